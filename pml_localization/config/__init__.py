@@ -1,0 +1,1 @@
+"""Settings: declared once, then read from files or ROS parameters."""

@@ -1,0 +1,115 @@
+"""The localizer's settings. Field names are the parameter names; a nested class adds a dotted prefix."""
+
+from dataclasses import dataclass, field
+
+from .. import limits
+from .declaration import setting
+
+ESTIMATORS = ("pseudo_ml_tracking", "pseudo_ml", "max_power", "single_path", "wls")
+CALIBRATION_FORMAT = 1
+
+Numbers = tuple[float, ...]
+_MAP = (-limits.COORDINATE, limits.COORDINATE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArraySettings:
+    positions: Numbers | None = setting(
+        "x, y, z of each element in the array frame, in channel order. Give this or `shape`.",
+        None,
+        unit="m",
+        limits=(-100, 100),
+    )
+    shape: str | None = setting(
+        "`linear` runs along +y, `circular` counter-clockwise from +x, `rectangular` along +x and then row by row "
+        "along +y. All are centred on the array frame.",
+        None,
+        choices=("linear", "circular", "rectangular"),
+    )
+    count: int | None = setting("Number of elements of the `shape`.", None, limits=(2, limits.ELEMENTS))
+    spacing: float | None = setting("Distance between neighbouring elements.", None, unit="m", limits=(1e-4, 100))
+    radius: float | None = setting("Of a circular array, in place of `spacing`.", None, unit="m", limits=(1e-4, 100))
+    rows: int | None = setting("Rows of a rectangular array; a square when absent.", None, limits=(1, limits.ELEMENTS))
+    clockwise: bool = setting("A circular array is numbered clockwise.", False)
+    mount: Numbers | None = setting(
+        "x, y, z, yaw of the array in the base frame; from TF when absent.",
+        None,
+        unit="m, rad",
+        limits=(-100, 100),
+        lengths=(4,),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station:
+    position: Numbers = setting(
+        "x, y, z in the map frame; the base frame moves at z = 0.", unit="m", limits=_MAP, lengths=(3,)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OdometrySettings:
+    translation_noise: float = setting(
+        "Standard deviation that one metre of travel adds to the position.", 0.03, unit="m", limits=(0, 10)
+    )
+    rotation_noise: float = setting(
+        "Standard deviation that one metre of travel, or one radian of turning, adds to the heading.",
+        0.005,
+        unit="rad",
+        limits=(0, 1),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InitialPose:
+    position: Numbers | None = setting(
+        "x, y at the first odometry message.", None, unit="m", limits=_MAP, lengths=(2,)
+    )
+    position_stddev: float = setting("How well `position` is known.", 0.5, unit="m", limits=(0, 1000))
+    yaw: float | None = setting("Heading at the first odometry message.", None, unit="rad", limits=(-7, 7))
+    yaw_stddev: float = setting("How well `yaw` is known.", 0.1, unit="rad", limits=(0, 7))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """What `pml-localization calibrate` writes. Samples are divided by gain * exp(j * phase)."""
+
+    format_version: int = setting("Version of this section's layout.", CALIBRATION_FORMAT, limits=(1, 1000))
+    carrier_frequency: float | None = setting("Carrier that it was made at.", None, unit="Hz", limits=limits.CARRIER)
+    positions: Numbers | None = setting("The array that it was made for.", None, unit="m", limits=(-100, 100))
+    phase: Numbers | None = setting("Phase that each channel adds.", None, unit="rad", limits=(-7, 7))
+    gain: Numbers | None = setting("Amplitude gain of each channel; 0 for a dead one.", None, limits=(0, 1000))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridSettings:
+    """For the published estimators; `pseudo_ml_tracking` needs none of it."""
+
+    spacing: float = setting("Distance between trial points.", 0.5, unit="m", limits=(0.01, 100))
+    tolerance: float = setting(
+        "How far a path may lie from the predicted direction and still be associated.",
+        0.035,
+        unit="rad",
+        limits=(0.001, 1),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    array: ArraySettings
+    stations: dict[str, Station]
+    search_area: Numbers | None = setting(
+        "x min, x max, y min, y max of where the robot may start; around the stations when absent.",
+        None,
+        unit="m",
+        limits=_MAP,
+        lengths=(4,),
+    )
+    estimator: str = setting("The method.", ESTIMATORS[0], choices=ESTIMATORS)
+    max_paths: int | None = setting(
+        "Paths in a burst, the direct one included; found from the data when absent.", None, limits=(1, limits.PATHS)
+    )
+    odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    initial_pose: InitialPose = field(default_factory=InitialPose)
+    calibration: Calibration = field(default_factory=Calibration)
+    grid: GridSettings = field(default_factory=GridSettings)

@@ -1,0 +1,11 @@
+"""The most that the package takes. Input past a limit is refused by name."""
+
+ELEMENTS = 256
+SAMPLES = 1 << 20  # for each element of a snapshot
+SNAPSHOT_VALUES = 1 << 22  # elements times samples
+PATHS = 128
+STATIONS = 256
+SEARCH_SIDE = 2000.0  # m
+COORDINATE = 1e8  # m; UTM and Earth-centred maps fit
+CARRIER = (1e6, 3e11)  # Hz
+WAITING_SNAPSHOTS = 2000  # reduced snapshots that wait for odometry

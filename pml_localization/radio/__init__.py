@@ -1,0 +1,1 @@
+"""From the samples of one burst to the paths that it came along."""
