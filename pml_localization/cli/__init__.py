@@ -1,0 +1,1 @@
+"""The `pml-localization` command: one file for each subcommand."""

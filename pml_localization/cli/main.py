@@ -1,0 +1,78 @@
+"""Finds the subcommand, runs it, and turns what a user can mend into one line."""
+
+import argparse
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from ..errors import PmlError
+from ..threads import use_one_thread
+
+PROGRAM = "pml-localization"
+COMMANDS = {
+    "demo": "Run the simulator and the localizer as ROS nodes, and print the error.",
+    "replay": "Localize from a ROS 2 bag, and write the poses that the node would publish.",
+    "inspect": "Show the rates, levels, bearings and clocks in a bag.",
+    "calibrate": "Learn each element's phase and gain from a bag with reference poses.",
+    "convert": "Turn a SigMF recording into a bag of snapshots.",
+    "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",
+}
+_INTERRUPTED = 130  # as shells report it; a command that was stopped has not written its output
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see {self.prog} --help)\n")
+
+
+class _Prefixed(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        return prefix + " ".join(record.getMessage().splitlines())
+
+
+def command_parser(command: str) -> argparse.ArgumentParser:
+    """Imports this command alone, so that it starts fast and needs only its own libraries."""
+    module = import_module(f".{command}", __package__)
+    parser = _Parser(prog=f"{PROGRAM} {command}", description=COMMANDS[command])
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    use_one_thread()
+    words = list(sys.argv[1:] if argv is None else argv)
+    command = _overview().parse_args(words[:1]).command
+    log, handler = logging.getLogger("pml_localization"), logging.StreamHandler()
+    handler.setFormatter(_Prefixed())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    # SIGTERM unwinds as Ctrl-C does, so that no half-written file stays behind.
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = command_parser(command).parse_args(words[1:])
+        return int(arguments.run(arguments))
+    except PmlError as error:
+        log.error("%s", error)
+    except OSError as error:
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except ModuleNotFoundError as error:
+        log.error("%s needs the Python package %s, which is not installed", command, error.name)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+        log.removeHandler(handler)
+    return 1
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = _Parser(prog=PROGRAM, description="Localize a robot by radio.")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for command, summary in COMMANDS.items():
+        commands.add_parser(command, help=summary)
+    return parser

@@ -1,0 +1,157 @@
+"""Reads ROS 2 parameter files without ROS, by the rules of rcl_yaml_param_parser.
+
+Those are not YAML's: `868e6` is a number, `y` is true, and a key is always text.
+"""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import ConfigError
+
+_log = logging.getLogger(__name__)
+
+_MARKER = "ros__parameters"
+_LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
+_DEEPEST = 32  # levels of keys
+_BOOLEANS = {
+    spelling: value
+    for value, words in [(True, "y yes true on"), (False, "n no false off")]
+    for word in words.split()
+    for spelling in (word, word.title(), word.upper())
+}
+_INTEGER = re.compile(r"[-+]?(0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*)")
+_REAL = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.?inf|infinity|\.?nan)", re.IGNORECASE)
+
+Sections = dict[str, dict[str, Any]]  # the parameters under each pattern of node names
+
+
+def read_parameters(paths: Iterable[str | PathLike[str]], node_name: str = "localizer") -> dict[str, Any]:
+    """What the files give one node, by dotted name. Later files override earlier ones.
+
+    A name with no leading slash finds the node in whichever namespace the files put it.
+    """
+    files = [(path, _read(Path(path))) for path in paths]
+    if not node_name.startswith("/"):
+        node_name = _full_name(node_name, [pattern for _, sections in files for pattern in sections])
+    parameters: dict[str, Any] = {}
+    for path, sections in files:
+        matching = [pattern for pattern in sections if _matches(pattern, node_name)]
+        if not matching:
+            raise ConfigError(
+                f"{path} has parameters for {', '.join(sections)} but none for {node_name}: put them under '/**:'"
+            )
+        for pattern in matching:
+            parameters |= sections[pattern]
+    return parameters
+
+
+def _matches(pattern: str, node_name: str) -> bool:
+    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
+    parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
+    return re.fullmatch("".join(parts), node_name) is not None
+
+
+def _full_name(name: str, patterns: list[str]) -> str:
+    """The one node of this name that the patterns speak of."""
+    named, guessed = set(), {f"/{name}"}
+    for pattern in patterns:
+        namespace, _, last = pattern.rpartition("/")
+        if last in (name, "*", "**"):
+            full_name = f"{namespace.replace('/**', '').replace('*', 'any')}/{name}"
+            (named if "*" not in namespace and (namespace or last == name) else guessed).add(full_name)
+    if len(named) > 1:
+        raise ConfigError(
+            f"the configuration is for several nodes ({', '.join(sorted(named))}): choose one with --node"
+        )
+    return named.pop() if named else max(guessed, key=len)
+
+
+def _read(path: Path) -> Sections:
+    sections: Sections = {}
+    for document in _documents(path):
+        for keys, node in _leaves(path, document, ()):
+            place = f"{path}, line {node.start_mark.line + 1}"
+            if _MARKER not in keys[1:-1]:
+                raise ConfigError(
+                    f"{place}: '{'.'.join(keys)}' is not a node's parameter: "
+                    f"a file starts with '/**:', then '{_MARKER}:', each indented further"
+                )
+            split = keys.index(_MARKER, 1)
+            pattern, name = "/" + "/".join(key.strip("/") for key in keys[:split]), ".".join(keys[split + 1 :])
+            section = sections.setdefault(pattern, {})
+            if name in section:
+                _log.warning("%s: %s is given twice, and the last one counts", place, name)
+            section[name] = _value(f"{place}: {name}", node)
+    if not sections:
+        raise ConfigError(f"{path} holds no parameters")
+    return sections
+
+
+def _documents(path: Path) -> list[yaml.Node]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot read the configuration {path}: {error.strerror}") from None
+    if len(data) > _LARGEST_FILE:
+        raise ConfigError(f"{path} is too large for a parameter file: the limit is {_LARGEST_FILE >> 20} MB")
+    # libyaml, where PyYAML has it, is the library that ROS parses with.
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    try:
+        if any(isinstance(event, yaml.AliasEvent) for event in yaml.parse(data, loader)):
+            raise ConfigError(f"{path} uses a YAML alias (*name), which ROS does not read: write the value out")
+        return [node for node in yaml.compose_all(data, loader) if node.value]
+    except yaml.reader.ReaderError as error:
+        line = data.count(b"\n", 0, error.position) + 1
+        raise ConfigError(f"{path}, line {line}: not UTF-8 text ({error.reason}): save the file as UTF-8") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        tabs = re.search(rb"^ *\t", data, re.MULTILINE)
+        advice = ": indent with spaces, not tabs" if tabs else ""
+        raise ConfigError(f"{path}, line {line + 1}: not valid YAML ({error.problem}){advice}") from None
+
+
+def _leaves(path: Path, node: yaml.Node, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], yaml.Node]]:
+    if not isinstance(node, yaml.MappingNode):
+        yield keys, node
+        return
+    for key, value in node.value:
+        if not isinstance(key, yaml.ScalarNode) or not key.value or len(keys) > _DEEPEST:
+            raise ConfigError(f"{path}, line {key.start_mark.line + 1}: a parameter's name is expected here")
+        yield from _leaves(path, value, (*keys, key.value))
+
+
+def _value(place: str, node: yaml.Node) -> Any:
+    if isinstance(node, yaml.ScalarNode):
+        return _scalar(place, node)
+    if not all(isinstance(entry, yaml.ScalarNode) for entry in node.value):
+        raise ConfigError(f"{place} is a list of lists or of keys, which ROS does not read: write one flat list")
+    entries = [_scalar(place, entry) for entry in node.value]
+    if {type(entry) for entry in entries} == {int, float}:
+        _log.warning("%s mixes whole numbers and decimals, which a ROS node refuses: write 5 as 5.0", place)
+    return entries
+
+
+def _scalar(place: str, node: yaml.ScalarNode) -> bool | int | float | str:
+    text: str = node.value
+    # Only a written `!!str` makes a node longer than its text.
+    tagged = node.tag.endswith(":str") and node.end_mark.index - node.start_mark.index > len(text)  # type: ignore[union-attr]
+    if node.style in ("'", '"') or (tagged and not node.style):
+        return text
+    if not text:
+        raise ConfigError(f"{place} has no value: give it one, or take the line out")
+    if text in _BOOLEANS:
+        return _BOOLEANS[text]
+    if _INTEGER.fullmatch(text) and len(text) < 19:
+        if "x" not in text.lower() and text.lstrip("+-").startswith("0") and int(text, 8) != int(text):
+            raise ConfigError(f"{place} is {text}, which ROS reads as the octal {int(text, 8)}: drop the leading zero")
+        return int(text, 16 if "x" in text.lower() else 10)
+    if _REAL.fullmatch(text):
+        return float(re.sub(r"\.(?=[in])", "", text.lower()))
+    return text

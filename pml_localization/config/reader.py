@@ -1,0 +1,130 @@
+"""Builds settings from parameters, which a node gets from ROS and a command from `read_parameters`."""
+
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass
+from difflib import get_close_matches
+from functools import cache
+from importlib import import_module
+from os import PathLike
+from typing import Any, TypeVar, get_args, get_origin
+
+from .. import limits
+from ..errors import ConfigError
+from ..radio.array import AntennaArray
+from .declaration import ANY_NAME, declared, entry_names, member_types, setting
+from .parameter_file import read_parameters
+from .site import Config
+from .values import checked
+
+_log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_ROS_OWN = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
+_WIDEST_SPACING = 2.0  # m; half a wavelength at 75 MHz, below which no array fits on a robot
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldSettings:
+    world: str | None = setting("An SDF world whose station models are added to `stations`.", None)
+
+
+def load_config(*paths: str | PathLike[str]) -> Config:
+    """The localizer's settings from ROS 2 parameter files. Later files override earlier ones."""
+    return config_from(read_parameters(paths))
+
+
+def config_from(parameters: Mapping[str, Any]) -> Config:
+    """The localizer's settings, with a warning for what is allowed but probably a mistake."""
+    if world := build(WorldSettings, parameters).world:
+        from ..simulation.world import read_world
+
+        stations = read_world(world).stations
+        parameters = {**{f"stations.{name}.position": place for name, place in stations.items()}, **parameters}
+    config = build(Config, parameters)
+    for key in _unknown(parameters):
+        _log.warning("%s is not a parameter of this package, and is ignored", key)
+    if not config.stations:
+        raise ConfigError("stations is missing: give each transmitter as stations.<name>.position: [x, y, z]")
+    if len(config.stations) > limits.STATIONS:
+        raise ConfigError(f"stations has {len(config.stations)} entries: the limit is {limits.STATIONS}")
+    if (spacing := AntennaArray.from_settings(config.array).spacing) > _WIDEST_SPACING:
+        key = next(name for name in ("positions", "radius", "spacing") if getattr(config.array, name) is not None)
+        _log.warning("array.%s puts the elements %g m apart: if it is in millimetres, divide it by 1000", key, spacing)
+    return config
+
+
+def build(cls: type[T], parameters: Mapping[str, Any]) -> T:
+    """An instance of a settings class. Keys of the package's other programs pass, and misspelt ones are refused."""
+    given = {key: value for key, value in parameters.items() if value is not None}
+    settings = declared(cls, given)
+    for key in _unknown(given.keys() - {each.name for each in settings}):
+        _refuse_if_misspelt(key)
+    values = {}
+    for each in settings:
+        if each.name in given:
+            values[each.name] = checked(each, given[each.name])
+        elif each.required:
+            raise ConfigError(f"{each.name} is missing: {each.constraints.description}")
+    return _assemble(cls, "", values, list(given))
+
+
+def settings_classes() -> list[type]:
+    """The settings of every program, since one file may serve them all."""
+    classes: list[type] = [Config, WorldSettings]
+    for home in ("ros", "sdr", "simulation"):
+        try:
+            module = import_module(f"..{home}.settings", __package__)
+        except ModuleNotFoundError:
+            continue
+        own = [
+            c
+            for c in vars(module).values()
+            if isinstance(c, type) and is_dataclass(c) and c.__module__ == module.__name__
+        ]
+        nested = {(get_args(hint) or [hint])[-1] for c in own for hint in member_types(c).values()}
+        classes += [c for c in own if c not in nested]
+    return classes
+
+
+def _assemble(cls: Any, prefix: str, values: Mapping[str, Any], keys: list[str]) -> Any:
+    members = {}
+    for member, hint in member_types(cls).items():
+        name = prefix + member
+        if is_dataclass(hint):
+            members[member] = _assemble(hint, f"{name}.", values, keys)
+        elif get_origin(hint) is dict:
+            entries = entry_names(name, keys)
+            members[member] = {each: _assemble(get_args(hint)[1], f"{name}.{each}.", values, keys) for each in entries}
+        elif name in values:
+            members[member] = values[name]
+    return cls(**members)
+
+
+@cache
+def _names(*classes: type) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(each.name for cls in classes for each in declared(cls)))
+
+
+def _unknown(keys: Any) -> list[str]:
+    def among(names: tuple[str, ...], key: str) -> bool:
+        return any(re.fullmatch(re.escape(name).replace(ANY_NAME, ".+"), key) for name in names)
+
+    # The other programs' modules are loaded only for a key that the localizer does not have.
+    foreign = [key for key in keys if not _ROS_OWN.fullmatch(key) and not among(_names(Config, WorldSettings), key)]
+    return sorted(key for key in foreign if not among(_names(*settings_classes()), key))
+
+
+def _refuse_if_misspelt(key: str) -> None:
+    """A key like none of ours may be meant for another node under `/**`, so it passes."""
+    group, *rest = key.split(".")
+    names = [name.replace(ANY_NAME, rest[0] if rest else ANY_NAME) for name in _names(*settings_classes())]
+    misplaced = [name for name in names if name.endswith(f".{key}") or key.endswith(f".{name}")]
+    if members := [name for name in names if name.startswith(f"{key}.")]:
+        raise ConfigError(f"{key} takes keys, not a value: give {', '.join(members[:3])}")
+    siblings = [name for name in names if name.startswith(f"{group}.")]
+    if likely := get_close_matches(key.lower(), names, 1, 0.8) or misplaced:
+        raise ConfigError(f"{key} is not a parameter: did you mean {likely[0]}?")
+    if siblings:
+        raise ConfigError(f"{key} is not a parameter: there are {', '.join(siblings)}")
