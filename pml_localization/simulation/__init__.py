@@ -1,0 +1,1 @@
+"""Simulated radio, routes and odometry with a known truth. Nothing here imports ROS."""

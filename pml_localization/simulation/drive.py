@@ -1,0 +1,82 @@
+"""A whole simulated drive, as the stream of messages that a `Localizer` takes."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count, takewhile
+
+import numpy as np
+
+from ..config.site import Config
+from ..geometry import Floats
+from ..messages import SECOND, OdometryPose, Snapshot
+from . import frames
+from .channels import Channel
+from .radio import Radio, mount_of, on_floor
+from .route import Route
+from .settings import Simulation
+from .wheels import Wheels
+
+
+@dataclass(frozen=True)
+class Reflection:
+    station: str
+    start: float  # s
+    end: float
+    angle: float  # rad, counter-clockwise
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """Iterate for odometry and snapshots in stamp order. They are made on demand, and are the same every time."""
+
+    config: Config  # the site as it truly is, ready for a `Localizer`
+    settings: Simulation
+    route: Route
+    channel: Channel
+    duration: float = math.inf  # s
+    odometry_rate: float = 25.0  # Hz
+    start_ns: int = 1000 * SECOND  # not zero, which ROS reads as no stamp
+    reflections: tuple[Reflection, ...] = ()
+
+    def __iter__(self) -> Iterator[OdometryPose | Snapshot]:
+
+        radio, mount = Radio(self.config, self.settings, self.channel), mount_of(self.config)
+        wheels = Wheels(self.settings.odometry, np.random.default_rng([self.settings.seed, 1]))
+        ticks = ((tick * round(SECOND / self.odometry_rate), 0) for tick in count())
+        bursts = ((burst * radio.period_ns, burst) for burst in count(1))
+        rolled = 0.0
+        for elapsed, burst in takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts)):
+            stamp, time = self.start_ns + elapsed, elapsed / SECOND
+            if burst:
+                station = radio.sender(burst)
+                array_pose = on_floor(self.route.pose(time)) @ mount @ self._deflection(station, time)
+                if snapshot := radio.hear(stamp, station, array_pose):
+                    yield snapshot
+            else:
+                yield OdometryPose(stamp, *wheels.roll(self.route.step(rolled, time), time - rolled).tolist())
+                rolled = time
+
+    def seconds(self, stamp_ns: int) -> float:
+        return (stamp_ns - self.start_ns) / SECOND
+
+    def truth(self, stamp_ns: int) -> Floats:
+        """x, y, yaw of the base in the map frame."""
+        return self.route.pose(self.seconds(stamp_ns))
+
+    def parked(self, at: float, seconds: float) -> "Drive":
+        """The robot stands still for a while, and then goes on. The drive's duration stays."""
+        return replace(self, route=replace(self.route, stops=(*self.route.stops, (at, seconds))))
+
+    def kidnapped(self, at: float, skip: float) -> "Drive":
+        """The robot is carried to where it would be `skip` seconds later, and its odometry does not notice."""
+        return replace(self, route=replace(self.route, kidnaps=(*self.route.kidnaps, (at, skip))))
+
+    def reflected(self, station: str, at: float, seconds: float, angle: float) -> "Drive":
+        """For a while, all of a station's signal arrives from `angle` radians further left, at full strength."""
+        return replace(self, reflections=(*self.reflections, Reflection(station, at, at + seconds, angle)))
+
+    def _deflection(self, station: str, time: float) -> Floats:
+        angle = sum(one.angle for one in self.reflections if one.station == station and one.start <= time < one.end)
+        return frames.from_angles((0.0, 0.0, 0.0), yaw=-angle)

@@ -1,0 +1,62 @@
+"""A simulated array that listens to the stations of a site."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..config.site import Config
+from ..errors import ConfigError
+from ..geometry import LIGHT_SPEED, Floats
+from ..messages import SECOND, Snapshot
+from ..radio.array import AntennaArray
+from . import frames
+from .channels import Channel
+from .settings import Simulation
+
+SYMBOLS = 16
+_WEAKEST = 0.25  # signal over noise power, below which a burst goes unnoticed
+
+
+def mount_of(config: Config) -> Floats:
+    """(4, 4) pose of the array in the base frame."""
+    if config.array.mount is None:
+        raise ConfigError("array.mount is missing: the simulator needs x, y, z, yaw of the array in the base frame")
+    x, y, z, yaw = config.array.mount
+    return frames.from_angles((x, y, z), yaw=yaw)
+
+
+def on_floor(pose: ArrayLike) -> Floats:
+    """(4, 4) pose of a base at x, y, yaw."""
+    x, y, yaw = np.asarray(pose, float)
+    return frames.from_angles((x, y, 0.0), yaw=yaw)
+
+
+class Radio:
+    """The stations take turns: burst number n is due n periods after time zero."""
+
+    def __init__(self, config: Config, settings: Simulation, channel: Channel) -> None:
+        self._positions = AntennaArray.from_settings(config.array).positions
+        self._stations, self._names = config.stations, list(config.stations)
+        self._channel, self._carrier = channel, settings.carrier_frequency
+        self._rng = np.random.default_rng(settings.seed)
+        gain, phase = self._rng.standard_normal((2, len(self._positions)))
+        self.element_errors = np.exp(settings.gain_error * gain + 1j * settings.phase_error * phase)
+        self.period_ns = round(SECOND / (settings.burst_rate * len(self._names)))
+
+    def sender(self, burst: int) -> str:
+        return self._names[(burst - 1) % len(self._names)]
+
+    def hear(self, stamp_ns: int, station: str, array_pose: Floats) -> Snapshot | None:
+        """A burst of QPSK pilots on the array at a (4, 4) pose in the map frame; None when it is too weak."""
+        rng, wavelength = self._rng, LIGHT_SPEED / self._carrier
+        rays = self._channel.rays(self._stations[station].position, array_pose[:3, 3], wavelength, rng)
+        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T
+        response = self.element_errors * (np.exp(2j * np.pi / wavelength * lead) @ rays.gains)
+        power = float(np.vdot(response, response).real) / len(response)
+        noise_power = self._channel.noise_power(power)
+        if power < _WEAKEST * noise_power:
+            return None
+        pilots = np.exp(0.5j * np.pi * (rng.integers(4, size=SYMBOLS) + 0.5))
+        noise = rng.normal(0, np.sqrt(noise_power / 2), (len(response), 2 * SYMBOLS)).view(complex)
+        samples = np.outer(np.exp(2j * np.pi * rng.random()) * response, pilots) + noise
+        # Single precision, as in the message, so that a drive gives the same result directly and through a topic.
+        return Snapshot(stamp_ns, station, self._carrier, samples.astype(np.complex64), pilots.astype(np.complex64))

@@ -1,0 +1,57 @@
+"""Where the robot truly is at each moment. Times are seconds from the start, poses x, y, yaw in the map frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ConfigError
+from ..geometry import Floats, between, wrap
+from .settings import Simulation
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    times: Floats  # (n,) rising from 0
+    poses: Floats  # (n, 3), interpolated linearly, so yaw must not be wrapped
+    loops: bool = False  # or else the robot stays at the last pose
+    stops: tuple[tuple[float, float], ...] = ()  # when the robot parks, and for how long
+    kidnaps: tuple[tuple[float, float], ...] = ()  # when it is carried ahead, and by how many seconds of the route
+
+    @classmethod
+    def from_settings(cls, settings: Simulation) -> "Route":
+        """A loop through the waypoints, which starts at the first and faces the second."""
+        if not settings.route or len(settings.route) % 2:
+            raise ConfigError("simulation.route must give x, y for each waypoint")
+        points = np.reshape(np.array(settings.route, float), (-1, 2))
+        points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
+        if len(points) < 2:
+            raise ConfigError("simulation.route needs two different waypoints")
+        legs = np.roll(points, -1, axis=0) - points
+        headings = np.arctan2(legs[:, 1], legs[:, 0])
+        yaw = headings[0]
+        durations, poses = [0.0], [[*points[0], yaw]]
+        for leg, end, turn in zip(legs, points + legs, wrap(np.roll(headings, -1) - headings), strict=True):
+            durations += [np.hypot(*leg) / settings.speed, settings.stop, abs(turn) / settings.turn_rate]
+            poses += [[*end, yaw], [*end, yaw], [*end, yaw + turn]]
+            yaw += turn
+        return cls(np.cumsum(durations), np.array(poses), loops=True)
+
+    def pose(self, time: float) -> Floats:
+        return self._at(self._driven(time) + self._skipped(time))
+
+    def step(self, start: float, end: float) -> Floats:
+        """The motion that the wheels feel over a short time, which leaves out any kidnap."""
+        before, after = self.pose(start), self._at(self._driven(end) + self._skipped(start))
+        return np.append(between(before, after)[:2], wrap(after[2] - before[2]))
+
+    def _driven(self, time: float) -> float:
+        return time - sum(min(max(time - start, 0), seconds) for start, seconds in self.stops)
+
+    def _skipped(self, time: float) -> float:
+        return sum(seconds for start, seconds in self.kidnaps if time >= start)
+
+    def _at(self, progress: float) -> Floats:
+        if self.loops:
+            progress %= self.times[-1]
+        x, y, yaw = (np.interp(progress, self.times, column) for column in self.poses.T)
+        return np.array([x, y, wrap(yaw)])

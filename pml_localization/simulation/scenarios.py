@@ -1,0 +1,104 @@
+"""Drives that are ready to use: a user's site, the demo's warehouse, and the paper's scenario."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config.parameter_file import read_parameters
+from ..config.reader import WorldSettings, build, config_from
+from ..config.site import ArraySettings, Config, InitialPose, OdometrySettings, Station
+from ..errors import ConfigError
+from ..geometry import LIGHT_SPEED
+from .channels import Channel, GeometricChannel, PaperChannel
+from .drive import Drive
+from .locate import locate
+from .route import Route
+from .settings import Simulation, SimulatorSettings, WheelErrors
+from .walls import Walls
+from .world import read_world
+
+_log = logging.getLogger(__name__)
+
+WAREHOUSE = "package://pml_localization/config/warehouse.yaml"
+
+_PAPER_SECONDS = 8.0
+_PAPER_STATIONS = {"ahead": (72.0, 18.0, 0.0), "beside": (25.0, -9.0, 0.0)}  # chosen here; the paper names no places
+_PAPER_SPEED_NOISE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    config: Config
+    settings: Simulation
+    channel: Channel
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any]) -> "Site":
+        config, settings = config_from(parameters), build(SimulatorSettings, parameters).simulation
+        if settings.channel == "paper":
+            return cls(config, settings, PaperChannel())
+        if not (path := build(WorldSettings, parameters).world):
+            return cls(config, settings, GeometricChannel(Walls()))
+        world = read_world(path)
+        if world.left_out:
+            _log.warning("The signal passes through: %s", ", ".join(world.left_out))
+        return cls(config, settings, GeometricChannel(world.walls))
+
+    def drive(self, duration: float = math.inf) -> Drive:
+        return Drive(self.config, self.settings, Route.from_settings(self.settings), self.channel, duration)
+
+
+def read_site_file(uri: str, node_name: str = "radio_simulator") -> dict[str, Any]:
+    if (file := locate(uri)) is None:
+        raise ConfigError(f"there is no site file {uri}")
+    return read_parameters([file], node_name)
+
+
+def warehouse_drive(duration: float = math.inf, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Drive:
+    """The demo's drive. `changes` overrides parameters by dotted name, and None removes one."""
+    return Site.from_parameters({**read_site_file(WAREHOUSE), "simulation.seed": seed, **(changes or {})}).drive(
+        duration
+    )
+
+
+def paper_drive(
+    seed: int = 0,
+    *,
+    stations: int = 2,
+    elements: int = 64,
+    echoes: tuple[int, int] = (10, 15),
+    assumed_echoes: int = 15,
+    blocked: float = 0.1,
+    heading_known: bool = True,
+) -> Drive:
+    """Eight seconds in a car with a line array. The search area is 40 m wide, and off-centre by a random amount."""
+    errors = WheelErrors(
+        scale=0, turn_scale=0, turn_bias=0, translation_noise=0, rotation_noise=0, speed_noise=_PAPER_SPEED_NOISE
+    )
+    settings = Simulation(channel="paper", phase_error=0, gain_error=0, seed=seed, odometry=errors)
+    route, rate = _paper_route(), settings.burst_rate * stations
+    step = np.hypot(*np.diff(route.poses[:, :2], axis=0).T).sum() / (_PAPER_SECONDS * rate)
+    x, y = (route.poses[0, :2] + np.random.default_rng([seed, 2]).uniform(-8, 8, 2)).tolist()
+    spacing = LIGHT_SPEED / settings.carrier_frequency / 2
+    config = Config(
+        array=ArraySettings(shape="linear", count=elements, spacing=spacing, mount=(0.0, 0.0, 0.0, 0.0)),
+        stations={name: Station(position=place) for name, place in list(_PAPER_STATIONS.items())[:stations]},
+        search_area=(x - 20, x + 20, y - 20, y + 20),
+        max_paths=assumed_echoes + 1,
+        odometry=OdometrySettings(translation_noise=_PAPER_SPEED_NOISE * math.sqrt(step)),
+        initial_pose=InitialPose(yaw=0.0, yaw_stddev=0.0) if heading_known else InitialPose(),
+    )
+    return Drive(config, settings, route, PaperChannel(echoes, blocked), _PAPER_SECONDS, odometry_rate=rate)
+
+
+def _paper_route() -> Route:
+    """From (13, 7): up from 25 to 50 km/h, steady, and down again, a third each, with 0.025 m/s² to the right."""
+    times, step = np.linspace(0, _PAPER_SECONDS, 801, retstep=True)
+    speed = np.interp(times[:-1] + step / 2, np.linspace(0, _PAPER_SECONDS, 4), [25, 50, 50, 25]) / 3.6
+    yaw = np.append(0, np.cumsum(-0.025 / speed * step))
+    place = 13 + 7j + np.append(0, np.cumsum(speed * step * np.exp(0.5j * (yaw[:-1] + yaw[1:]))))
+    return Route(times, np.column_stack([place.real, place.imag, yaw]))

@@ -1,0 +1,28 @@
+"""Wheel odometry that drifts."""
+
+import numpy as np
+
+from ..geometry import Floats, compose, wrap
+from .settings import WheelErrors
+
+
+class Wheels:
+    """Counts from zero in a frame of its own, wherever the robot stands on the map."""
+
+    def __init__(self, errors: WheelErrors, rng: np.random.Generator) -> None:
+        self._errors, self._rng = errors, rng
+        self._pose: Floats = np.zeros(3)
+
+    def roll(self, step: Floats, seconds: float) -> Floats:
+        """The odometry's pose after a true step that took this long."""
+        errors, distance = self._errors, float(np.hypot(step[0], step[1]))
+        travel = distance + abs(step[2])
+        if travel > 0:
+            speed, along, around = self._rng.standard_normal(3)
+            measured = step * (1 + errors.scale + errors.speed_noise * speed)
+            measured[0] += errors.translation_noise * distance**0.5 * along
+            measured[2] = step[2] * (1 + errors.turn_scale) + errors.turn_bias * seconds
+            measured[2] += errors.rotation_noise * travel**0.5 * around
+            self._pose = compose(self._pose, measured)
+            self._pose[2] = wrap(self._pose[2])
+        return self._pose
