@@ -29,7 +29,7 @@ def compose(pose: ArrayLike, step: ArrayLike) -> Floats:
 def between(start: ArrayLike, end: ArrayLike) -> Floats:
     """The step that leads from `start` to `end`, in the frame of `start`. Yaw is not wrapped."""
     start = np.asarray(start, float)
-    return compose(start * [0, 0, -1], (np.asarray(end, float) - start))
+    return compose(start * [0, 0, -1], np.asarray(end, float) - start * [1, 1, 0])
 
 
 def inverse(pose: ArrayLike) -> Floats:
