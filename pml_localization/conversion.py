@@ -9,6 +9,7 @@ from .geometry import Complexes, Floats, yaw_of
 from .messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
 
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a ROS covariance
+_LEVEL = 0.1  # rad; a smaller tilt changes a bearing by a fraction of a degree
 
 
 def stamp_ns(stamp: Any) -> int:
@@ -67,6 +68,30 @@ def ros_covariance(covariance: Floats, unmeasured: float) -> Floats:
     full = unmeasured * np.eye(6)
     full[_PLANAR] = covariance
     return full.ravel()
+
+
+def transform_matrix(transform: Any) -> Floats:
+    """The (4, 4) matrix of a `geometry_msgs/Transform`, which holds NaN when the quaternion is no rotation."""
+    turn, shift = transform.rotation, transform.translation
+    cross = np.array([[0, -turn.z, turn.y], [turn.z, 0, -turn.x], [-turn.y, turn.x, 0]], float)
+    matrix = np.eye(4)
+    with np.errstate(all="ignore"):
+        matrix[:3, :3] += 2 * (turn.w * cross + cross @ cross) / np.square([turn.x, turn.y, turn.z, turn.w]).sum()
+    matrix[:3, 3] = shift.x, shift.y, shift.z
+    return matrix
+
+
+def mount_from(matrix: Floats) -> tuple[float, float, float, float]:
+    """x, y, z, yaw from the (4, 4) pose of the array in the base frame. Raises `InputError` unless it is level."""
+    if not np.isfinite(matrix).all():
+        raise InputError("the transform to the array's frame is not finite")
+    if (tilt := np.arccos(np.clip(matrix[2, 2], -1, 1))) > _LEVEL:
+        raise InputError(
+            f"the array's frame is tilted by {np.degrees(tilt):.0f} degrees: "
+            "set array.mount, and give array.positions in a level frame"
+        )
+    x, y, z = matrix[:3, 3].tolist()
+    return x, y, z, float(np.arctan2(matrix[1, 0], matrix[0, 0]))
 
 
 def _complex(pairs: Any) -> Complexes:

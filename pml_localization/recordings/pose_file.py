@@ -1,0 +1,76 @@
+"""Poses as text: this package's CSV, and the TUM format that evo reads."""
+
+import codecs
+import logging
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Floats, Indices, yaw_of
+from ..messages import SECOND, PoseEstimate
+
+_log = logging.getLogger(__name__)
+
+CSV_HEADER = "t,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw"
+_UPPER_TRIANGLE = np.triu_indices(3)
+_TUM_COLUMNS = "t x y z qx qy qz qw"
+
+
+def write_poses(path: Path, poses: Iterable[PoseEstimate]) -> int:
+    """Writes TUM when the name ends in `.tum` and CSV otherwise, as the poses come. Returns how many there were."""
+    is_tum, count = path.suffix.lower() == ".tum", 0
+    with path.open("w", encoding="ascii") as file:
+        if not is_tum:
+            print(CSV_HEADER, file=file)
+        for pose in poses:
+            if is_tum:
+                numbers = [pose.x, pose.y, 0, 0, 0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)]
+            else:
+                numbers = [pose.x, pose.y, pose.yaw, *pose.covariance[_UPPER_TRIANGLE].tolist()]
+            seconds = f"{Decimal(int(pose.stamp_ns)).scaleb(-9):.9f}"
+            file.write((" " if is_tum else ",").join([seconds, *map(str, numbers)]) + "\n")
+            count += 1
+    return count
+
+
+def read_poses(path: Path) -> tuple[Indices, Floats]:
+    """Rising stamps in nanoseconds, and (n, 3) x, y, yaw, from a TUM file or from a CSV that starts with t,x,y,yaw."""
+    lines = [(number, line.replace(",", " ").split()) for number, line in enumerate(_text(path).splitlines(), 1)]
+    lines = [(number, words) for number, words in lines if words and not words[0].startswith("#")]
+    header = lines.pop(0)[1] if lines and lines[0][1][0].isalpha() else []
+    is_csv = header[:4] == CSV_HEADER.split(",")[:4]
+    columns = header if is_csv else _TUM_COLUMNS.split()
+    poses: dict[int, tuple[float, ...]] = {}
+    skipped = []
+    for number, words in lines:
+        try:
+            stamp_ns, pose = _row(words, len(columns), is_csv)
+            poses[stamp_ns] = pose
+        except (ValueError, ArithmeticError):
+            skipped.append(number)
+    if not poses:
+        raise InputError(f"{path} holds no poses: each line needs the numbers {' '.join(columns)}, with t in seconds")
+    if skipped:
+        _log.warning("%s: skipped %d lines that hold no pose, the first at line %d", path, len(skipped), skipped[0])
+    stamps = sorted(poses)
+    return np.array(stamps), np.array([poses[stamp] for stamp in stamps])
+
+
+def _row(words: list[str], columns: int, is_csv: bool) -> tuple[int, tuple[float, ...]]:
+    seconds, x, y, *rest = map(float, words)
+    pose = x, y, rest[0] if is_csv and rest else yaw_of(*rest[1:]) if len(rest) == 5 else math.nan
+    if len(words) != columns or not 0 <= seconds < 2**32 or not all(map(math.isfinite, pose)):
+        raise ValueError(words)
+    return round(Decimal(words[0]) * SECOND), pose
+
+
+def _text(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the poses {path}: {error.strerror}") from None
+    return data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig", "replace")

@@ -1,0 +1,104 @@
+"""The MCAP and sqlite3 files that a bag is made of."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import yaml
+from rosbags.rosbag2 import Reader
+
+from ..errors import InputError
+from .salvage import Record, has_write_ahead_log, salvaged, zstd
+
+_log = logging.getLogger(__name__)
+
+_STORAGE_NAME = re.compile(r"(.*?)(\d*)\.(mcap|db3)(\.zstd)?")
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+class StorageFile:
+    """Open until `stack` closes."""
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._name = path
+        self._path = _unpacked(path, stack) if path.suffix == ".zstd" else path
+        self._reader: Reader | None = None
+        self.counts: Counter[tuple[str, str]] = Counter()  # by topic and type
+        # Here and below: on a damaged file, rosbags and the decompressors raise errors of every kind.
+        with suppress(Exception):
+            if not has_write_ahead_log(self._path):
+                self._reader = stack.enter_context(Reader(self._path))
+        if self._reader:
+            for connection in self._reader.connections:
+                self.counts[connection.topic, connection.msgtype] += connection.msgcount
+        else:
+            with suppress(Exception):
+                self.counts.update(record[:2] for record in salvaged(self._path))
+        self._reported = False
+
+    def records(self, topics: Collection[tuple[str, str]]) -> Iterator[Record]:
+        """The serialized messages of the given topics and types, as far as the file goes."""
+        try:
+            for record in self._stored(topics):
+                packed = record.data[:4] == _ZSTD_MAGIC  # `--compression-mode message`
+                yield record._replace(data=zstd.decompress(record.data)) if packed else record
+        except Exception as error:
+            if not self._reported:
+                _log.warning("%s is cut short or damaged (%s), and was read as far as it goes", self._name, error)
+            self._reported = True
+
+    def _stored(self, topics: Collection[tuple[str, str]]) -> Iterator[Record]:
+        if self._reader is None:
+            yield from (record for record in salvaged(self._path) if record[:2] in topics)
+        # To rosbags, no connections means all of them.
+        elif connections := [each for each in self._reader.connections if (each.topic, each.msgtype) in topics]:
+            for connection, received_ns, data in self._reader.messages(connections):
+                yield Record(connection.topic, connection.msgtype, received_ns, data)
+
+
+def storage_paths(bag: Path) -> list[Path]:
+    """A bag's files in the order they were recorded. metadata.yaml is written last, so it may be missing."""
+    if not bag.exists():
+        raise InputError(f"the bag {bag} does not exist")
+    if bag.suffix == ".bag" and bag.is_file():
+        raise InputError(f"{bag} is a ROS 1 bag: convert it with rosbags-convert")
+    folder = bag.parent if bag.name == "metadata.yaml" else bag
+    found = {}
+    for path in sorted(folder.iterdir() if folder.is_dir() else [folder], reverse=True):
+        if (name := _STORAGE_NAME.fullmatch(path.name)) and not path.name.startswith("._"):
+            # A file that lies beside its compressed copy comes later here, and so is the one that is read.
+            found[name[1], int(name[2] or 0)] = path
+    if not found:
+        raise InputError(f"{bag} is not a ROS 2 bag: give a folder that holds .mcap or .db3 files, or one such file")
+    listed = _listed_in_metadata(folder)
+    paths = [found[key] for key in sorted(found)]
+    present = {path.name.removesuffix(".zstd") for path in paths}
+    if listed & present:
+        for missing in sorted(listed - present):
+            _log.warning("%s lacks its file %s, and is read without it", bag, missing)
+        return [path for path in paths if path.name.removesuffix(".zstd") in listed]
+    if len({stem for stem, _ in found}) > 1:
+        raise InputError(f"{bag} holds several recordings ({', '.join(path.name for path in paths)}): give one of them")
+    return paths
+
+
+def _listed_in_metadata(folder: Path) -> set[str]:
+    try:
+        metadata = yaml.load((folder / "metadata.yaml").read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        names = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
+        return {Path(name).name.removesuffix(".zstd") for name in names}
+    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
+        return set()
+
+
+def _unpacked(path: Path, stack: ExitStack) -> Path:
+    """What `--compression-mode file` packed, up to any damage."""
+    target = Path(stack.enter_context(TemporaryDirectory()), path.stem)
+    with zstd.open(path) as packed, target.open("wb") as plain, suppress(EOFError, zstd.ZstdError):
+        while block := packed.read1(1 << 20):
+            plain.write(block)
+    return target
