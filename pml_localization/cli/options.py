@@ -1,0 +1,98 @@
+"""Arguments that several commands share, and what they lead to."""
+
+import argparse
+import logging
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..config.parameter_file import read_parameters
+from ..config.site import Config
+from ..conversion import mount_from
+from ..errors import InputError
+from ..recordings.bag import Bag
+from ..recordings.message_types import ODOMETRY, SNAPSHOT
+from ..recordings.static_frames import static_transform
+
+_log = logging.getLogger(__name__)
+
+
+def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
+    """An argument type for numbers above zero."""
+
+    def number(text: str) -> float:
+        if not 0 < (value := kind(text)) < math.inf:
+            raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+        return value
+
+    return number
+
+
+def add_config_arguments(parser: argparse.ArgumentParser, meaning: str = "the site", required: bool = True) -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        action="append",
+        required=required,
+        metavar="YAML",
+        help=f"a ROS 2 parameter file with {meaning}; later ones override earlier ones",
+    )
+    parser.add_argument(
+        "--node",
+        default="localizer",
+        metavar="NAME",
+        help="whose parameters and topics to take where there are several, such as /robot1/localizer",
+    )
+
+
+def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag: its folder, or one .mcap or .db3 file")
+    add_config_arguments(parser)
+    parser.add_argument("--snapshot-topic", metavar="TOPIC", help="when the bag has several")
+    parser.add_argument("--odometry-topic", metavar="TOPIC", help="when the bag has several")
+
+
+def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    node = arguments.node
+    return read_parameters(arguments.config, f"/{node.strip('/')}" if "/" in node else node)
+
+
+def namespace(name: str) -> str:
+    """Of a node or topic, with no slash at the end."""
+    return f"/{name.lstrip('/')}".rpartition("/")[0]
+
+
+def snapshot_topic(bag: Bag, arguments: argparse.Namespace) -> str:
+    usual = f"{namespace(arguments.node)}/snapshots"
+    return bag.find_topic([SNAPSHOT], usual, "--snapshot-topic", arguments.snapshot_topic)
+
+
+def odometry_topic(bag: Bag, arguments: argparse.Namespace, parameters: Mapping[str, Any]) -> str | None:
+    """None when the bag has no odometry of the configured type."""
+    if not bag.topics_of([ODOMETRY]) and arguments.odometry_topic is None:
+        return None
+    usual = f"{namespace(snapshot_topic(bag, arguments))}/odom"
+    return bag.find_topic([ODOMETRY], usual, "--odometry-topic", arguments.odometry_topic)
+
+
+def with_mount(config: Config, bag: Bag, snapshots: str, parameters: Mapping[str, Any]) -> Config:
+    """Fills in an absent `array.mount` from the bag's static transforms, or else with an assumption that it states."""
+    if config.array.mount is not None:
+        return config
+    base = "base_link"
+    frame = next((message.header.frame_id for _, _, message in bag.messages([snapshots])), "")
+    pose = static_transform(bag, namespace(snapshots), base, frame)
+    if pose is None:
+        _log.warning(
+            "array.mount is absent, and the bag's /tf_static does not connect '%s' to '%s': "
+            "taking the array to be at the base frame's origin, facing forward",
+            base,
+            frame,
+        )
+    try:
+        mount = (0.0, 0.0, 0.0, 0.0) if pose is None else mount_from(pose)
+    except InputError as error:
+        raise InputError(f"/tf_static from {base} to {frame}: {error}") from None
+    return replace(config, array=replace(config.array, mount=mount))
