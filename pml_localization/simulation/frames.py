@@ -1,10 +1,11 @@
 """Poses in space, as (4, 4) matrices that `@` composes."""
 
 from collections.abc import Sequence
-from math import cos, sin
+from math import cos, hypot, sin
 
 import numpy as np
 
+from .. import limits
 from ..geometry import Floats
 
 
@@ -23,11 +24,10 @@ def from_angles(position: Sequence[float], roll: float = 0.0, pitch: float = 0.0
 
 def from_quaternion(position: Sequence[float], quaternion: Sequence[float]) -> Floats:
     """From x, y, z, w of any length. Raises ValueError for numbers that are no pose."""
-    length = float(np.hypot.reduce(quaternion))
-    if not (1e-6 < length < 1e6 and np.isfinite(position).all()):
+    from scipy.spatial.transform import Rotation  # late, since most worlds do without it
+
+    if not (1e-6 < hypot(*quaternion) < 1e6 and hypot(*position) <= limits.COORDINATE):
         raise ValueError("not a pose")
-    x, y, z, w = np.divide(quaternion, length)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     pose = from_angles(position)
-    pose[:3, :3] += 2 * w * cross + 2 * cross @ cross
+    pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
     return pose

@@ -1,8 +1,11 @@
 """Finds the file behind a path or an SDF URI. Nothing is downloaded."""
 
 import os
+import re
 from pathlib import Path
 from urllib.parse import unquote
+
+from ..errors import ConfigError
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -12,8 +15,7 @@ def locate(uri: str, beside: Path = Path()) -> Path | None:
     scheme, _, name = uri.rpartition("://")
     if scheme in ("http", "https"):
         cache = Path(os.environ.get("GZ_FUEL_CACHE_PATH", Path.home() / ".gz/fuel"))
-        host, _, *model = unquote(name).lower().rstrip("/").split("/") + [""]
-        folder = cache.joinpath(host, *model)
+        folder = cache / re.sub(r"/\d+\.\d+/", "/", unquote(name).lower(), count=1)  # less the server's version
         versions = [folder] if folder.name.isdigit() else list(folder.glob("[0-9]*"))
         return max(filter(Path.exists, versions), key=lambda path: (len(path.name), path.name), default=None)
     roots = [beside, *_folders("GZ_SIM_RESOURCE_PATH"), *_folders("SDF_PATH")]
@@ -21,7 +23,13 @@ def locate(uri: str, beside: Path = Path()) -> Path | None:
         roots += [prefix / "share" for prefix in _folders("AMENT_PREFIX_PATH")]
         if name.startswith(f"{_PACKAGE}/") and (own := _own_share()):
             roots, name = [own], name.removeprefix(f"{_PACKAGE}/")
-    return next(filter(os.path.exists, (root / os.path.expanduser(name) for root in roots)), None)
+    return next(filter(os.path.exists, (root / Path(name).expanduser() for root in roots)), None)
+
+
+def require(uri: str, what: str) -> Path:
+    if (file := locate(uri)) is None:
+        raise ConfigError(f"{what}: there is no file {uri}")
+    return file
 
 
 def _folders(variable: str) -> list[Path]:

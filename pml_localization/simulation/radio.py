@@ -1,5 +1,7 @@
 """A simulated array that listens to the stations of a site."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,9 +43,20 @@ class Radio:
         gain, phase = self._rng.standard_normal((2, len(self._positions)))
         self.element_errors = np.exp(settings.gain_error * gain + 1j * settings.phase_error * phase)
         self.period_ns = round(SECOND / (settings.burst_rate * len(self._names)))
+        self._last_burst: int | None = None
 
     def sender(self, burst: int) -> str:
         return self._names[(burst - 1) % len(self._names)]
+
+    def listen(self, stamp_ns: int, array_pose: Callable[[], Floats | None]) -> list[Snapshot]:
+        """For a clock kept elsewhere: hears now the bursts that fell due since the last call, one a station at most."""
+        burst = stamp_ns // self.period_ns
+        missed = 0 if self._last_burst is None else min(burst - self._last_burst, len(self._names))
+        self._last_burst = burst
+        if missed <= 0 or (pose := array_pose()) is None:
+            return []
+        heard = (self.hear(stamp_ns, self.sender(burst - back), pose) for back in reversed(range(missed)))
+        return [snapshot for snapshot in heard if snapshot]
 
     def hear(self, stamp_ns: int, station: str, array_pose: Floats) -> Snapshot | None:
         """A burst of QPSK pilots on the array at a (4, 4) pose in the map frame; None when it is too weak."""

@@ -11,11 +11,11 @@ import numpy as np
 from ..config.parameter_file import read_parameters
 from ..config.reader import WorldSettings, build, config_from
 from ..config.site import ArraySettings, Config, InitialPose, OdometrySettings, Station
-from ..errors import ConfigError
 from ..geometry import LIGHT_SPEED
 from .channels import Channel, GeometricChannel, PaperChannel
 from .drive import Drive
-from .locate import locate
+from .locate import require
+from .radio import Radio
 from .route import Route
 from .settings import Simulation, SimulatorSettings, WheelErrors
 from .walls import Walls
@@ -48,14 +48,15 @@ class Site:
             _log.warning("The signal passes through: %s", ", ".join(world.left_out))
         return cls(config, settings, GeometricChannel(world.walls))
 
+    def radio(self) -> Radio:
+        return Radio(self.config, self.settings, self.channel)
+
     def drive(self, duration: float = math.inf) -> Drive:
         return Drive(self.config, self.settings, Route.from_settings(self.settings), self.channel, duration)
 
 
 def read_site_file(uri: str, node_name: str = "radio_simulator") -> dict[str, Any]:
-    if (file := locate(uri)) is None:
-        raise ConfigError(f"there is no site file {uri}")
-    return read_parameters([file], node_name)
+    return read_parameters([require(uri, "site")], node_name)
 
 
 def warehouse_drive(duration: float = math.inf, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Drive:

@@ -8,7 +8,7 @@ import numpy as np
 from ..config.site import Numbers
 from ..errors import ConfigError
 from ..geometry import Floats
-from .locate import locate
+from .locate import require
 from .sdf import Scope, is_true, numbers, parse
 from .walls import Walls
 
@@ -24,9 +24,7 @@ class World:
 
 def read_world(path: str | Path) -> World:
     """Takes a path or a package:// URI."""
-    file = locate(str(path))
-    if file is None:
-        raise ConfigError(f"world: there is no file {path}")
+    file = require(str(path), "world")
     try:
         element = parse(file).find("world")
         if element is None:
