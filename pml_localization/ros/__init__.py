@@ -1,0 +1,1 @@
+"""The nodes and their plumbing: the only place that imports rclpy."""

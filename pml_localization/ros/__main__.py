@@ -1,0 +1,46 @@
+"""The node executables, also as `python -m pml_localization.ros NODE`. Imports nothing of ROS before it must."""
+
+import os
+import signal
+import sys
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+
+from ..errors import PmlError
+from ..threads import use_one_thread
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def require_ros() -> None:
+    if find_spec("rclpy") is None:
+        raise PmlError(
+            "ROS 2 is missing: source a ROS 2 installation, or install this package with its extra `ros` "
+            "(x86_64 Linux only). `pml-localization replay` works without it"
+        )
+    if find_spec("pml_localization.msg") is None:
+        raise PmlError(
+            "The message ArraySnapshot was not built: build this package with colcon, or install a C++ compiler "
+            "and then install it with pip again"
+        )
+
+
+def start(node: str) -> int:
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: os._exit(0))  # while importing, there is nothing to tidy up
+    use_one_thread()
+    try:
+        require_ros()
+        return import_module(f"{__package__}.{node}_node").main() or 0
+    except PmlError as error:
+        print(f"{node}: {error}", file=sys.stderr)
+        return 1
+
+
+localizer = partial(start, "localizer")
+radio_simulator = partial(start, "radio_simulator")
+sdr_driver = partial(start, "sdr_driver")
+
+if __name__ == "__main__":
+    sys.exit(start(sys.argv.pop(1)))
