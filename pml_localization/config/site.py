@@ -62,9 +62,7 @@ class OdometrySettings:
 
 @dataclass(frozen=True, kw_only=True)
 class InitialPose:
-    position: Numbers | None = setting(
-        "x, y at the first odometry message.", None, unit="m", limits=_MAP, lengths=(2,)
-    )
+    position: Numbers | None = setting("x, y at the first odometry message.", None, unit="m", limits=_MAP, lengths=(2,))
     position_stddev: float = setting("How well `position` is known.", 0.5, unit="m", limits=(0, 1000))
     yaw: float | None = setting("Heading at the first odometry message.", None, unit="rad", limits=(-7, 7))
     yaw_stddev: float = setting("How well `yaw` is known.", 0.1, unit="rad", limits=(0, 7))

@@ -35,7 +35,9 @@ class AntennaArray:
             raise ConfigError(f"array.positions has {len(settings.positions)} numbers: give x, y, z for each element")
         positions = np.reshape(np.array(settings.positions, float), (-1, 3))
         if not 2 <= len(positions) <= limits.ELEMENTS:
-            raise ConfigError(f"array.positions lists {len(positions)} elements: the limits are 2 and {limits.ELEMENTS}")
+            raise ConfigError(
+                f"array.positions lists {len(positions)} elements: the limits are 2 and {limits.ELEMENTS}"
+            )
         if len(np.unique(positions, axis=0)) < len(positions):
             raise ConfigError("array.positions has two elements at the same place")
         if not np.ptp(positions[:, :2], axis=0).any():
@@ -63,22 +65,28 @@ class AntennaArray:
         return float(np.median(np.sort(distance, axis=1)[:, 1]))
 
     @cached_property
+    def level(self) -> bool:
+        return bool(np.abs(self.centred[:, 2]).max() <= _ROUNDING * self.spacing)
+
+    @cached_property
     def axis(self) -> Floats | None:
-        """The (2,) direction of a level line array, which measures only the angle to it. None for other shapes."""
+        """The (2,) direction of an array that is a line seen from above, and cannot tell its two sides apart."""
         axis = np.linalg.svd(self.centred[:, :2], full_matrices=False)[2][0]
         along = self.centred[:, :2] @ axis
-        if np.abs(self.centred - np.outer(along, [*axis, 0])).max() > _ROUNDING * self.spacing:
+        if np.abs(self.centred[:, :2] - np.outer(along, axis)).max() > _ROUNDING * self.spacing:
             return None
         return axis if along[-1] > along[0] else -axis
 
     @cached_property
     def line(self) -> UniformLine | None:
-        if self.axis is None:
+        if self.axis is None or not self.level:
             return None
         along = self.centred[:, :2] @ self.axis
         order, index = np.argsort(along), np.arange(len(self)) - (len(self) - 1) / 2
         spacing = float(along[order] @ index / (index @ index))
-        return UniformLine(order, spacing) if np.abs(along[order] - index * spacing).max() <= _ROUNDING * spacing else None
+        return (
+            UniformLine(order, spacing) if np.abs(along[order] - index * spacing).max() <= _ROUNDING * spacing else None
+        )
 
 
 def _shaped(settings: ArraySettings) -> Floats:

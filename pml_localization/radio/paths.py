@@ -1,0 +1,20 @@
+"""Finds the paths of a burst, with the method that suits the array."""
+
+from .array import AntennaArray
+from .burst import Burst
+from .esprit import line_paths
+from .plane_waves import Paths, PlaneWaveFitter
+from .smoothing import LEAST_ELEMENTS
+
+
+class PathFinder:
+    def __init__(self, array: AntennaArray, max_paths: int | None = None) -> None:
+        self._max_paths = max_paths
+        self._line = array.line if len(array) >= LEAST_ELEMENTS else None
+        self._fitter = PlaneWaveFitter(array)
+
+    def find(self, burst: Burst, elevation: float | None = None) -> Paths:
+        """`elevation` is where the direct path is expected, if that is known."""
+        if self._line is not None:
+            return line_paths(burst, self._line, self._max_paths)
+        return self._fitter.fit(burst, self._max_paths, elevation)

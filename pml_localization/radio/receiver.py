@@ -1,0 +1,83 @@
+"""The array as it really is: calibrated, and watched for faults."""
+
+import numpy as np
+
+from ..config.site import CALIBRATION_FORMAT, Calibration, Config
+from ..errors import ConfigError
+from ..messages import Snapshot
+from .array import AntennaArray
+from .burst import Burst, reduce_burst
+
+_CARRIER_TOLERANCE = 0.05  # share of the carrier over which cables keep their phases well enough
+_SPACINGS = (0.02, 5.0)  # wavelengths; outside of these the unit is more likely wrong than the array
+_LEVEL_MEMORY = 100  # bursts over which fading averages out
+_DEAD = 0.03  # share of the median channel's power
+
+
+class Receiver:
+    def __init__(self, config: Config) -> None:
+        whole = AntennaArray.from_settings(config.array)
+        self.channels = len(whole)
+        errors = _channel_errors(config.calibration, whole)
+        self._live = np.flatnonzero(errors)
+        self._correction = 1 / errors[self._live, None]
+        self.array = AntennaArray(whole.positions[self._live])  # without the channels that calibration found dead
+        self._calibrated_at = config.calibration.carrier_frequency
+        self._levels = np.zeros(len(self._live))
+        self._bursts = 0
+        self._latest: tuple[float, float] | None = None  # carrier, wavelength
+
+    def reduce(self, snapshot: Snapshot) -> Burst | None:
+        """None when nothing of the signal is left."""
+        samples = np.asarray(snapshot.samples)[self._live] * self._correction
+        with np.errstate(invalid="ignore", divide="ignore"):
+            burst = reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)
+        power = np.abs(burst.response) ** 2
+        if not power.sum() > 0:
+            return None
+        self._bursts += 1
+        self._levels += (power / power.sum() - self._levels) / min(self._bursts, _LEVEL_MEMORY)
+        self._latest = snapshot.carrier_frequency, burst.wavelength
+        return burst
+
+    def warnings(self) -> list[str]:
+        if self._latest is None:
+            return []
+        (carrier, wavelength), found = self._latest, []
+        if self._calibrated_at and abs(carrier / self._calibrated_at - 1) > _CARRIER_TOLERANCE:
+            found.append(
+                f"calibration is for another carrier: made at {self._calibrated_at / 1e6:.1f} MHz, "
+                f"used at {carrier / 1e6:.1f} MHz"
+            )
+        if not _SPACINGS[0] <= self.array.spacing / wavelength <= _SPACINGS[1]:
+            found.append(
+                f"array does not suit the carrier: its elements are {self.array.spacing / wavelength:.3g} wavelengths "
+                "apart; array.spacing and array.positions are in metres, carrier_frequency in Hz"
+            )
+        dead = self._live[self._levels < _DEAD * np.median(self._levels)]
+        if len(dead) and self._bursts >= 20:
+            found.append(f"poor fit: channel {', '.join(map(str, dead))} looks dead; check its antenna and cable")
+        return found
+
+
+def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray:
+    if calibration.format_version > CALIBRATION_FORMAT:
+        raise ConfigError(
+            f"calibration.format_version is {calibration.format_version}: this release reads up to {CALIBRATION_FORMAT}"
+        )
+    for name, values in (("phase", calibration.phase), ("gain", calibration.gain)):
+        if values is not None and len(values) != len(array):
+            raise ConfigError(
+                f"calibration.{name} has {len(values)} entries for an array of {len(array)}: calibrate this array"
+            )
+    if calibration.positions is not None and not (
+        len(calibration.positions) == array.positions.size
+        and np.allclose(calibration.positions, array.positions.ravel(), rtol=0, atol=0.05 * array.spacing)
+    ):
+        raise ConfigError(
+            "calibration.positions differs from the array: it was made for another one, so calibrate again"
+        )
+    errors = np.array(calibration.gain or [1.0] * len(array)) * np.exp(1j * np.array(calibration.phase or 0.0))
+    if np.count_nonzero(errors) < 2:
+        raise ConfigError("calibration.gain leaves fewer than two live channels")
+    return errors
