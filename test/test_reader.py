@@ -4,7 +4,7 @@ import pytest
 
 from pml_localization import limits
 from pml_localization.config.declaration import declared
-from pml_localization.config.reader import config_from, settings_classes
+from pml_localization.config.reader import SETTINGS_CLASSES, config_from
 from pml_localization.config.site import Config
 from pml_localization.config.values import checked
 from pml_localization.errors import ConfigError
@@ -93,5 +93,5 @@ def test_named_groups_are_declared_for_each_name():
 
 
 def test_every_default_keeps_its_own_limits():
-    defaults = [each for cls in settings_classes() for each in declared(cls) if each.default is not None]
+    defaults = [each for cls in SETTINGS_CLASSES for each in declared(cls) if each.default is not None]
     assert [checked(each, each.default) for each in defaults] == [each.default for each in defaults] != []

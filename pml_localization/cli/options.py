@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..config.parameter_file import read_parameters
+from ..config.reader import build
 from ..config.site import Config
 from ..conversion import mount_from
 from ..errors import InputError
 from ..recordings.bag import Bag
-from ..recordings.message_types import ODOMETRY, SNAPSHOT
+from ..recordings.message_types import ODOMETRY, SNAPSHOT, VELOCITIES
 from ..recordings.static_frames import static_transform
+from ..ros.settings import NodeSettings
 
 _log = logging.getLogger(__name__)
 
@@ -70,18 +72,27 @@ def snapshot_topic(bag: Bag, arguments: argparse.Namespace) -> str:
 
 
 def odometry_topic(bag: Bag, arguments: argparse.Namespace, parameters: Mapping[str, Any]) -> str | None:
-    """None when the bag has no odometry of the configured type."""
-    if not bag.topics_of([ODOMETRY]) and arguments.odometry_topic is None:
-        return None
-    usual = f"{namespace(snapshot_topic(bag, arguments))}/odom"
-    return bag.find_topic([ODOMETRY], usual, "--odometry-topic", arguments.odometry_topic)
+    """The topic of odometry or of velocities that the node would take. None when the bag has no `Odometry`."""
+    flag, chosen, home = "--odometry-topic", arguments.odometry_topic, namespace(snapshot_topic(bag, arguments))
+    if chosen is not None:
+        return bag.find_topic([ODOMETRY, *VELOCITIES], chosen, flag, chosen)
+    if name := build(NodeSettings, parameters).odometry.velocity_topic:
+        # Not just any velocity will do: the only one in a bag is often the command.
+        name = name if name.startswith("/") else f"{home}/{name}"
+        return bag.find_topic(VELOCITIES, name, "odometry.velocity_topic", name)
+    return bag.find_topic([ODOMETRY], f"{home}/odom", flag) if bag.topics_of([ODOMETRY]) else None
 
 
-def with_mount(config: Config, bag: Bag, snapshots: str, parameters: Mapping[str, Any]) -> Config:
+def with_mount(
+    config: Config, bag: Bag, snapshots: str, parameters: Mapping[str, Any], odometry: str | None = None
+) -> Config:
     """Fills in an absent `array.mount` from the bag's static transforms, or else with an assumption that it states."""
     if config.array.mount is not None:
         return config
-    base = "base_link"
+    children = (
+        getattr(message, "child_frame_id", "") for _, _, message in bag.messages([odometry] if odometry else [])
+    )
+    base = next(children, "") or build(NodeSettings, parameters).base_frame
     frame = next((message.header.frame_id for _, _, message in bag.messages([snapshots])), "")
     pose = static_transform(bag, namespace(snapshots), base, frame)
     if pose is None:

@@ -2,17 +2,19 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from difflib import get_close_matches
 from functools import cache
-from importlib import import_module
 from os import PathLike
 from typing import Any, TypeVar, get_args, get_origin
 
 from .. import limits
 from ..errors import ConfigError
 from ..radio.array import AntennaArray
+from ..ros.settings import NodeSettings
+from ..sdr.settings import DriverConfig
+from ..simulation.settings import SimulatorSettings
 from .declaration import ANY_NAME, declared, entry_names, member_types, setting
 from .parameter_file import read_parameters
 from .site import Config
@@ -21,13 +23,17 @@ from .values import checked
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_ROS_OWN = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
+_ROS_OWN = r"use_sim_time|start_type_description_service|qos_overrides\..*"
 _WIDEST_SPACING = 2.0  # m; half a wavelength at 75 MHz, below which no array fits on a robot
 
 
 @dataclass(frozen=True, kw_only=True)
 class WorldSettings:
     world: str | None = setting("An SDF world whose station models are added to `stations`.", None)
+
+
+# The settings of every program, since one file may serve them all.
+SETTINGS_CLASSES = (Config, WorldSettings, NodeSettings, DriverConfig, SimulatorSettings)
 
 
 def load_config(*paths: str | PathLike[str]) -> Config:
@@ -70,24 +76,6 @@ def build(cls: type[T], parameters: Mapping[str, Any]) -> T:
     return _assemble(cls, "", values, list(given))
 
 
-def settings_classes() -> list[type]:
-    """The settings of every program, since one file may serve them all."""
-    classes: list[type] = [Config, WorldSettings]
-    for home in ("ros", "sdr", "simulation"):
-        try:
-            module = import_module(f"..{home}.settings", __package__)
-        except ModuleNotFoundError:
-            continue
-        own = [
-            c
-            for c in vars(module).values()
-            if isinstance(c, type) and is_dataclass(c) and c.__module__ == module.__name__
-        ]
-        nested = {(get_args(hint) or [hint])[-1] for c in own for hint in member_types(c).values()}
-        classes += [c for c in own if c not in nested]
-    return classes
-
-
 def _assemble(cls: Any, prefix: str, values: Mapping[str, Any], keys: list[str]) -> Any:
     members = {}
     for member, hint in member_types(cls).items():
@@ -103,23 +91,19 @@ def _assemble(cls: Any, prefix: str, values: Mapping[str, Any], keys: list[str])
 
 
 @cache
-def _names(*classes: type) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(each.name for cls in classes for each in declared(cls)))
+def _names() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(each.name for cls in SETTINGS_CLASSES for each in declared(cls)))
 
 
-def _unknown(keys: Any) -> list[str]:
-    def among(names: tuple[str, ...], key: str) -> bool:
-        return any(re.fullmatch(re.escape(name).replace(ANY_NAME, ".+"), key) for name in names)
-
-    # The other programs' modules are loaded only for a key that the localizer does not have.
-    foreign = [key for key in keys if not _ROS_OWN.fullmatch(key) and not among(_names(Config, WorldSettings), key)]
-    return sorted(key for key in foreign if not among(_names(*settings_classes()), key))
+def _unknown(keys: Iterable[str]) -> list[str]:
+    known = re.compile("|".join([_ROS_OWN, *(re.escape(name).replace(ANY_NAME, ".+") for name in _names())]))
+    return sorted(key for key in keys if not known.fullmatch(key))
 
 
 def _refuse_if_misspelt(key: str) -> None:
     """A key like none of ours may be meant for another node under `/**`, so it passes."""
     group, *rest = key.split(".")
-    names = [name.replace(ANY_NAME, rest[0] if rest else ANY_NAME) for name in _names(*settings_classes())]
+    names = [name.replace(ANY_NAME, rest[0] if rest else ANY_NAME) for name in _names()]
     misplaced = [name for name in names if name.endswith(f".{key}") or key.endswith(f".{name}")]
     if members := [name for name in names if name.startswith(f"{key}.")]:
         raise ConfigError(f"{key} takes keys, not a value: give {', '.join(members[:3])}")

@@ -60,7 +60,7 @@ class Bag:
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Topic, time of recording in nanoseconds and message, in the order of recording."""
         store, wanted, undecodable = typestore(), self._typed(topics), Counter[str]()
-        for file in self._files:
+        for file in self._files if wanted else ():
             for topic, kind, received_ns, data in file.records(wanted):
                 try:
                     message = store.deserialize_cdr(data, kind)

@@ -7,6 +7,8 @@ from rosbags.typesys.store import Typestore
 
 SNAPSHOT = "pml_localization/msg/ArraySnapshot"
 ODOMETRY = "nav_msgs/msg/Odometry"
+VELOCITIES = tuple(f"geometry_msgs/msg/{name}" for name in ("Twist", "TwistStamped", "TwistWithCovarianceStamped"))
+CLOCK = "rosgraph_msgs/msg/Clock"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 

@@ -18,7 +18,7 @@ def static_transform(bag: Bag, namespace: str, base: str, frame: str) -> Floats 
     topics = [topic for topic in ("/tf_static", f"{namespace}/tf_static") if topic in recorded]
     parents: _Parents = {
         link.child_frame_id.lstrip("/"): (link.header.frame_id.lstrip("/"), link.transform)
-        for _, _, message in (bag.messages(topics) if topics else ())
+        for _, _, message in bag.messages(topics)
         for link in message.transforms
     }
     above_base, above_frame = _ancestors(parents, base.lstrip("/")), _ancestors(parents, frame.lstrip("/"))

@@ -1,0 +1,133 @@
+"""`pml-localization replay`: gives a bag's messages to the same `Localizer` as the node's."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from .. import conversion
+from ..config.reader import build, config_from
+from ..errors import InputError
+from ..localizer import Localizer
+from ..messages import PoseEstimate
+from ..recordings.bag import Bag
+from ..recordings.message_types import CLOCK, ODOMETRY, POSE_WITH_COVARIANCE, SNAPSHOT, VELOCITIES
+from ..recordings.output import refuse_overwriting, replacing
+from ..recordings.pose_file import write_poses
+from ..ros.settings import NodeSettings
+from . import options
+
+_log = logging.getLogger(__name__)
+
+_STATUS_EVERY = 100  # messages; a warning lasts for seconds, so none is missed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_bag_arguments(parser)
+    parser.add_argument("--output", type=Path, required=True, metavar="FILE", help="the poses: CSV, or TUM for .tum")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="IMAGE",
+        help="draw the route, the stations and the ellipses (default: beside the output, as .png)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    parameters = options.read_settings(arguments)
+    config = config_from(parameters)
+    image = arguments.output.with_suffix(".png") if arguments.plot is True else arguments.plot
+    refuse_overwriting(arguments.output, arguments.bag, *arguments.config)
+    if image:
+        from . import route_plot
+
+        route_plot.check_name(image, arguments.output)
+    with Bag(arguments.bag) as bag, ExitStack() as outputs:
+        picture = outputs.enter_context(replacing(image)) if image else None
+        snapshots = options.snapshot_topic(bag, arguments)
+        odometry = options.odometry_topic(bag, arguments, parameters) or _refuse_without_odometry(bag)
+        player = _Player(Localizer(options.with_mount(config, bag, snapshots, parameters, odometry)), parameters)
+        poses: Any = player.play(bag, snapshots, odometry)
+        with replacing(arguments.output) as table:
+            write_poses(table, poses := list(poses) if picture else poses)
+        if picture:
+            route_plot.draw(picture, poses, config)
+    player.report(snapshots, odometry)
+    return 0
+
+
+def _refuse_without_odometry(bag: Bag) -> str:
+    velocities = ", ".join(bag.topics_of(VELOCITIES))
+    advice = f"to use {velocities}, set odometry.velocity_topic" if velocities else f"it holds {', '.join(bag.topics)}"
+    raise InputError(f"{bag.path} has no messages of type {ODOMETRY}; {advice}")
+
+
+class _Player:
+    def __init__(self, localizer: Localizer, parameters: dict[str, Any]) -> None:
+        self._localizer, self._settings = localizer, build(NodeSettings, parameters)
+        self._simulated_time = bool(parameters.get("use_sim_time"))
+        self._clock_ns: int | None = None
+        self._warnings: dict[str, list[str]] = {}  # the latest under each opening phrase
+
+    def play(self, bag: Bag, snapshots: str, odometry: str) -> Iterator[PoseEstimate]:
+        extra = {f"{options.namespace(snapshots)}/initialpose": POSE_WITH_COVARIANCE}
+        if self._simulated_time and bag.topics[odometry] != ODOMETRY:
+            extra["/clock"] = CLOCK
+        topics = [snapshots, odometry, *(topic for topic, kind in extra.items() if bag.topics.get(topic) == kind)]
+        with tqdm(bag.messages(topics), total=bag.count(topics), unit="msg", disable=None, leave=False) as progress:
+            for index, (topic, received_ns, message) in enumerate(progress):
+                yield from self._take(bag.topics[topic], received_ns, message)
+                if index % _STATUS_EVERY == 0:
+                    self._note_warnings()
+
+    def report(self, snapshots: str, odometry: str) -> None:
+        """What the node's diagnostics would have said along the way."""
+        self._note_warnings()
+        status = self._localizer.status()
+        for texts in self._warnings.values():
+            for text in texts:
+                _log.warning("%s", text)
+        if status.dropped:
+            _log.warning("dropped: %s", ", ".join(f"{cause} ({count})" for cause, count in status.dropped.items()))
+        if not status.localized:
+            _log.warning(
+                "%s: %s", "no pose at the end" if status.counts["poses"] else "never localized", status.summary
+            )
+        counts = status.counts
+        _log.info("%d poses from %d snapshots on %s and %s", counts["poses"], counts["snapshots"], snapshots, odometry)
+
+    def _take(self, kind: str, received_ns: int, message: Any) -> list[PoseEstimate]:
+        if kind == SNAPSHOT:
+            try:
+                return self._localizer.add_snapshot(conversion.snapshot_from(message))
+            except InputError:
+                self._localizer.count_dropped("snapshot of the wrong size")
+        elif kind == ODOMETRY:
+            return self._localizer.add_odometry(conversion.odometry_from(message))
+        elif kind in VELOCITIES:
+            return self._localizer.add_velocity(conversion.velocity_from(message, self._clock_ns or received_ns))
+        elif kind == CLOCK:
+            self._clock_ns = conversion.stamp_ns(message.clock)
+        else:
+            self._set_pose(message)
+        return []
+
+    def _set_pose(self, message: Any) -> None:
+        frame, map_frame = message.header.frame_id.lstrip("/"), self._settings.map_frame
+        try:
+            if frame not in ("", map_frame):
+                raise InputError(f"it is in the frame '{frame}', not '{map_frame}'")
+            self._localizer.set_pose(conversion.pose_from(message))
+        except InputError as error:
+            self._warnings["initialpose"] = [f"initial pose refused: {error}"]
+
+    def _note_warnings(self) -> None:
+        texts = sorted(self._localizer.status().warnings)
+        self._warnings |= {phrase: list(group) for phrase, group in groupby(texts, lambda text: text.partition(":")[0])}

@@ -1,0 +1,53 @@
+"""The picture of `replay --plot`: the route, the stations, and ellipses that should hold the truth."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..config.site import Config
+from ..errors import InputError
+from ..messages import SECOND, PoseEstimate
+
+_ELLIPSES = 40  # more would hide the route
+_CHI_SQUARE_95 = 5.99  # with two degrees of freedom
+_GAP = 2 * SECOND  # without a pose, across which no line is drawn
+
+
+def check_name(image: Path, output: Path) -> None:
+    if image.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"--plot {image}: give a name that ends in .png, .svg or .pdf")
+    if image.resolve() == output.resolve():
+        raise InputError(f"--plot and --output are both {image}")
+
+
+def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
+    figure = Figure(figsize=(8, 6), layout="constrained")
+    axes = figure.subplots()
+    if poses:
+        route, steps = np.array([(pose.x, pose.y) for pose in poses]), np.diff([pose.stamp_ns for pose in poses])
+        broken = np.insert(route, np.flatnonzero(np.abs(steps) > _GAP) + 1, np.nan, axis=0)
+        axes.plot(*broken.T, linewidth=1, label="route")
+        axes.plot(*route[0], "o", color="C0", label="first pose")
+        outlines = [_ellipse(pose) for pose in poses[:: -(-len(poses) // _ELLIPSES)]]
+        axes.plot(*np.hstack(outlines), color="C1", linewidth=0.8, label="95 % ellipse")
+    places = np.array([station.position[:2] for station in config.stations.values()])
+    axes.plot(*places.T, "k^", label="station")
+    for name, place in zip(config.stations, places, strict=True):
+        axes.annotate(name, place, xytext=(5, 5), textcoords="offset points", parse_math=False)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title=f"{config.estimator}: {len(poses)} poses")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.1)
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=150)
+
+
+def _ellipse(pose: PoseEstimate) -> np.ndarray:
+    """(2, points) outline, which ends in NaN so that several can be drawn as one line."""
+    variances, axes = np.linalg.eigh(pose.covariance[:2, :2])
+    angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
+    radii = np.sqrt(_CHI_SQUARE_95 * np.maximum(variances, 0))
+    return (axes * radii) @ [np.cos(angles), np.sin(angles)] + [[pose.x], [pose.y]]
