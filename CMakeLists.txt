@@ -12,7 +12,7 @@ ament_export_dependencies(rosidl_default_runtime)
 
 # The generated message already makes a Python package of this name, so the sources are laid over it.
 install(DIRECTORY ${PROJECT_NAME} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY config gazebo launch worlds DESTINATION share/${PROJECT_NAME} OPTIONAL PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY config launch worlds DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 set(INTERPRETER ${Python3_EXECUTABLE} CACHE STRING "What the executables name in their first line")
 function(install_executable NAME MODULE FUNCTION)
@@ -23,7 +23,7 @@ function(install_executable NAME MODULE FUNCTION)
   endforeach()
 endfunction()
 install_executable(pml-localization cli.main main bin lib/${PROJECT_NAME})
-foreach(node localizer radio_simulator sdr_driver)
+foreach(node ekf_feeder localizer radio_simulator sdr_driver)
   install_executable(${node} ros.__main__ ${node} lib/${PROJECT_NAME})
 endforeach()
 

@@ -13,7 +13,7 @@ from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 
 NAME = "pml_localization"
-SHARED = ("package.xml", "config", "gazebo", "launch", "worlds")
+SHARED = ("package.xml", "config", "launch", "worlds")
 
 
 def files_in(path):

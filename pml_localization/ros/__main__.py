@@ -38,6 +38,7 @@ def start(node: str) -> int:
         return 1
 
 
+ekf_feeder = partial(start, "ekf_feeder")
 localizer = partial(start, "localizer")
 radio_simulator = partial(start, "radio_simulator")
 sdr_driver = partial(start, "sdr_driver")

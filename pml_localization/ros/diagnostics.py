@@ -1,0 +1,58 @@
+"""Tells a `Status` to /diagnostics, and what has changed in it to the log."""
+
+import logging
+from collections import Counter, deque
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..status import Status
+
+_log = logging.getLogger(__name__)
+
+PERIOD = 1.0  # s between reports
+_RECENT = 10  # reports for which a drop stays a warning, and between lines of the log about drops
+
+
+class Reporter:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)
+        self._told: set[str] = set()
+        self._quiet = 0  # reports until drops are logged again
+
+    def report(self, status: Status) -> None:
+        self._dropped.append(Counter(status.dropped))
+        recent = ", ".join(
+            f"{cause} ({count})" for cause, count in (self._dropped[-1] - self._dropped[0]).most_common()
+        )
+        drops = [f"dropped lately: {recent}"] if recent else []
+        self._publish(status, [*status.warnings, *drops])
+        self._log_news(status)
+        self._quiet = max(self._quiet - 1, 0)
+        if drops and not self._quiet:
+            _log.warning("%s", *drops)
+            self._quiet = _RECENT
+
+    def _publish(self, status: Status, warnings: list[str]) -> None:
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        counts = {**status.counts, **{f"dropped: {cause}": count for cause, count in status.dropped.items()}}
+        entry = DiagnosticStatus(
+            level=level if status.localized else DiagnosticStatus.ERROR,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
+            message="; ".join([status.summary, *warnings]),
+            hardware_id="antenna array",
+            values=[KeyValue(key=key, value=str(count)) for key, count in counts.items()],
+        )
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _log_news(self, status: Status) -> None:
+        """A text is news when its opening phrase is, since the figures after the colon change all the time."""
+        texts = {text.partition(":")[0]: text for text in (status.summary, *status.warnings)}
+        for phrase, text in texts.items():
+            if phrase not in self._told:
+                _log.log(logging.INFO if text == status.summary else logging.WARNING, "%s", text)
+        self._told = set(texts)

@@ -1,0 +1,110 @@
+"""A subscription that takes any publisher and any bytes, and never falls far behind."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from ..messages import SECOND
+
+_log = logging.getLogger(__name__)
+
+_LONGEST_GAP = 10_000  # messages; more is another publisher's numbering
+
+
+class Inlet:
+    """Hands each message to `deliver`, or reports it to `drop` with a cause that starts with `noun`.
+
+    The executor takes one message of each topic in turn, so a slow topic would hold the others back. An inlet with
+    no `patience` therefore empties its queue at each turn. One with a `patience` delivers one message a turn, and
+    drops those that have waited longer than that many seconds.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        kind: type,
+        topic: str,
+        *,
+        noun: str,
+        deliver: Callable[[Any], None],
+        drop: Callable[[str], None],
+        depth: int,
+        patience: float | None = None,
+    ) -> None:
+        self._node, self._kind, self._topic, self._noun = node, kind, topic, noun
+        self._deliver, self._drop, self._depth, self._patience = deliver, drop, depth, patience
+        self._sequence: int | None = None
+        self._heard = time.monotonic()
+        # Large messages arrive whole only when they are sent reliably, so best effort is the second choice.
+        self._subscription = self._subscribe(ReliabilityPolicy.RELIABLE, self._accept_best_effort)
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last message."""
+        return time.monotonic() - self._heard
+
+    def describe(self) -> str:
+        return f"{self._subscription.topic_name} has {self._subscription.get_publisher_count()} publisher(s)"
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+    def _subscribe(self, reliability: ReliabilityPolicy, on_mismatch: Callable[[Any], None] | None = None) -> Any:
+        # Raw, since an exception while the executor decodes a message would block all callbacks for good.
+        return self._node.create_subscription(
+            self._kind,
+            self._topic,
+            self._take_turn,
+            QoSProfile(depth=self._depth, reliability=reliability),
+            event_callbacks=SubscriptionEventCallbacks(incompatible_qos=on_mismatch),
+            raw=True,
+        )
+
+    def _accept_best_effort(self, _event: Any) -> None:
+        _log.info("%s has a best-effort publisher, so it is now received best-effort", self._subscription.topic_name)
+        self.close()
+        self._subscription = self._subscribe(ReliabilityPolicy.BEST_EFFORT)
+
+    def _take_turn(self, data: bytes, info: Mapping[str, Any]) -> None:
+        self._heard = time.monotonic()
+        for remaining in reversed(range(self._depth)):
+            self._count_missed(info["publication_sequence_number"])
+            if self._is_stale(info["received_timestamp"]):
+                self._drop(f"{self._noun} shed under overload")
+            else:
+                self._decode(data)
+                if self._patience is not None:
+                    return
+            with self._subscription.handle as handle:
+                if not remaining or (taken := handle.take_message(self._kind, True)) is None:
+                    return
+            data, info = taken
+
+    def _is_stale(self, received_ns: int) -> bool:
+        """A middleware that does not note the arrival gives zero."""
+        return self._patience is not None and 0 < received_ns < time.time_ns() - self._patience * SECOND
+
+    def _count_missed(self, sequence: int | None) -> None:
+        """Each publisher numbers its own messages, so a gap means something only while there is one."""
+        last, self._sequence = self._sequence, sequence
+        if last is None or sequence is None or sequence == last + 1:
+            return
+        if self._subscription.get_publisher_count() != 1:
+            self._sequence = None
+        elif sequence - last < _LONGEST_GAP:
+            for _ in range(last + 1, sequence):
+                self._drop(f"{self._noun} lost in transport or from a full queue")
+
+    def _decode(self, data: bytes) -> None:
+        try:
+            message = deserialize_message(data, self._kind)
+        except (RuntimeError, ValueError, MemoryError):
+            self._drop(f"{self._noun} that could not be decoded")
+        else:
+            self._deliver(message)
