@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import limits
 from .geometry import Floats, compose, wrap
 from .messages import SECOND, PoseEstimate, Velocity
 
@@ -69,6 +70,13 @@ class FilterFeed:
             step = np.array([velocity.forward, velocity.left, velocity.turn]) * (velocity.stamp_ns - stamp) / SECOND
             carried, stamp = compose(carried, step), velocity.stamp_ns
         return carried
+
+
+def is_usable(pose: PoseEstimate) -> bool:
+    """A filter never recovers from a number that is not finite."""
+    if not (np.abs([pose.x, pose.y, pose.yaw]).max() <= limits.COORDINATE and np.isfinite(pose.covariance).all()):
+        return False
+    return bool(np.linalg.eigvalsh(pose.covariance).min() > 0)
 
 
 def _in_units_of(unit: Floats, covariance: Floats) -> tuple[Floats, Floats]:

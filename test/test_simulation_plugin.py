@@ -4,7 +4,7 @@ import pytest
 from pml_localization import ConfigError
 from pml_localization.simulation import frames
 from pml_localization.simulation.locate import locate
-from pml_localization.simulation.plugin import PluginSettings, robot_model, write_world
+from pml_localization.simulation.plugin import PluginSettings, write_world
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file
 from pml_localization.simulation.sdf import Scope, parse
 
@@ -14,7 +14,7 @@ AISLE = frames.from_angles((18, 9, 0.8))
 
 @pytest.fixture
 def site():
-    return Site.from_parameters(read_site_file(WAREHOUSE) | {"array.mount": [0.3, 0.0, 1.5, 0.5]})
+    return Site.from_parameters(read_site_file(WAREHOUSE))
 
 
 def heard(radio, milliseconds, pose=AISLE):
@@ -62,6 +62,7 @@ def test_an_array_upside_down_has_its_elements_mirrored():
     [
         ({"lnk": "array"}, "<lnk> .* did you mean <link>"),
         ({"zzz": "1"}, "<zzz> .* <frame_id>"),
+        ({"namespace": "robot-1"}, "<namespace> robot-1 is no ROS name"),
         ({"site": " "}, "<site> is missing"),
     ],
 )
@@ -70,11 +71,12 @@ def test_a_bad_setting_is_named(changes, cause):
         PluginSettings.from_elements(ELEMENTS | changes)
 
 
-def test_the_robot_takes_its_start_and_its_mount_from_the_site(site, tmp_path):
-    source = locate("package://pml_localization/worlds/warehouse.sdf")
-    write_world(source, [robot_model(site, {"namespace": "one"}, "odom", "base_link")], tmp_path / "world.sdf")
+def test_the_robot_takes_its_start_and_its_mount_from_the_site(tmp_path):
+    site = tmp_path / "site.yaml"
+    site.write_text(locate(WAREHOUSE).read_text().replace("[0.1, 0.0, 0.8, 0.0]", "[0.3, 0.0, 1.5, 0.5]"))
+    source = write_world(str(site), "one", True, tmp_path / "world.sdf")
     world = parse(tmp_path / "world.sdf").find("world")
     array = Scope(world, source.parent).frame("pml_robot::array")
     assert array == pytest.approx(frames.from_angles((18, 9.3, 1.5), yaw=np.pi / 2 + 0.5))
-    plugin = {each.tag: each.text for each in world.find("model/plugin")}
-    assert PluginSettings.from_elements(plugin).namespace == "one"
+    plugin = PluginSettings.from_elements({each.tag: each.text for each in world.find("model/plugin")})
+    assert (plugin.site, plugin.namespace) == (str(site), "one")

@@ -65,7 +65,7 @@ def test_either_leg_of_a_reflection_can_be_blocked(screen):
 
 
 def test_edges_scatter_weakly():
-    gain = gain_from([5, 3, 2], boxes([(5.5, 3.5, 2), (1, 1, 4)]))
+    gain = gain_from([6, 3, 2], boxes([(6.5, 3.5, 2), (1, 1, 4)]))
     assert 0.01 < abs(gain) < 0.1
 
 

@@ -1,19 +1,24 @@
 """The Gazebo plugin's settings, and a world that holds the shipped robot. Neither needs Gazebo."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from ..config.reader import WorldSettings, build
 from ..errors import ConfigError
+from ..ros.settings import NodeSettings
 from .locate import require
+from .radio import mount_setting
 from .route import Route
-from .scenarios import Site
+from .scenarios import Site, read_site_file
 from .sdf import parse
 
 ROBOT = "package://pml_localization/worlds/pml_robot/model.sdf"
+_NAMESPACE = re.compile(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,31 +42,43 @@ class PluginSettings:
         for field in fields(cls):
             if field.default is MISSING and field.name not in given:
                 raise ConfigError(f"<{field.name}> is missing")
+        if not _NAMESPACE.fullmatch(given.get("namespace", "/")):
+            raise ConfigError(f"<namespace> {given['namespace']} is no ROS name: use letters, digits, _ and /")
         return cls(**given)
 
 
-def robot_model(site: Site, plugin: Mapping[str, str] | None, odom_frame: str, base_frame: str) -> Element:
-    """The shipped robot at the start of the site's route, with the site's mount, and with these plugin settings."""
-    [model] = parse(require(ROBOT, "robot"))
-    x, y, yaw = Route.from_settings(site.settings).pose(0) if site.settings.route else (0, 0, 0)
-    _set(model, "pose", _pose(x, y, 0, yaw))
-    if site.config.array.mount:
-        _set(model.findall("link[@name='array']")[0], "pose", _pose(*site.config.array.mount))
-    radio, wheels, _ = model.findall("plugin")
-    _set(wheels, "frame_id", odom_frame)
-    _set(wheels, "child_frame_id", base_frame)
-    if plugin is None:
-        model.remove(radio)
-    for name, text in (plugin or {}).items():
-        _set(radio, name, text)
-    return model
+def write_world(site_file: str, namespace: str, plugin: bool, output: Path) -> Path:
+    """Writes the site's world with the shipped robot in it, and returns the file that the world came from.
 
-
-def write_world(world: Path, robots: Sequence[Element], output: Path) -> None:
-    """A robot that is part of the world comes back after a reset, which a spawned one does not."""
-    root = parse(world)
-    root.findall("world")[0].extend(robots)
+    A robot that is part of the world comes back after a reset, which a spawned one does not.
+    """
+    parameters = read_site_file(site_file, namespace)
+    if not (world := build(WorldSettings, parameters).world):
+        raise ConfigError(f"world is missing in {site_file}: Gazebo needs an SDF world")
+    robot = _robot(Site.from_parameters(parameters), build(NodeSettings, parameters))
+    radio = robot.findall("plugin")[0]
+    _set(radio, "site", str(require(site_file, "site").absolute()))
+    _set(radio, "namespace", namespace)
+    if not plugin:
+        robot.remove(radio)
+    source = require(world, "world").absolute()
+    root = parse(source)
+    root.findall("world")[0].append(robot)
     ElementTree.ElementTree(root).write(output, encoding="utf-8", xml_declaration=True)
+    return source
+
+
+def _robot(site: Site, names: NodeSettings) -> Element:
+    """At the start of the site's route, with the site's mount and frames."""
+    [robot] = parse(require(ROBOT, "robot"))
+    x, y, yaw = Route.from_settings(site.settings).pose(0) if site.settings.route else (0, 0, 0)
+    _set(robot, "pose", _pose(x, y, 0, yaw))
+    _set(robot.findall("link[@name='array']")[0], "pose", _pose(*mount_setting(site.config)))
+    _, wheels, truth = robot.findall("plugin")
+    _set(wheels, "child_frame_id", names.base_frame)
+    _set(truth, "robot_base_frame", names.base_frame)
+    _set(truth, "odom_frame", names.map_frame)
+    return robot
 
 
 def _pose(x: float, y: float, z: float, yaw: float) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config.site import Config
+from ..config.site import Config, Numbers
 from ..errors import ConfigError
 from ..geometry import LIGHT_SPEED, Floats
 from ..messages import SECOND, Snapshot
@@ -18,11 +18,15 @@ SYMBOLS = 16
 _WEAKEST = 0.25  # signal over noise power, below which a burst goes unnoticed
 
 
-def mount_of(config: Config) -> Floats:
-    """(4, 4) pose of the array in the base frame."""
+def mount_setting(config: Config) -> Numbers:
     if config.array.mount is None:
         raise ConfigError("array.mount is missing: the simulator needs x, y, z, yaw of the array in the base frame")
-    x, y, z, yaw = config.array.mount
+    return config.array.mount
+
+
+def mount_of(config: Config) -> Floats:
+    """(4, 4) pose of the array in the base frame."""
+    x, y, z, yaw = mount_setting(config)
     return frames.from_angles((x, y, z), yaw=yaw)
 
 

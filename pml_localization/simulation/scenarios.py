@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -34,19 +36,21 @@ _PAPER_SPEED_NOISE = 0.1
 class Site:
     config: Config
     settings: Simulation
-    channel: Channel
+    walls: Walls
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Site":
         config, settings = config_from(parameters), build(SimulatorSettings, parameters).simulation
-        if settings.channel == "paper":
-            return cls(config, settings, PaperChannel())
-        if not (path := build(WorldSettings, parameters).world):
-            return cls(config, settings, GeometricChannel(Walls()))
+        if settings.channel == "paper" or not (path := build(WorldSettings, parameters).world):
+            return cls(config, settings, Walls())
         world = read_world(path)
         if world.left_out:
             _log.warning("The signal passes through: %s", ", ".join(world.left_out))
-        return cls(config, settings, GeometricChannel(world.walls))
+        return cls(config, settings, world.walls)
+
+    @cached_property
+    def channel(self) -> Channel:
+        return PaperChannel() if self.settings.channel == "paper" else GeometricChannel(self.walls)
 
     def radio(self) -> Radio:
         return Radio(self.config, self.settings, self.channel)
@@ -55,8 +59,9 @@ class Site:
         return Drive(self.config, self.settings, Route.from_settings(self.settings), self.channel, duration)
 
 
-def read_site_file(uri: str, node_name: str = "radio_simulator") -> dict[str, Any]:
-    return read_parameters([require(uri, "site")], node_name)
+def read_site_file(uri: str, namespace: str = "") -> dict[str, Any]:
+    """The parameters that the file gives to the node `radio_simulator`."""
+    return read_parameters([require(uri, "site")], str(PurePosixPath("/", namespace, "radio_simulator")))
 
 
 def warehouse_drive(duration: float = math.inf, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Drive:

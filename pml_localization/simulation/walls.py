@@ -1,6 +1,7 @@
 """Boxes that block a radio path, and their faces, which reflect it."""
 
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -77,6 +78,14 @@ class Walls:
 
     def edges(self) -> Floats:
         """(n, 3) middles of the edges along each box's own z axis."""
-        corners = np.array([[1, 1, 0], [1, -1, 0], [-1, 1, 0], [-1, -1, 0]]) / 2
-        points = (self.centres[:, None] + (corners * self.sizes[:, None]) @ self.axes).reshape(-1, 3)
+        points = self._points(np.array([[x, y, 0] for x, y in product((-1, 1), repeat=2)]))
         return points[points[:, 2] > _SKIN]
+
+    def outline(self) -> Floats:
+        """(n, 3) ends of every edge, in pairs."""
+        along_z = np.array(list(product((-1, 1), repeat=3)))
+        return self._points(np.vstack([np.roll(along_z, axis, axis=1) for axis in range(3)]))
+
+    def _points(self, shares: Indices) -> Floats:
+        """The same points on every box, given as shares of its half sizes."""
+        return (self.centres[:, None] + (shares * self.sizes[:, None] / 2) @ self.axes).reshape(-1, 3)

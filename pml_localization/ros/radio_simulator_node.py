@@ -1,0 +1,122 @@
+"""The node `radio_simulator`: drives a route, or follows another simulator's robot, and publishes what it hears."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+
+from geometry_msgs.msg import Point, Vector3
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from ..config.reader import WorldSettings, build
+from ..config.site import Config
+from ..conversion import stamp_ns
+from ..geometry import between, wrap
+from ..messages import SECOND, OdometryPose, Snapshot
+from ..msg import ArraySnapshot
+from ..simulation import frames
+from ..simulation.radio import mount_of
+from ..simulation.scenarios import Site
+from ..simulation.settings import SimulatorSettings
+from .outgoing import header, odometry_message, snapshot_message, transform_message
+from .parameters import declare_settings
+from .running import run_node
+from .settings import NodeSettings
+
+ODOM_FRAME, ARRAY_FRAME = "odom", "array"
+_QUEUE = 100
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_TICK = 0.0125  # s; the most that a message leaves after its stamp
+_CLOCK_JUMP_NS = (-SECOND, 30 * SECOND)  # a clock further behind or ahead of the drive starts it again
+
+
+class RadioSimulator(Node):
+    def __init__(self) -> None:
+        super().__init__("radio_simulator")
+        parameters = declare_settings(self, Config, WorldSettings, SimulatorSettings)
+        self.site, self.frames = Site.from_parameters(parameters), build(NodeSettings, parameters)
+        self._snapshots = self.create_publisher(ArraySnapshot, "snapshots", _QUEUE)
+        self._publish_walls()
+        self._source = _Follower(self) if self.site.settings.follow else _Driver(self)
+
+    def publish_snapshot(self, snapshot: Snapshot) -> None:
+        self._snapshots.publish(snapshot_message(snapshot, ARRAY_FRAME))
+
+    def _publish_walls(self) -> None:
+        self.create_publisher(Marker, "walls", _LATCHED).publish(
+            Marker(
+                header=header(0, self.frames.map_frame),
+                type=Marker.LINE_LIST,
+                scale=Vector3(x=0.04),
+                color=ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
+                points=[Point(x=x, y=y, z=z) for x, y, z in self.site.walls.outline().tolist()],
+            )
+        )
+
+
+class _Follower:
+    def __init__(self, node: RadioSimulator) -> None:
+        self._node, self._radio, self._mount = node, node.site.radio(), mount_of(node.site.config)
+        node.create_subscription(Odometry, "ground_truth", self._follow, qos_profile_sensor_data)
+
+    def _follow(self, truth: Odometry) -> None:
+        place, turn = truth.pose.pose.position, truth.pose.pose.orientation
+        try:
+            base = frames.from_quaternion((place.x, place.y, place.z), (turn.x, turn.y, turn.z, turn.w))
+        except ValueError:
+            self._node.get_logger().warning("ground_truth holds no valid pose", throttle_duration_sec=10)
+            return
+        for snapshot in self._radio.listen(stamp_ns(truth.header.stamp), lambda: base @ self._mount):
+            self._node.publish_snapshot(snapshot)
+
+
+class _Driver:
+    def __init__(self, node: RadioSimulator) -> None:
+        self._node, self._drive = node, node.site.drive()
+        self._messages: Iterator[OdometryPose | Snapshot] = iter(self._drive)
+        self._next = next(self._messages)  # so that a bad site fails now
+        self._previous: OdometryPose | None = None
+        self._odometry = node.create_publisher(Odometry, "odom", _QUEUE)
+        self._truth = node.create_publisher(Odometry, "ground_truth", _QUEUE)
+        self._transforms = None
+        if find_spec("tf2_ros"):
+            from tf2_ros import TransformBroadcaster
+
+            self._transforms = TransformBroadcaster(node)
+        node.create_timer(_TICK, self._catch_up)
+
+    def _catch_up(self) -> None:
+        now = self._node.get_clock().now().nanoseconds
+        if self._previous is None or not _CLOCK_JUMP_NS[0] < now - self._next.stamp_ns < _CLOCK_JUMP_NS[1]:
+            self._drive = replace(self._drive, start_ns=now)
+            self._messages, self._previous = iter(self._drive), None
+            self._next = next(self._messages)
+        while self._next.stamp_ns <= now:
+            message, self._next = self._next, next(self._messages)
+            if isinstance(message, Snapshot):
+                self._node.publish_snapshot(message)
+            else:
+                self._publish_odometry(message)
+
+    def _publish_odometry(self, pose: OdometryPose) -> None:
+        stamp, names = pose.stamp_ns, self._node.frames
+        message = odometry_message(pose, ODOM_FRAME, names.base_frame)
+        if previous := self._previous:
+            forward, left, turn = between([previous.x, previous.y, previous.yaw], [pose.x, pose.y, pose.yaw]).tolist()
+            rate = self._drive.odometry_rate
+            message.twist.twist.linear = Vector3(x=rate * forward, y=rate * left)
+            message.twist.twist.angular = Vector3(z=rate * wrap(turn))
+        self._previous = pose
+        if self._transforms:
+            wheels = (pose.x, pose.y, pose.yaw)
+            self._transforms.sendTransform(transform_message(stamp, ODOM_FRAME, names.base_frame, wheels))
+        truth = OdometryPose(stamp, *self._drive.truth(stamp))
+        self._truth.publish(odometry_message(truth, names.map_frame, names.base_frame))
+        self._odometry.publish(message)
+
+
+def main() -> int:
+    return run_node(RadioSimulator)
