@@ -72,7 +72,8 @@ class Package(Distribution):
     has_data = Distribution.has_data_files  # under this name, an editable install asks whether there are data files
 
 
-can_build_message = ros_wheels_prefix() and shutil.which(os.environ.get("CXX", "c++").split()[0])
+compiler = shutil.which((os.environ.get("CXX") or "c++").split()[0])
+can_build_message = ros_wheels_prefix() and compiler and Path(sysconfig.get_path("include"), "Python.h").exists()
 setup(
     version=ElementTree.parse("package.xml").findtext("version"),
     data_files=[

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PATIENCE = 90  # s; only a failing test waits this long
 
-needs_launch = pytest.mark.skipif(shutil.which("ros2") is None, reason="`ros2 launch` is not installed")
+needs_launch = pytest.mark.skipif(
+    not (shutil.which("ros2") and find_spec("launch_ros")), reason="`ros2 launch` is not installed"
+)
 
 
 def wait_until(condition, pause=lambda: time.sleep(0.02), timeout=PATIENCE):

@@ -22,7 +22,7 @@ def require_ros() -> None:
     if find_spec("pml_localization.msg") is None:
         raise PmlError(
             "The message ArraySnapshot was not built: build this package with colcon, or install a C++ compiler "
-            "and then install it with pip again"
+            "and Python's headers (g++ and python3-dev) and then install it with pip again"
         )
 
 

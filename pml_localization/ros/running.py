@@ -56,6 +56,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
         while not signals and rclpy.ok():
             _spin_once(executor, node)
     finally:
+        log.removeHandler(handler)
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
         executor.shutdown()
