@@ -63,6 +63,13 @@ def pose_from(message: Any) -> PoseEstimate:
     return PoseEstimate(stamp_ns(message.header.stamp), *planar_pose(message.pose.pose), covariance)
 
 
+def initial_pose_from(message: Any, map_frame: str) -> PoseEstimate:
+    """From what comes on `initialpose`. Raises `InputError` when it is in another frame."""
+    if (frame := message.header.frame_id.lstrip("/")) not in ("", map_frame.lstrip("/")):
+        raise InputError(f"it is in the frame '{frame}', not in '{map_frame}'")
+    return pose_from(message)
+
+
 def ros_covariance(covariance: Floats, unmeasured: float) -> Floats:
     """The 36 values of a ROS covariance from that of x, y and yaw, with the variance `unmeasured` on the other axes."""
     full = unmeasured * np.eye(6)

@@ -54,11 +54,11 @@ def run(arguments: argparse.Namespace) -> int:
         snapshots = options.snapshot_topic(bag, arguments)
         odometry = options.odometry_topic(bag, arguments, parameters) or _refuse_without_odometry(bag)
         player = _Player(Localizer(options.with_mount(config, bag, snapshots, parameters, odometry)), parameters)
-        poses: Any = player.play(bag, snapshots, odometry)
+        poses, drawn = player.play(bag, snapshots, odometry), list[PoseEstimate]()
         with replacing(arguments.output) as table:
-            write_poses(table, poses := list(poses) if picture else poses)
+            write_poses(table, (drawn := list(poses)) if picture else poses)
         if picture:
-            route_plot.draw(picture, poses, config)
+            route_plot.draw(picture, drawn, config)
     player.report(snapshots, odometry)
     return 0
 
@@ -71,7 +71,7 @@ def _refuse_without_odometry(bag: Bag) -> str:
 
 class _Player:
     def __init__(self, localizer: Localizer, parameters: dict[str, Any]) -> None:
-        self._localizer, self._settings = localizer, build(NodeSettings, parameters)
+        self._localizer, self._map_frame = localizer, build(NodeSettings, parameters).map_frame
         self._simulated_time = bool(parameters.get("use_sim_time"))
         self._clock_ns: int | None = None
         self._warnings: dict[str, list[str]] = {}  # the latest under each opening phrase
@@ -120,13 +120,10 @@ class _Player:
         return []
 
     def _set_pose(self, message: Any) -> None:
-        frame, map_frame = message.header.frame_id.lstrip("/"), self._settings.map_frame
         try:
-            if frame not in ("", map_frame):
-                raise InputError(f"it is in the frame '{frame}', not '{map_frame}'")
-            self._localizer.set_pose(conversion.pose_from(message))
+            self._localizer.set_pose(conversion.initial_pose_from(message, self._map_frame))
         except InputError as error:
-            self._warnings["initialpose"] = [f"initial pose refused: {error}"]
+            self._warnings["initialpose refused"] = [f"initialpose refused: {error}"]
 
     def _note_warnings(self) -> None:
         texts = sorted(self._localizer.status().warnings)

@@ -38,6 +38,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def refuse_overwriting(output: Path, *inputs: Path) -> None:
+    """An input that is a folder, as a bag is, stands for its storage files and its metadata."""
     for source in inputs:
-        if output.exists() and source.exists() and output.samefile(source):
+        inside = [*source.glob("*.mcap*"), *source.glob("*.db3*"), source / "metadata.yaml"] if source.is_dir() else []
+        if output.exists() and any(each.exists() and output.samefile(each) for each in [source, *inside]):
             raise InputError(f"cannot write {output}: it is one of this command's inputs")
