@@ -1,0 +1,1 @@
+"""From the coherent IQ of a software-defined radio to snapshots."""

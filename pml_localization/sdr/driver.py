@@ -1,0 +1,88 @@
+"""A source and the burst extraction together, with a record of what goes wrong. The node and `convert` run this."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import ConfigError, InputError
+from ..messages import Snapshot
+from ..radio.array import AntennaArray
+from .extractor import Extractor
+from .heimdall import HeimdallSource
+from .settings import DriverConfig
+from .source import Clock, Source
+
+_MEMORY = 5.0  # s for which a warning outlasts its cause, and a station may stay silent
+
+
+def open_source(config: DriverConfig, clock: Clock, simulated_time: bool = False) -> Source:
+    settings, channels = config.sdr, len(AntennaArray.from_settings(config.array))
+    if settings.source == "heimdall":
+        return HeimdallSource(settings.address, channels, clock)
+    if settings.source == "zeromq":
+        from .zeromq import ZeroMqSource
+
+        return ZeroMqSource(settings, channels, clock)
+    if not settings.address:
+        raise ConfigError("sdr.address is missing: give the path of the SigMF recording")
+    from .recording import Paced, SigmfSource
+
+    recording = SigmfSource(Path(settings.address).expanduser(), settings, channels, clock())
+    return Paced(recording, clock, shared=simulated_time and recording.dated)
+
+
+class Driver:
+    """One thread calls `step`. Another may ask for `warnings` and `counts`."""
+
+    def __init__(self, config: DriverConfig, source: Source, timer: Callable[[], float] = time.monotonic) -> None:
+        self._extractor, self._source, self._timer = Extractor(config), source, timer
+        self._last_block = timer()
+        self._last_heard = dict.fromkeys(config.stations, timer())
+        self._faults: dict[str, tuple[float, str]] = {}
+        self.counts = Counter({"blocks": 0, "gaps": 0, **{f"snapshots of {name}": 0 for name in config.stations}})
+        self.ended = False
+
+    def step(self) -> list[Snapshot]:
+        """Waits for the source's next block, and returns the snapshots that it completes."""
+        try:
+            block = self._source.read()
+        except InputError as error:
+            self._note(str(error))
+            return self._counted(self._extractor.finish())
+        except EOFError:
+            self.ended = True
+            return self._counted(self._extractor.finish())
+        if block is None:
+            return []
+        self._last_block = self._timer()
+        self.counts["gaps"] += self.counts["blocks"] > 0 and not block.follows
+        self.counts["blocks"] += 1
+        snapshots = self._extractor.add(block)
+        for warning in (*block.warnings, *self._extractor.warnings):
+            self._note(warning)
+        return self._counted(snapshots)
+
+    def warnings(self) -> list[str]:
+        """Each starts with a fixed phrase, up to its colon."""
+        now = self._timer()
+        found = [text for seen, text in list(self._faults.values()) if now - seen < _MEMORY]
+        if now - self._last_block > _MEMORY:
+            cause = "the recording has ended" if self.ended else "none are coming; check sdr.source and sdr.address"
+            return found or [f"no samples: {cause}"]
+        silent = [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]
+        if silent:
+            found.append(
+                f"station silent: {', '.join(silent)}; if it is in range, check its frequency, bandwidth or pilots, "
+                "and sdr.frequency_tolerance"
+            )
+        return found
+
+    def _note(self, text: str) -> None:
+        self._faults[text.partition(":")[0]] = self._timer(), text
+
+    def _counted(self, snapshots: list[Snapshot]) -> list[Snapshot]:
+        for snapshot in snapshots:
+            self._last_heard[snapshot.station] = self._timer()
+            self.counts[f"snapshots of {snapshot.station}"] += 1
+        return snapshots

@@ -1,0 +1,133 @@
+"""From blocks of samples to snapshots, wherever in the blocks the bursts fall."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..geometry import Complexes
+from ..messages import Snapshot
+from .beacons import check_beacons, pilot_symbols
+from .channelizer import Band, Channelizer
+from .detectors import GUARD, Burst, CarrierDetector, Detector, PilotDetector
+from .settings import Beacon, DriverConfig
+from .source import Block, Tuning
+
+_DYNAMIC_RANGE = 1e9  # more than any receiver has: what is further under the whole band's power is rounding
+
+
+class Extractor:
+    def __init__(self, config: DriverConfig) -> None:
+        check_beacons(config.stations, config.sdr.frequency_tolerance)
+        self._config = config
+        self._stream: _Stream | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """About stations that the receiver cannot hear as it is tuned."""
+        return self._stream.warnings if self._stream else []
+
+    def add(self, block: Block) -> list[Snapshot]:
+        snapshots = [] if block.follows and self._stream and self._stream.tuning == block.tuning else self.finish()
+        self._stream = self._stream or _Stream(self._config, block.tuning, len(block.samples))
+        return snapshots + self._stream.add(block.samples, block.stamp_ns)
+
+    def finish(self) -> list[Snapshot]:
+        """The bursts that were waiting for more samples."""
+        stream, self._stream = self._stream, None
+        return stream.finish() if stream else []
+
+
+class _Listener:
+    """Searches one station's band, and keeps the end of it until the rest of a burst has come."""
+
+    def __init__(self, detector: Detector, decimation: int, period: float, channels: int) -> None:
+        self.detector, self.decimation, self._period = detector, decimation, period / decimation
+        self._kept: Complexes = np.zeros((channels, 0), np.complex64)
+        self._received = self._searched = 0
+        self._due = 0.0
+
+    def add(self, baseband: Complexes) -> Iterator[tuple[float, Burst]]:
+        """Each burst, and its middle as an index into the stream before decimation."""
+        self._received += baseband.shape[1]
+        self._kept = np.concatenate([self._kept, baseband], axis=1)
+        while (unsearched := self._received - self._searched) > self.detector.span:
+            self._kept = self._kept[:, -unsearched:]
+            burst = self.detector.first(self._kept)
+            if burst is None:
+                self._searched = self._received - self.detector.span
+                continue
+            middle = self._searched + burst.middle
+            # The rate is kept on average, so that a beacon of just that rate loses no burst to jitter.
+            self._due = max(self._due + self._period, middle + self._period / 2)
+            self._searched = max(self._searched + burst.end, round(self._due))
+            yield middle * self.decimation, burst
+        self._kept = self._kept[:, self._kept.shape[1] - max(unsearched, 0) :]
+
+
+class _Stream:
+    """Samples with no gap and one tuning."""
+
+    def __init__(self, config: DriverConfig, tuning: Tuning, channels: int) -> None:
+        self.tuning, self._channels = tuning, channels
+        unheard = []
+        self._carriers = {name: it.frequency or tuning.center_frequency for name, it in config.stations.items()}
+        self._bands: dict[str, Band] = {}
+        tolerances = {name: carrier * config.sdr.frequency_tolerance * 1e-6 for name, carrier in self._carriers.items()}
+        for name, beacon in config.stations.items():
+            offset = self._carriers[name] - tuning.center_frequency
+            if reason := _unheard(beacon, offset, tolerances[name], tuning):
+                unheard.append(f"'{name}' {reason}")
+            elif beacon.symbol_rate:
+                self._bands[name] = PilotDetector.band(offset, tolerances[name], beacon.symbol_rate)
+            else:
+                self._bands[name] = CarrierDetector.band(offset, tolerances[name], beacon.bandwidth)
+        self.warnings = [f"station out of band: {'; '.join(unheard)}"] if unheard else []
+        self._channelizer = Channelizer(tuning.sample_rate, channels, self._bands.values())
+        self._listeners: dict[str, _Listener] = {}
+        for name, band in self._bands.items():
+            beacon, decimation = config.stations[name], self._channelizer.decimation(band)
+            rate = tuning.sample_rate / decimation
+            detector: Detector = (
+                PilotDetector(rate, pilot_symbols(beacon), beacon.symbol_rate)
+                if beacon.symbol_rate
+                else CarrierDetector(rate, self._channelizer.error(band), tolerances[name], beacon.bandwidth)
+            )
+            period = tuning.sample_rate / config.sdr.snapshot_rate
+            self._listeners[name] = _Listener(detector, decimation, period, channels)
+        self._received = self._start_ns = 0
+        self._power = 0.0
+
+    def add(self, samples: Complexes, stamp_ns: int) -> list[Snapshot]:
+        self._start_ns = stamp_ns - self.tuning.nanoseconds(self._received)
+        self._received += samples.shape[1]
+        return self._extract(samples)
+
+    def finish(self) -> list[Snapshot]:
+        waiting = max((it.detector.span * it.decimation for it in self._listeners.values()), default=0)
+        return self._extract(np.zeros((self._channels, waiting + self._channelizer.batch), np.complex64))
+
+    def _extract(self, samples: Complexes) -> list[Snapshot]:
+        snapshots = []
+        with np.errstate(all="ignore"):  # samples that are not finite, or absurdly large, pass no test below
+            for basebands, power in self._channelizer.push(samples):
+                floor, self._power = max(power, self._power) / _DYNAMIC_RANGE, power
+                for name, listener in self._listeners.items():
+                    for middle, burst in listener.add(basebands[self._bands[name]]):
+                        if floor < np.mean(np.abs(burst.samples) ** 2) < np.inf:
+                            stamp_ns = self._start_ns + self.tuning.nanoseconds(middle)
+                            scaled = (burst.samples / self.tuning.gain).astype(np.complex64)
+                            snapshots.append(Snapshot(stamp_ns, name, self._carriers[name], scaled, burst.pilots))
+        return sorted(snapshots, key=lambda snapshot: snapshot.stamp_ns)
+
+
+def _unheard(beacon: Beacon, offset: float, tolerance: float, tuning: Tuning) -> str | None:
+    reach = beacon.symbol_rate / 2 if beacon.symbol_rate else tolerance + beacon.bandwidth / 2
+    receiver = f"{tuning.center_frequency / 1e6:.4f} MHz"
+    if abs(offset) + reach > tuning.sample_rate / 2:
+        return f"does not fit into the receiver's {receiver} ± {tuning.sample_rate / 2e3:g} kHz"
+    if not beacon.symbol_rate and abs(offset) < reach + GUARD:
+        return (
+            f"is too near the receiver's centre, {receiver}, whose leakage looks like a carrier; "
+            f"keep them {(reach + GUARD) / 1e3:.0f} kHz apart"
+        )
+    return None
