@@ -2,6 +2,7 @@
 
 import os
 import socket
+from functools import partial
 
 import pytest
 
@@ -36,6 +37,17 @@ def probe():
 
     with Probe() as probe:
         yield probe
+
+
+@pytest.fixture
+def rig(probe, monkeypatch):
+    """Makes a `Rig`. The node's limits in wall time are lifted, since a busy machine would meet them."""
+    from localizer_rig import Rig
+
+    monkeypatch.setattr("pml_localization.ros.wiring._SNAPSHOT_PATIENCE", 1e3)
+    monkeypatch.setattr("pml_localization.ros.wiring._SILENCE", 1e3)
+    monkeypatch.setattr("pml_localization.ros.diagnostics.PERIOD", 0.1)
+    return partial(Rig, probe)
 
 
 @pytest.fixture

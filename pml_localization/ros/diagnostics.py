@@ -15,8 +15,8 @@ _RECENT = 10  # reports for which a drop stays a warning, and between lines of t
 
 
 class Reporter:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, subject: str = "localization") -> None:
+        self._node, self._subject = node, subject
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)
         self._told: set[str] = set()
@@ -40,7 +40,7 @@ class Reporter:
         counts = {**status.counts, **{f"dropped: {cause}": count for cause, count in status.dropped.items()}}
         entry = DiagnosticStatus(
             level=level if status.localized else DiagnosticStatus.ERROR,
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {self._subject}",
             message="; ".join([status.summary, *warnings]),
             hardware_id="antenna array",
             values=[KeyValue(key=key, value=str(count)) for key, count in counts.items()],

@@ -81,9 +81,10 @@ class Inlet:
                 self._decode(data)
                 if self._patience is not None:
                     return
-            with self._subscription.handle as handle:
-                if not remaining or (taken := handle.take_message(self._kind, True)) is None:
-                    return
+            with self._subscription.handle:
+                taken = remaining and self._subscription.handle.take_message(self._kind, True)
+            if not taken:
+                return
             data, info = taken
 
     def _is_stale(self, received_ns: int) -> bool:

@@ -1,16 +1,28 @@
 """ROS parameters from settings classes."""
 
+import logging
+import sys
+from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
 from ..config.declaration import Setting, declared
+from ..config.parameter_file import read_parameters
 from ..config.values import checked
+from ..errors import ConfigError
+
+_log = logging.getLogger(__name__)
 
 
 def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict[str, Any]:
     """Declares each setting with its description and range. Returns the parameters, for `config.reader.build`."""
+    for file in parameter_files():
+        try:
+            read_parameters([file], node.get_fully_qualified_name())
+        except ConfigError as error:  # what ROS passes over in silence, such as a file for another namespace
+            _log.warning("%s", error)
     given = current_parameters(node)
     for setting in (setting for cls in classes for setting in declared(cls, given)):
         if not node.has_parameter(setting.name):
@@ -24,6 +36,10 @@ def current_parameters(node: Node) -> dict[str, Any]:
     """All that have a value, declared or not: the reader has to see a misspelt key in order to name it."""
     parameters = node._parameter_overrides | node.get_parameters_by_prefix("")
     return {name: parameter.value for name, parameter in parameters.items() if parameter.value is not None}
+
+
+def parameter_files() -> list[str]:
+    return [file for flag, file in pairwise(sys.argv) if flag == "--params-file"]
 
 
 def _descriptor(setting: Setting, read_only: bool) -> ParameterDescriptor:

@@ -2,10 +2,8 @@
 
 import logging
 import signal
-import sys
 import traceback
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import rclpy
@@ -17,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..config.parameter_file import read_parameters
 from ..errors import ConfigError, PmlError
 from .__main__ import STOP_SIGNALS
+from .parameters import parameter_files
 
 _WAKE_PERIOD = 0.2  # s; Python sees a signal only when the executor's wait ends
 
@@ -75,7 +74,7 @@ def _initialize() -> None:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         # Our own reader knows the line at fault, and the likely fix.
-        read_parameters([file for flag, file in pairwise(sys.argv) if flag == "--params-file"])
+        read_parameters(parameter_files())
         raise ConfigError(str(error).splitlines()[0].partition(", at /")[0]) from None
 
 

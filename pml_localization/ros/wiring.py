@@ -13,7 +13,7 @@ from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
 
 from ..config.site import Config
-from ..conversion import odometry_from, pose_from, snapshot_from, velocity_from
+from ..conversion import initial_pose_from, odometry_from, snapshot_from, velocity_from
 from ..errors import InputError
 from ..localizer import Localizer
 from ..messages import PoseEstimate
@@ -118,11 +118,8 @@ class Wiring:
         self._publish(self._localizer.add_velocity(velocity_from(message, self._node.get_clock().now().nanoseconds)))
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        frame, map_frame = message.header.frame_id.lstrip("/"), self._settings.map_frame
         try:
-            if frame not in ("", map_frame):
-                raise InputError(f"it is in the frame '{frame}', not in '{map_frame}'")
-            self._localizer.set_pose(pose_from(message))
+            self._localizer.set_pose(initial_pose_from(message, self._settings.map_frame))
         except InputError as error:
             _log.warning("initialpose refused: %s", error)
             self._localizer.count_dropped("initialpose refused")
