@@ -36,10 +36,11 @@ def test_written_poses_read_back(tmp_path, name):
         TUM.replace("\n", "\r\n\r\n").replace(" ", "\t").encode(),
         TUM.replace("# ", "").replace(" ", ",").encode(),
         "\n".join(reversed(TUM.splitlines())).encode(),
+        b'"X";"Y";"Note";"T";"Yaw"\n1;2;;1,5;0\n3;4;at the gate;2,5;1,570796327\n;;;;\n',
         TUM.replace("1.5", "1.5e+00").encode(),
     ],
 )
-def test_tum_files_are_read_as_people_save_them(tmp_path, content, caplog):
+def test_files_are_read_as_people_save_them(tmp_path, content, caplog):
     (tmp_path / "truth.txt").write_bytes(content)
     stamps, poses = read_poses(tmp_path / "truth.txt")
     assert stamps.tolist() == [1_500_000_000, 2_500_000_000]

@@ -251,7 +251,8 @@ def test_a_bad_configuration_is_refused_in_one_line(replay, changes, cause):
 
 def test_an_input_is_never_overwritten(replay):
     replay.prepare(records()[:9])
-    for replay.output in (replay.folder / "site.yaml", replay.folder / "bag" / "bag.mcap"):
+    for name in ("site.yaml", "bag/bag.mcap"):
+        replay.output = replay.folder / name
         assert "one of this command's inputs" in replay.run(status=1)
 
 

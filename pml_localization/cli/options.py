@@ -89,10 +89,8 @@ def with_mount(
     """Fills in an absent `array.mount` from the bag's static transforms, or else with an assumption that it states."""
     if config.array.mount is not None:
         return config
-    children = (
-        getattr(message, "child_frame_id", "") for _, _, message in bag.messages([odometry] if odometry else [])
-    )
-    base = next(children, "") or build(NodeSettings, parameters).base_frame
+    first = next((message for _, _, message in bag.messages([odometry] if odometry else [])), None)
+    base = getattr(first, "child_frame_id", "") or build(NodeSettings, parameters).base_frame
     frame = next((message.header.frame_id for _, _, message in bag.messages([snapshots])), "")
     pose = static_transform(bag, namespace(snapshots), base, frame)
     if pose is None:

@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 _MARKER = "ros__parameters"
 _LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
 _DEEPEST = 32  # levels of keys
+_INVISIBLE_FAULTS = {rb"^ *\t": "indent with spaces, not tabs", b"\xc2\xa0": "retype its no-break spaces as plain ones"}
 _BOOLEANS = {
     spelling: value
     for value, words in [(True, "y yes true on"), (False, "n no false off")]
@@ -66,9 +67,7 @@ def _full_name(name: str, patterns: list[str]) -> str:
             full_name = f"{namespace.replace('/**', '').replace('*', 'any')}/{name}"
             (named if "*" not in namespace and (namespace or last == name) else guessed).add(full_name)
     if len(named) > 1:
-        raise ConfigError(
-            f"the configuration is for several nodes ({', '.join(sorted(named))}): choose one with --node"
-        )
+        raise ConfigError(f"the parameters are for several nodes ({', '.join(sorted(named))}): choose with --node")
     return named.pop() if named else max(guessed, key=len)
 
 
@@ -112,8 +111,7 @@ def _documents(path: Path) -> list[yaml.Node]:
         raise ConfigError(f"{path}, line {line}: not UTF-8 text ({error.reason}): save the file as UTF-8") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        tabs = re.search(rb"^ *\t", data, re.MULTILINE)
-        advice = ": indent with spaces, not tabs" if tabs else ""
+        advice = "".join(f": {fix}" for sign, fix in _INVISIBLE_FAULTS.items() if re.search(sign, data, re.MULTILINE))
         raise ConfigError(f"{path}, line {line + 1}: not valid YAML ({error.problem}){advice}") from None
 
 

@@ -38,34 +38,42 @@ def write_poses(path: Path, poses: Iterable[PoseEstimate]) -> int:
 
 
 def read_poses(path: Path) -> tuple[Indices, Floats]:
-    """Rising stamps in nanoseconds, and (n, 3) x, y, yaw, from a TUM file or from a CSV that starts with t,x,y,yaw."""
-    lines = [(number, line.replace(",", " ").split()) for number, line in enumerate(_text(path).splitlines(), 1)]
-    lines = [(number, words) for number, words in lines if words and not words[0].startswith("#")]
+    """Rising stamps in nanoseconds and (n, 3) x, y, yaw, from a TUM file or a CSV with the columns t, x, y and yaw."""
+    lines = [(number, _words(line)) for number, line in enumerate(_text(path).splitlines(), 1)]
+    lines = [(number, words) for number, words in lines if any(words) and not words[0].startswith("#")]
     header = lines.pop(0)[1] if lines and lines[0][1][0].isalpha() else []
-    is_csv = header[:4] == CSV_HEADER.split(",")[:4]
-    columns = header if is_csv else _TUM_COLUMNS.split()
+    columns = header if {"t", "x", "y", "yaw"} <= set(header) else _TUM_COLUMNS.split()
     poses: dict[int, tuple[float, ...]] = {}
     skipped = []
     for number, words in lines:
         try:
-            stamp_ns, pose = _row(words, len(columns), is_csv)
+            stamp_ns, pose = _pose(dict(zip(columns, words, strict=True)))
             poses[stamp_ns] = pose
         except (ValueError, ArithmeticError):
             skipped.append(number)
     if not poses:
-        raise InputError(f"{path} holds no poses: each line needs the numbers {' '.join(columns)}, with t in seconds")
+        raise InputError(
+            f"{path} holds no poses: give lines of {_TUM_COLUMNS}, with t in seconds, or a CSV of t,x,y,yaw"
+        )
     if skipped:
         _log.warning("%s: skipped %d lines that hold no pose, the first at line %d", path, len(skipped), skipped[0])
     stamps = sorted(poses)
     return np.array(stamps), np.array([poses[stamp] for stamp in stamps])
 
 
-def _row(words: list[str], columns: int, is_csv: bool) -> tuple[int, tuple[float, ...]]:
-    seconds, x, y, *rest = map(float, words)
-    pose = x, y, rest[0] if is_csv and rest else yaw_of(*rest[1:]) if len(rest) == 5 else math.nan
-    if len(words) != columns or not 0 <= seconds < 2**32 or not all(map(math.isfinite, pose)):
-        raise ValueError(words)
-    return round(Decimal(words[0]) * SECOND), pose
+def _words(line: str) -> list[str]:
+    line = line.lower().replace('"', "")
+    if ";" in line:  # as a spreadsheet saves it where the decimal sign is a comma
+        return [word.strip() for word in line.replace(",", ".").split(";")]
+    return [word.strip() for word in line.split("," if "," in line else None)]
+
+
+def _pose(row: dict[str, str]) -> tuple[int, tuple[float, ...]]:
+    yaw = float(row["yaw"]) if "yaw" in row else yaw_of(*(float(row[f"q{axis}"]) for axis in "xyzw"))
+    pose = float(row["x"]), float(row["y"]), yaw
+    if not 0 <= float(row["t"]) < 2**32 or not all(map(math.isfinite, pose)):
+        raise ValueError(row)
+    return round(Decimal(row["t"]) * SECOND), pose
 
 
 def _text(path: Path) -> str:
