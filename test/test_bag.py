@@ -1,5 +1,7 @@
+import re
 import shutil
 import sqlite3
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +27,7 @@ def burst(stamp_ns):
 
 
 def recorded(path, plugin=MCAP, compression=CompressionMode.NONE, stamps=STAMPS, topics=("/snapshots",), garbled=()):
-    """Over a megabyte, and so more than one MCAP chunk."""
+    """Over a megabyte, so that an MCAP file has several chunks."""
     writer = Writer(path, version=9, storage_plugin=plugin)
     writer.set_compression(compression, CompressionFormat.ZSTD)
     with writer:
@@ -77,6 +79,29 @@ def test_a_bag_that_was_cut_short_is_read_as_far_as_it_goes(tmp_path, plugin, co
     assert stamps == STAMPS[: len(stamps)]
     assert len(stamps) > (kept - 0.1) * COUNT
     assert "cut short or damaged" in caplog.text
+
+
+def test_reading_goes_on_after_a_damaged_chunk(tmp_path, caplog):
+    stamps = list(range(SECOND, SECOND + 2 * COUNT))
+    file = storage_file(recorded(tmp_path / "bag", MCAP, CompressionMode.STORAGE, stamps))
+    content = file.read_bytes()
+    second_chunk = [found.start() for found in re.finditer(b"zstd.{8}\\(\xb5/\xfd", content, re.DOTALL)][1]
+    file.write_bytes(content[: second_chunk + 12] + bytes(4) + content[second_chunk + 16 :])
+    read = stamps_in(file)
+    assert read == sorted(set(read))
+    assert (read[0], read[-1], len(read) // 10) == (stamps[0], stamps[-1], 27)
+    assert "cut short or damaged" in caplog.text
+
+
+def test_an_mcap_file_without_chunks_is_read_in_the_order_of_writing(tmp_path, caplog):
+    stamps = [STAMPS[index] for index in (0, 2, 1, 3)]
+    content = storage_file(recorded(tmp_path / "bag", stamps=stamps)).read_bytes()
+    chunk = 17 + int.from_bytes(content[9:17], "little")
+    records = content[chunk + 49 : chunk + 9 + int.from_bytes(content[chunk + 1 : chunk + 9], "little")]
+    data_end, footer = struct.pack("<BQ4x", 15, 4), struct.pack("<BQ20x", 2, 20)
+    (tmp_path / "fast.mcap").write_bytes(content[:chunk] + records + data_end + footer + content[:8])
+    assert stamps_in(tmp_path / "fast.mcap") == stamps
+    assert not caplog.text
 
 
 def test_messages_in_a_write_ahead_log_are_read(tmp_path):

@@ -60,7 +60,7 @@ def _matches(pattern: str, node_name: str) -> bool:
 
 def _full_name(name: str, patterns: list[str]) -> str:
     """The one node of this name that the patterns speak of."""
-    named, guessed = set(), {f"/{name}"}
+    named, guessed = set[str](), {f"/{name}"}
     for pattern in patterns:
         namespace, _, last = pattern.rpartition("/")
         if last in (name, "*", "**"):

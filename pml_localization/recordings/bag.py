@@ -11,9 +11,12 @@ from rosbags.serde import SerdeError
 
 from ..errors import InputError
 from .message_types import typestore
+from .salvage import zstd
 from .storage import StorageFile, storage_paths
 
 _log = logging.getLogger(__name__)
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # of a message recorded with `--compression-mode message`
 
 
 class Bag:
@@ -63,8 +66,8 @@ class Bag:
         for file in self._files if wanted else ():
             for topic, kind, received_ns, data in file.records(wanted):
                 try:
-                    message = store.deserialize_cdr(data, kind)
-                except (SerdeError, IndexError):
+                    message = store.deserialize_cdr(zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data, kind)
+                except (SerdeError, IndexError, zstd.ZstdError):
                     undecodable[topic] += 1
                 else:
                     yield topic, received_ns, message

@@ -52,9 +52,7 @@ def read_poses(path: Path) -> tuple[Indices, Floats]:
         except (ValueError, ArithmeticError):
             skipped.append(number)
     if not poses:
-        raise InputError(
-            f"{path} holds no poses: give lines of {_TUM_COLUMNS}, with t in seconds, or a CSV of t,x,y,yaw"
-        )
+        raise InputError(f"{path} holds no poses: give lines of {_TUM_COLUMNS}, with t in seconds, or CSV t,x,y,yaw")
     if skipped:
         _log.warning("%s: skipped %d lines that hold no pose, the first at line %d", path, len(skipped), skipped[0])
     stamps = sorted(poses)

@@ -6,6 +6,7 @@ A recorder that was killed or lost power leaves no index, and rosbags does not o
 import sqlite3
 import struct
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from io import BytesIO
@@ -33,7 +34,7 @@ class Record(NamedTuple):
 
 
 def salvaged(path: Path) -> Iterator[Record]:
-    """The records in the order they were written. Raises at the first damage."""
+    """The records in the order they were written. Raises where it cannot go on."""
     return _mcap(path) if path.suffix == ".mcap" else _sqlite(path)
 
 
@@ -66,7 +67,7 @@ def _mcap(path: Path) -> Iterator[Record]:
                 schemas[key] = _string(body, 2)
             elif code == _CHANNEL:
                 channels[key] = _string(body, 4), schemas.get(int.from_bytes(body[2:4], "little"), "")
-            elif code == _MESSAGE:
+            elif code == _MESSAGE and key in channels:
                 yield Record(*channels[key], int.from_bytes(body[6:14], "little"), body[22:])
     raise EOFError("it ends early")
 
@@ -78,13 +79,21 @@ def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, bytes]]:
         if code == 0 or length > _LARGEST_RECORD:
             raise ValueError("a record is damaged")
         body = stream.read(length)
-        if code == _CHUNK and len(body) > 40:
-            compression = _string(body, 28)
-            packed = body[40 + len(compression) :]
-            records = _DECOMPRESSORS[compression]().decompress(packed) if compression else packed
-            yield from _mcap_records(BytesIO(records))
+        if code == _CHUNK:
+            yield from _mcap_records(BytesIO(_unchunked(body, whole=len(body) == length)))
         elif len(body) == length:
             yield code, body
+
+
+def _unchunked(body: bytes, whole: bool) -> bytes:
+    """A chunk's records, or nothing when it is damaged: the next chunk may be good again."""
+    try:
+        checksum, compression = int.from_bytes(body[24:28], "little"), _string(body, 28)
+        packed = body[40 + len(compression) :]
+        records = _DECOMPRESSORS[compression]().decompress(packed) if compression else packed
+    except (struct.error, KeyError, ValueError, RuntimeError, zstd.ZstdError):
+        return b""
+    return b"" if whole and checksum and zlib.crc32(records) != checksum else records
 
 
 def _string(body: bytes, offset: int) -> str:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 from rosbags.rosbag2 import Reader
+from rosbags.rosbag2.storage_mcap import McapReader
 
 from ..errors import InputError
 from .salvage import Record, has_write_ahead_log, salvaged, zstd
@@ -17,7 +18,6 @@ from .salvage import Record, has_write_ahead_log, salvaged, zstd
 _log = logging.getLogger(__name__)
 
 _STORAGE_NAME = re.compile(r"(.*?)(\d*)\.(mcap|db3)(\.zstd)?")
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 class StorageFile:
@@ -31,7 +31,11 @@ class StorageFile:
         # Here and below: on a damaged file, rosbags and the decompressors raise errors of every kind.
         with suppress(Exception):
             if not has_write_ahead_log(self._path):
-                self._reader = stack.enter_context(Reader(self._path))
+                reader = stack.enter_context(Reader(self._path))
+                # Without an index, as the preset `fastwrite` records, rosbags insists on times that never fall.
+                storage = reader.storage
+                if not isinstance(storage, McapReader) or any(chunk.channel_count for chunk in storage.chunks):
+                    self._reader = reader
         if self._reader:
             for connection in self._reader.connections:
                 self.counts[connection.topic, connection.msgtype] += connection.msgcount
@@ -42,22 +46,23 @@ class StorageFile:
 
     def records(self, topics: Collection[tuple[str, str]]) -> Iterator[Record]:
         """The serialized messages of the given topics and types, as far as the file goes."""
+        done_ns, damage = -1, None
+        if self._reader:
+            try:
+                # Only when there are some: to rosbags, no connections means all of them.
+                if connections := [each for each in self._reader.connections if (each.topic, each.msgtype) in topics]:
+                    for connection, done_ns, data in self._reader.messages(connections):
+                        yield Record(connection.topic, connection.msgtype, done_ns, data)
+                return
+            except Exception as error:
+                damage = error
         try:
-            for record in self._stored(topics):
-                packed = record.data[:4] == _ZSTD_MAGIC  # `--compression-mode message`
-                yield record._replace(data=zstd.decompress(record.data)) if packed else record
+            yield from (each for each in salvaged(self._path) if each[:2] in topics and each.received_ns > done_ns)
         except Exception as error:
-            if not self._reported:
-                _log.warning("%s is cut short or damaged (%s), and was read as far as it goes", self._name, error)
+            damage = damage or error
+        if damage and not self._reported:
+            _log.warning("%s is cut short or damaged (%s), and was read as far as it goes", self._name, damage)
             self._reported = True
-
-    def _stored(self, topics: Collection[tuple[str, str]]) -> Iterator[Record]:
-        if self._reader is None:
-            yield from (record for record in salvaged(self._path) if record[:2] in topics)
-        # To rosbags, no connections means all of them.
-        elif connections := [each for each in self._reader.connections if (each.topic, each.msgtype) in topics]:
-            for connection, received_ns, data in self._reader.messages(connections):
-                yield Record(connection.topic, connection.msgtype, received_ns, data)
 
 
 def storage_paths(bag: Path) -> list[Path]:
