@@ -20,7 +20,7 @@ def line_paths(burst: Burst, line: UniformLine, max_paths: int | None) -> Paths:
     power = np.vdot(burst.response, burst.response).real
     response, least_noise = burst.response[line.order] / math.sqrt(power), burst.noise / power
     elements, phase_per_cone = len(response), 2 * np.pi * line.spacing / burst.wavelength
-    phases = _phases(response, least_noise, max_paths)
+    phases = _phases(response, least_noise)
 
     steering = line_steering(elements, phases) * np.exp(-0.5j * (elements - 1) * phases)
     offsets = np.arange(elements) - (elements - 1) / 2
@@ -40,30 +40,30 @@ def line_paths(burst: Burst, line: UniformLine, max_paths: int | None) -> Paths:
     curvature = (gram[count:, count:] - cross @ inverse @ cross.T) * np.outer(amplitudes.conj(), amplitudes).real
     curvature.flat[:: count + 1] += noise
     stddevs = np.sqrt(noise / 2 * np.abs(np.linalg.inv(curvature).diagonal())) / phase_per_cone
-    order = np.argsort(-np.abs(amplitudes))
+    order = np.argsort(-np.abs(amplitudes))[:max_paths]
     return Paths(
         phases[order] / phase_per_cone,
         stddevs[order],
         amplitudes[order] * math.sqrt(power),
-        np.zeros(count),
+        np.zeros(len(order)),
         unexplained,
         2 * np.pi / phase_per_cone,
         math.sqrt(12 / (elements**2 - 1)) / phase_per_cone,
     )
 
 
-def _phases(response: np.ndarray, noise: float, max_paths: int | None) -> Floats:
+def _phases(response: np.ndarray, noise: float) -> Floats:
     """Each path's phase between neighbouring elements."""
-    size = subarray_size(len(response), max_paths)
+    size = subarray_size(len(response), len(response))
     subarrays, first, second = _selections(len(response), size)
     real = (realizer(size).conj().T @ response[subarrays]).view(float)  # forward and backward subarrays
     values, vectors = np.linalg.eigh(real @ real.T)
     columns = real.shape[1]
     floor = _ABOVE_NOISE * noise / 2 * (math.sqrt(size) + math.sqrt(columns)) ** 2
-    most = min(size - 2, columns)
+    most = min(size - 1, columns)
     if values[-min(size, columns)] > _CLEAN * values[-1] or floor > _CLEAN * values[-1]:
         floor = max(floor, _DYNAMIC_RANGE * values[-1])
-    count = max(1, min(int(np.count_nonzero(values > floor)), max_paths or most, most))
+    count = max(1, min(int(np.count_nonzero(values > floor)), most))
     left, right = first @ vectors[:, -count:], second @ vectors[:, -count:]
     normal = left.T @ left
     normal.flat[:: count + 1] += 1e-14
