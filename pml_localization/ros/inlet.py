@@ -14,7 +14,9 @@ from ..messages import SECOND
 
 _log = logging.getLogger(__name__)
 
-_LONGEST_GAP = 10_000  # messages; more is another publisher's numbering
+_QUEUE_BYTES = 16 << 20  # the middleware counts only messages, so the queue is made shorter for large ones
+_SIZE_MEMORY = 0.9  # for each message, so that one giant does not shorten the queue for good
+_LONGEST_GAP = 1_000_000  # messages; more is another publisher's numbering
 
 
 class Inlet:
@@ -38,11 +40,14 @@ class Inlet:
         patience: float | None = None,
     ) -> None:
         self._node, self._kind, self._topic, self._noun = node, kind, topic, noun
-        self._deliver, self._drop, self._depth, self._patience = deliver, drop, depth, patience
+        self._deliver, self._drop, self._patience = deliver, drop, patience
+        self._depth = self._full_depth = depth
         self._sequence: int | None = None
+        self._largest = 1.0  # bytes
         self._heard = time.monotonic()
         # Large messages arrive whole only when they are sent reliably, so best effort is the second choice.
-        self._subscription = self._subscribe(ReliabilityPolicy.RELIABLE, self._accept_best_effort)
+        self._reliability = ReliabilityPolicy.RELIABLE
+        self._subscription = self._subscribe()
 
     @property
     def silence(self) -> float:
@@ -55,21 +60,26 @@ class Inlet:
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
 
-    def _subscribe(self, reliability: ReliabilityPolicy, on_mismatch: Callable[[Any], None] | None = None) -> Any:
+    def _subscribe(self) -> Any:
         # Raw, since an exception while the executor decodes a message would block all callbacks for good.
         return self._node.create_subscription(
             self._kind,
             self._topic,
             self._take_turn,
-            QoSProfile(depth=self._depth, reliability=reliability),
-            event_callbacks=SubscriptionEventCallbacks(incompatible_qos=on_mismatch),
+            QoSProfile(depth=self._depth, reliability=self._reliability),
+            event_callbacks=SubscriptionEventCallbacks(incompatible_qos=self._accept_best_effort),
             raw=True,
         )
 
-    def _accept_best_effort(self, _event: Any) -> None:
-        _log.info("%s has a best-effort publisher, so it is now received best-effort", self._subscription.topic_name)
+    def _resubscribe(self) -> None:
         self.close()
-        self._subscription = self._subscribe(ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = self._subscribe()
+
+    def _accept_best_effort(self, _event: Any) -> None:
+        if self._reliability != ReliabilityPolicy.BEST_EFFORT:
+            _log.info("Receiving %s best-effort, as one of its publishers asks", self._subscription.topic_name)
+            self._reliability = ReliabilityPolicy.BEST_EFFORT
+            self._resubscribe()
 
     def _take_turn(self, data: bytes, info: Mapping[str, Any]) -> None:
         self._heard = time.monotonic()
@@ -80,12 +90,13 @@ class Inlet:
             else:
                 self._decode(data)
                 if self._patience is not None:
-                    return
+                    break
             with self._subscription.handle:
                 taken = remaining and self._subscription.handle.take_message(self._kind, True)
             if not taken:
-                return
+                break
             data, info = taken
+        self._fit_queue(len(data))
 
     def _is_stale(self, received_ns: int) -> bool:
         """A middleware that does not note the arrival gives zero."""
@@ -109,3 +120,11 @@ class Inlet:
             self._drop(f"{self._noun} that could not be decoded")
         else:
             self._deliver(message)
+
+    def _fit_queue(self, size: int) -> None:
+        """Subscribing again loses what is queued, so it is done only when the depth is far off."""
+        self._largest = max(size, _SIZE_MEMORY * self._largest, 1)
+        wanted = min(max(int(_QUEUE_BYTES / self._largest), 2), self._full_depth)
+        if wanted < self._depth / 2 or wanted == self._full_depth > self._depth:
+            self._depth = wanted
+            self._resubscribe()
