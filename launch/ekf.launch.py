@@ -17,9 +17,10 @@ OWN_NAMES = [(name, f"ekf_global/{name}") for name in ("set_pose", "reset", "ena
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    namespace, site_file = given["namespace"], Path(given["params_file"])
-    files = [get_package_share_path("pml_localization") / "config/ekf.yaml", site_file]
-    localizer = build(NodeSettings, read_parameters([site_file], str(PurePosixPath("/", namespace, "localizer"))))
+    namespace = given["namespace"]
+    site = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
+    files = [get_package_share_path("pml_localization") / "config/ekf.yaml", *site]
+    localizer = build(NodeSettings, read_parameters(site, str(PurePosixPath("/", namespace, "localizer"))))
     own = read_parameters(files, str(PurePosixPath("/", namespace, "ekf_global")))
     if localizer.odometry.velocity_topic and "twist0" not in own:
         raise ConfigError(
@@ -56,7 +57,7 @@ def nodes(context: LaunchContext) -> list[Node]:
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument("params_file", description="The site file."),
+            DeclareLaunchArgument("params_file", default_value="", description="The site file, for its frames."),
             DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Take the time from /clock."),
             DeclareLaunchArgument("odom_topic", default_value="odom", description="The robot's odometry."),

@@ -1,8 +1,13 @@
+import os
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
 from pml_localization import ConfigError
 from pml_localization.simulation.world import read_world
+from processes import ROOT
 
 BOX = "<collision name='c'>{}<geometry><box><size>4 2 1</size></box></geometry></collision>"
 QUARTER = "0 0 1.5707963267948966"
@@ -127,7 +132,18 @@ def test_a_bad_world_is_refused_with_the_cause(world, body, cause):
 
 
 def test_a_missing_file_and_a_file_without_a_world():
-    with pytest.raises(ConfigError, match="there is no file absent"):
+    with pytest.raises(ConfigError, match="there is no world file absent"):
         read_world("absent.sdf")
     with pytest.raises(ConfigError, match="no <world>"):
         read_world("package://pml_localization/worlds/pml_rack/model.sdf")
+
+
+@pytest.mark.skipif(not (shutil.which("ign") or shutil.which("gz")), reason="neither `ign` nor `gz` is installed")
+@pytest.mark.parametrize("file", ["warehouse.sdf", "pml_robot/model.sdf"])
+def test_sdformat_accepts_the_shipped_files(file):
+    worlds = ROOT / "worlds"
+    command = [shutil.which("ign") or "gz", "sdf", "--check", worlds / file]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"SDF_PATH": str(worlds)})
+    assert "Valid." in done.stdout
+    assert "Error" not in done.stderr
+    assert "Warning" not in done.stderr

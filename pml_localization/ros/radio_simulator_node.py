@@ -103,12 +103,7 @@ class _Driver:
 
     def _publish_odometry(self, pose: OdometryPose) -> None:
         stamp, names = pose.stamp_ns, self._node.frames
-        message = odometry_message(pose, ODOM_FRAME, names.base_frame)
-        if previous := self._previous:
-            forward, left, turn = between([previous.x, previous.y, previous.yaw], [pose.x, pose.y, pose.yaw]).tolist()
-            rate = self._drive.odometry_rate
-            message.twist.twist.linear = Vector3(x=rate * forward, y=rate * left)
-            message.twist.twist.angular = Vector3(z=rate * wrap(turn))
+        message = moving_odometry_message(pose, self._previous, ODOM_FRAME, names.base_frame)
         self._previous = pose
         if self._transforms:
             wheels = (pose.x, pose.y, pose.yaw)
@@ -116,6 +111,19 @@ class _Driver:
         truth = OdometryPose(stamp, *self._drive.truth(stamp))
         self._truth.publish(odometry_message(truth, names.map_frame, names.base_frame))
         self._odometry.publish(message)
+
+
+def moving_odometry_message(
+    pose: OdometryPose, previous: OdometryPose | None, frame: str, child_frame: str
+) -> Odometry:
+    """With the twist since the previous pose, and with no covariance, as most drivers send it."""
+    message = odometry_message(pose, frame, child_frame)
+    if previous:
+        forward, left, turn = between([previous.x, previous.y, previous.yaw], [pose.x, pose.y, pose.yaw]).tolist()
+        rate = SECOND / (pose.stamp_ns - previous.stamp_ns)
+        message.twist.twist.linear = Vector3(x=rate * forward, y=rate * left)
+        message.twist.twist.angular = Vector3(z=rate * wrap(turn))
+    return message
 
 
 def main() -> int:

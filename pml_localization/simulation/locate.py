@@ -28,7 +28,7 @@ def locate(uri: str, beside: Path = Path()) -> Path | None:
 
 def require(uri: str, what: str) -> Path:
     if (file := locate(uri)) is None:
-        raise ConfigError(f"{what}: there is no file {uri}")
+        raise ConfigError(f"there is no {what} file {uri}")
     return file
 
 
