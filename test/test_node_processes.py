@@ -66,7 +66,10 @@ def test_linear_algebra_keeps_to_one_thread(start):
 
 
 def test_a_file_is_read_as_meant(start, probe, tmp_path):
-    text = SMALL_SITE.replace("/**", "/robot/localizer") + "    calibration.carrier_frequency: 868e6\n"
+    text = (
+        SMALL_SITE.replace("/**", "/robot/localizer")
+        + "    calibration.carrier_frequency: 868e6\n    max_paths: null\n"
+    )
     (tmp_path / "site.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
     start(*node_command("localizer", tmp_path / "site.yaml", namespace="/robot")).wait_for("no snapshots")
     assert list(parameter(probe, "/robot/localizer", "stations.7.position").double_array_value) == [0, 5, 2]

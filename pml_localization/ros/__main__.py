@@ -27,6 +27,9 @@ def require_ros() -> None:
 
 
 def start(node: str) -> int:
+    if {"-h", "--help"} & set(sys.argv):
+        print(f"usage: {node} --ros-args --params-file SITE.yaml [-p NAME:=VALUE]... [-r FROM:=TO]...")
+        return 0
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))  # while importing, there is nothing to tidy up
     use_one_thread()

@@ -15,6 +15,8 @@ from ..errors import ConfigError
 
 _log = logging.getLogger(__name__)
 
+_ABSENT = (None, "null")  # `ros2 param dump` writes null for a parameter with no value, and ROS reads that as text
+
 
 def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict[str, Any]:
     """Declares each setting with its description and range. Returns the parameters, for `config.reader.build`."""
@@ -35,7 +37,7 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
 def current_parameters(node: Node) -> dict[str, Any]:
     """All that have a value, declared or not: the reader has to see a misspelt key in order to name it."""
     parameters = node._parameter_overrides | node.get_parameters_by_prefix("")
-    return {name: parameter.value for name, parameter in parameters.items() if parameter.value is not None}
+    return {name: parameter.value for name, parameter in parameters.items() if parameter.value not in _ABSENT}
 
 
 def parameter_files() -> list[str]:
