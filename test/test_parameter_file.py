@@ -32,6 +32,7 @@ SAME_SITE = {
     "block list": SITE.replace(
         "{position: [0, 5, 2]}", "\n        position:" + "\n        - %d" * 3 % (0, 5, 2)
     ).encode(),
+    "doubled brackets": SITE.replace("[0, 5, 2]", "[[0, 5, 2]]").encode(),
     "named node": SITE.replace("/**", "localizer").encode(),
 }
 SPELLINGS = {
@@ -62,6 +63,9 @@ REFUSED = {
     "'array.shape' is not a node's parameter": b"array:\n  shape: linear\n",
     "ros_parameters.array.shape' is not a node's parameter": SITE.replace("__", "_").encode(),
     "line 6: array.spacing has no value": SITE.replace(" 0.025", "").encode(),
+    "stations.gate.position has no value": SITE.replace("[0, 5, 2]", "[]").encode(),
+    "stations.gate has no value": SITE.replace("{position: [0, 5, 2]}", "{}").encode(),
+    "write one flat list": SITE.replace("[0, 5, 2]", "[[0, 5], [2, 1]]").encode(),
     "alias": SITE.replace("0.025", "&d 0.025\n      radius: *d").encode(),
 }
 
@@ -97,7 +101,6 @@ def test_a_station_name_is_text(tmp_path, name):
     [
         *REFUSED.items(),
         ("holds no parameters", b"# nothing yet\n"),
-        ("write one flat list", SITE.replace("[0, 5, 2]", "[[0, 5, 2]]")),
         ("010, which ROS reads as the octal 8", SITE.replace("5, 2", "010, 2")),
         ("for /amcl but none for /localizer", SITE.replace("/**", "amcl")),
         ("several nodes .*/robot1/localizer, /robot2/localizer.*--node", NAMESPACES),

@@ -69,6 +69,11 @@ def test_spacing_in_millimetres_is_warned_of(changes, key, caplog):
     assert f"{key} puts the elements 25.4 m apart: if it is in millimetres" in caplog.text
 
 
+def test_a_mount_in_degrees_is_warned_of(caplog):
+    config_from(SITE | {"array.mount": [0, 0, 1, 90]})
+    assert "if it is in degrees, write 1.5708" in caplog.text
+
+
 def test_keys_of_ros_and_of_the_other_programs_pass_and_a_stranger_is_named(caplog):
     others = {"use_sim_time": True, "qos_overrides./odom.subscription.depth": 5, "simulation.speed": 2.0}
     assert config_from(SITE | others) == config_from(SITE)

@@ -20,6 +20,7 @@ _MARKER = "ros__parameters"
 _LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
 _DEEPEST = 32  # levels of keys
 _INVISIBLE_FAULTS = {rb"^ *\t": "indent with spaces, not tabs", b"\xc2\xa0": "retype its no-break spaces as plain ones"}
+_QUOTES = ("'", '"')
 _BOOLEANS = {
     spelling: value
     for value, words in [(True, "y yes true on"), (False, "n no false off")]
@@ -116,7 +117,7 @@ def _documents(path: Path) -> list[yaml.Node]:
 
 
 def _leaves(path: Path, node: yaml.Node, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], yaml.Node]]:
-    if not isinstance(node, yaml.MappingNode):
+    if not isinstance(node, yaml.MappingNode) or not node.value:
         yield keys, node
         return
     for key, value in node.value:
@@ -126,8 +127,12 @@ def _leaves(path: Path, node: yaml.Node, keys: tuple[str, ...]) -> Iterator[tupl
 
 
 def _value(place: str, node: yaml.Node) -> Any:
+    if not node.value and getattr(node, "style", None) not in _QUOTES:
+        raise ConfigError(f"{place} has no value: give it one, or take the line out")
     if isinstance(node, yaml.ScalarNode):
         return _scalar(place, node)
+    if len(node.value) == 1 and isinstance(node.value[0], yaml.SequenceNode):
+        node = node.value[0]  # the one list of lists that ROS lets through
     if not all(isinstance(entry, yaml.ScalarNode) for entry in node.value):
         raise ConfigError(f"{place} is a list of lists or of keys, which ROS does not read: write one flat list")
     entries = [_scalar(place, entry) for entry in node.value]
@@ -140,10 +145,8 @@ def _scalar(place: str, node: yaml.ScalarNode) -> bool | int | float | str:
     text: str = node.value
     # Only a written `!!str` makes a node longer than its text.
     tagged = node.tag.endswith(":str") and node.end_mark.index - node.start_mark.index > len(text)  # type: ignore[union-attr]
-    if node.style in ("'", '"') or (tagged and not node.style):
+    if node.style in _QUOTES or (tagged and not node.style):
         return text
-    if not text:
-        raise ConfigError(f"{place} has no value: give it one, or take the line out")
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if _INTEGER.fullmatch(text) and len(text) < 19:

@@ -1,6 +1,7 @@
 """Builds settings from parameters, which a node gets from ROS and a command from `read_parameters`."""
 
 import logging
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
@@ -58,6 +59,8 @@ def config_from(parameters: Mapping[str, Any]) -> Config:
     if (spacing := AntennaArray.from_settings(config.array).spacing) > _WIDEST_SPACING:
         key = next(name for name in ("positions", "radius", "spacing") if getattr(config.array, name) is not None)
         _log.warning("array.%s puts the elements %g m apart: if it is in millimetres, divide it by 1000", key, spacing)
+    if config.array.mount and abs(yaw := config.array.mount[3]) > math.tau:
+        _log.warning("array.mount has a yaw of %g rad: if it is in degrees, write %.4f", yaw, math.radians(yaw))
     return config
 
 
