@@ -43,7 +43,7 @@ class TrialGrid:
         headings = max(1, round(span / self._yaw_step))
         self._yaw_step = span / headings
         self._yaws = (start.yaw or 0.0) + (np.arange(headings) - (headings - 1) / 2) * self._yaw_step
-        self.size = len(self._yaws) * len(self._x)
+        self.shape, self.size = (headings, *x.shape), headings * x.size
         self._limit = np.pi if array.axis is None else 1.0
         self.directions = ((np.arange(TABLE_SIZE) + 0.5) * 2 / TABLE_SIZE - 1) * self._limit
         self._stations: dict[str, Floats] = {}
@@ -93,7 +93,8 @@ class TrialGrid:
         pose, offsets, weights = poses[-1], poses[:-1] - poses[-1], weights / weights.sum()
         offsets[:, 2] = wrap(offsets[:, 2])
         spread = (offsets.T * weights) @ offsets
-        self._scene = Scene(poses[:-1], weights)
+        best_first = np.append(weights.max(), weights)
+        self._scene = Scene(np.roll(poses, 1, axis=0), best_first / best_first.sum())
         nearest = min(math.dist(place[:2], pose[:2]) for place in self._stations.values())
         variances = np.average(offsets**2, axis=0, weights=weights if survivors is None else survivors)
         width, yaw_width = math.sqrt(variances[0] + variances[1]), math.sqrt(variances[2])

@@ -72,7 +72,7 @@ def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray
             )
     if calibration.positions is not None and not (
         len(calibration.positions) == array.positions.size
-        and np.allclose(calibration.positions, array.positions.ravel(), rtol=0, atol=0.05 * array.spacing)
+        and np.allclose(calibration.positions, array.positions.ravel(), rtol=0.05, atol=0.05 * array.spacing)
     ):
         raise ConfigError(
             "calibration.positions differs from the array: it was made for another one, so calibrate again"

@@ -8,7 +8,8 @@ import numpy as np
 from ...geometry import Floats, wrap
 from ...odometry import Travel
 from ..base import Area, Belief, Start
-from .history import BEARINGS, History
+from .history import History
+from .station_map import BEARINGS
 from .motion import KIND_CHANCES, Motion
 from .search import HEADING_STEP, Findings, search
 from .sighting import Sighting
@@ -50,7 +51,14 @@ class Finder:
                 return None
             self.news = 0.0
             heard = sorted(self.histories.values(), key=lambda history: -len(history.looks))[:_MOST_STATIONS]
-            self._running = search(heard, now, self._area(now), *self._heading_prior(now), every=every)
+            self._running = search(
+                heard,
+                now,
+                self._area(now),
+                self._area(now) if self.start.yaw is not None else self.start.area,
+                *self._heading_prior(now),
+                every=every,
+            )
         work = 0
         try:
             while work < budget * _WORK:

@@ -25,7 +25,7 @@ _CLEAN = 20.0  # times the amplitude that a fit leaves over bounds the scatter
 _LEVEL_RATE, _RISE_RATE, _FALL_RATE = 0.3, 0.1, 0.005
 _SHADOW, _SHADOW_WIDTH, _OTHER_STATION = 6.0, 2.0, 0.0
 _LEAST_CREDENCE = 0.03
-_GAIN_CONTROL = 1.5  # dB; bursts that differ by less have been levelled by the receiver
+_GAIN_CONTROL = 0.7  # dB; bursts that differ by less have been levelled by the receiver
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Links:
         self._finder = PathFinder(array, config.max_paths)
         self._axis = None if array.axis is None else complex(*array.axis)
         self._clear_level: float | None = None
-        self._power, self._power_swing = 0.0, None
+        self._power, self._power_swing = 0.0, 2.0
 
     def sight(self, observation: Observation) -> Sighting | None:
         """None for a burst that only repeats the station's last one."""
@@ -71,11 +71,7 @@ class Links:
         paths = self._finder.find(burst)
         link.place, link.yaw, link.response, link.beamwidth = place, travel.yaw, burst.response, paths.beamwidth
         link.power = 10 * math.log10(burst.power)
-        self._power_swing = (
-            0.0
-            if self._power_swing is None
-            else self._power_swing + 0.05 * (min(abs(link.power - self._power), 6) - self._power_swing)
-        )
+        self._power_swing += 0.03 * (min(abs(link.power - self._power), 6) - self._power_swing)
         self._power = link.power
         scatter = min(link.scatter, _CLEAN * math.sqrt(paths.unexplained)) * paths.beamwidth
         variances, odds, miss, bias, richness = weigh_paths(paths, self._axis is not None, scatter)
@@ -91,6 +87,7 @@ class Links:
             odds=odds,
             miss=miss,
             bias=bias,
+            power=link.power if self._power_swing >= _GAIN_CONTROL else None,
             novelty=novelty,
             richness=richness,
         )
@@ -102,7 +99,7 @@ class Links:
         link.level = (
             level if link.level is None else link.level + _LEVEL_RATE * sighting.novelty**0.5 * (level - link.level)
         )
-        if self._clear_level is None or (self._power_swing or 0) < _GAIN_CONTROL:
+        if self._clear_level is None or sighting.power is None:
             return 1.0
         clear = self._clear_level - _OTHER_STATION if link.clear_level is None else link.clear_level
         shadow = min((clear - link.level - _SHADOW) / _SHADOW_WIDTH, 20)

@@ -21,10 +21,10 @@ KINDS = np.array(
     [
         [1.0, 0.15, 0.02, 0.0],  # heading from a compass or a fine gyro
         [1.0, 0.3, 1.0, 1.0],  # wheels
-        [3.0, 3.0, 3.0, 3.0],  # wheels that slip
+        [3.0, 3.0, 3.0, 1.0],  # wheels that slip
     ]
 )
-KIND_CHANCES = np.array([0.05, 0.9, 0.05])
+KIND_CHANCES = np.array([0.05, 0.93, 0.02])
 _CREEP = 0.02  # m/s, below which the robot stands and a gyro's drift is taken to be held
 
 

@@ -14,10 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...geometry import Floats
 from ...odometry import Travel
 from ..base import Area
-from .history import BEARINGS, NEAREST, RANGE_STEP, History
+from .history import History
+from .station_map import BEARINGS, NEAREST, RANGE_STEP, StationMap
 
 HEADING_STEP = 2 * np.pi / BEARINGS
 _CELL_SHARE = 0.08  # the largest cell, as a share of its distance to the nearest station
+_OUTSIDE = 0.1  # a robot may have left the area where it started, but mostly it has not
 _DRAWS = 300
 _CHUNK = 2048
 
@@ -43,6 +45,7 @@ def search(
     histories: Sequence[History],
     now: Travel,
     area: Area,
+    likely: Area,
     heading: float,
     heading_prior: Floats,
     mirrored: bool = False,
@@ -51,11 +54,15 @@ def search(
     """Yields the work that it has done. `heading_prior` is a log chance for each step on from `heading`."""
     stations = np.array([history.looks[-1].sightings[0].position[:2] for history in histories])
     centres, sizes = _cells(area, stations)
-    maps = []
+    drafts = []
     for station, history in zip(stations, histories, strict=True):
         furthest = math.hypot(max(abs(station[0] - x) for x in area[:2]), max(abs(station[1] - y) for y in area[2:]))
         rings = max(math.ceil(math.log(furthest / NEAREST + 1) / RANGE_STEP), 1) + 1
-        maps.append((station, (yield from history.map(now, rings, mirrored, every))))
+        drafts.append(draft := StationMap(now, rings))
+        for stretch in history.stretches():
+            yield draft.add(stretch, mirrored, every)
+    clear_level = max(draft.loudest() for draft in drafts)
+    maps = [(station, draft.scores(clear_level)) for station, draft in zip(stations, drafts, strict=True)]
 
     # Turning the robot shifts a row of a map, so all headings of a place are one slice of that row, reversed.
     slices = []
@@ -71,7 +78,9 @@ def search(
         total = sum((windows[rings[cells], shifts[cells]] for windows, rings, shifts in slices), start=prior)
         return np.exp(total, out=total)
 
-    masses = sizes**2 / (sizes**2).sum()
+    inside = ((centres >= likely[::2]) & (centres <= likely[1::2])).all(axis=1)
+    masses = sizes**2 * np.where(inside, 1, _OUTSIDE)
+    masses /= masses.sum()
     for first in range(0, len(centres), _CHUNK):
         masses[first : first + _CHUNK] *= likelihoods(slice(first, first + _CHUNK)).sum(axis=1) + 1e-300
         yield _CHUNK * BEARINGS * len(maps) // 8

@@ -1,5 +1,6 @@
 """What one burst says about the direction of its station, and how far to believe it."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ _POWER_PREFERENCE = 2.0  # a path's chance to be the direct one grows with this 
 # How often the direct path of a station in view is not found: among a few paths, and among many alike.
 _MISS, _RICH_MISS = 0.05, 0.3
 _FEW, _MANY = 3.0, 7.0  # equally likely paths
-_BIAS, _LEAST_BIAS = 0.4, 0.03
+_BIAS, _LEAST_BIAS = 0.7, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,15 @@ class Sighting:
     odds: Floats  # (2, paths) chance to be the direct path, over the density of echoes at that direction
     miss: float
     bias: float  # standard deviation of the error that the station's next bursts will share
+    power: float | None  # dB as received; None when the receiver levels its bursts
     novelty: float  # 1 for a burst that is independent of the station's last one, 0 for a repeat
     richness: float  # 1 when many echoes are alike, as scattering that does not last makes them; 0 for walls
+
+    def array_from(self, now: Travel) -> tuple[complex, complex]:
+        """`array` in the base frame of another time."""
+        then, (lever, facing) = self.travel, self.array
+        back = cmath.rect(1, then.yaw - now.yaw)
+        return complex(then.x - now.x, then.y - now.y) * cmath.rect(1, -now.yaw) + lever * back, facing * back
 
     def offsets(self, directions: Floats) -> Floats:
         """(directions, paths) from each given direction to each path."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry import Floats, Indices, wrap
 from ...odometry import Travel
 from ..base import Belief
-from .motion import KIND_CHANCES, STATES, Motion, systematic_variances
+from .motion import KIND_CHANCES, KINDS, STATES, Motion, systematic_variances
 from .sighting import Sighting
 
 _BIAS_SLOTS = 8  # stations whose lasting bearing error is in the state at one time
@@ -81,12 +81,14 @@ class Tracks:
         view = view + (_IN_VIEW - view) * (2 * _VIEW_CHANGE * novelty)
         odds = view * credence**novelty
         view = odds / (odds + 1 - view)
-        clear = view * seen**novelty
+        before, clear = view, view * seen**novelty
         evidence = clear + (1 - view) * (bent + (1 - _BENT_SHARE)) ** novelty
         view = clear / evidence
         self.views[:, sighting.station] = view
-        log_ratio = math.log(self.weights @ evidence / self.weights.sum())
-        self.weights = self.weights * evidence ** (_LEAST_GAIN + (1 - _LEAST_GAIN) * sighting.richness)
+        log_ratio = math.log(self.weights @ (clear + 1 - before) / self.weights.sum())
+        # A track that alone sees a station has more likely found a reflection than the truth.
+        trust = _LEAST_GAIN * float(self.weights @ view / self.weights.sum()) ** 2
+        self.weights = self.weights * evidence ** (trust + (1 - trust) * sighting.richness)
 
         shares = kernels * (view / seen)[:, None, None]
         by_path = shares.sum(axis=1)
@@ -126,11 +128,7 @@ class Tracks:
 
     def _expect(self, sighting: Sighting) -> tuple[Floats, Floats, Floats]:
         """Each track's direction to the station, its slopes over the state, and the variance that they leave out."""
-        now, then, (lever, facing) = self.travel, sighting.travel, sighting.array
-        if then is not now:  # a late burst was heard from where the robot was then
-            back = cmath.rect(1, then.yaw - now.yaw)
-            lever = complex(then.x - now.x, then.y - now.y) * cmath.rect(1, -now.yaw) + lever * back
-            facing *= back
+        lever, facing = sighting.array_from(self.travel)  # a late burst was heard from where the robot was then
         x, y, height = sighting.position.tolist()
         into_array = np.exp(-1j * self.means[:, 2]) / facing
         from_base = (complex(x, y) - self.means[:, 0] - 1j * self.means[:, 1]) * into_array
@@ -222,8 +220,12 @@ class Tracks:
 
     def _renew(self, kind: int) -> None:
         others = np.flatnonzero(self.kinds != kind)
-        self.take(np.append(others, others[self.weights[others].argmax()]))
+        source = others[self.weights[others].argmax()]
+        self.take(np.append(others, source))
+        before = self.kinds[-1]
         self.kinds[-1], self.weights[-1] = kind, 3 * _LEAST_KIND * KIND_CHANCES[kind]
+        if KINDS[kind, 3] == KINDS[before, 3]:
+            return
         self.means[-1, 4:STATES], self.covariances[-1, 4:STATES], self.covariances[-1, :, 4:STATES] = 0, 0, 0
         np.einsum("ii->i", self.covariances[-1])[4:STATES] = systematic_variances()[kind, 1:]
 
