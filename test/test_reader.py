@@ -74,6 +74,11 @@ def test_a_mount_in_degrees_is_warned_of(caplog):
     assert "if it is in degrees, write 1.5708" in caplog.text
 
 
+def test_null_leaves_a_setting_out():
+    dumped = {"max_paths": "null", "world": "null", "stations.dock.position": "null"}
+    assert config_from(SITE | dumped) == config_from(SITE)
+
+
 def test_keys_of_ros_and_of_the_other_programs_pass_and_a_stranger_is_named(caplog):
     others = {"use_sim_time": True, "qos_overrides./odom.subscription.depth": 5, "simulation.speed": 2.0}
     assert config_from(SITE | others) == config_from(SITE)

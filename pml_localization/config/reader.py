@@ -66,7 +66,7 @@ def config_from(parameters: Mapping[str, Any]) -> Config:
 
 def build(cls: type[T], parameters: Mapping[str, Any]) -> T:
     """An instance of a settings class. Keys of the package's other programs pass, and misspelt ones are refused."""
-    given = {key: value for key, value in parameters.items() if value is not None}
+    given = {key: value for key, value in parameters.items() if not is_absent(value)}
     settings = declared(cls, given)
     for key in _unknown(given.keys() - {each.name for each in settings}):
         _refuse_if_misspelt(key)
@@ -77,6 +77,11 @@ def build(cls: type[T], parameters: Mapping[str, Any]) -> T:
         elif each.required:
             raise ConfigError(f"{each.name} is missing: {each.constraints.description}")
     return _assemble(cls, "", values, list(given))
+
+
+def is_absent(value: Any) -> bool:
+    """`ros2 param dump` writes null for a parameter with no value, and ROS reads that back as text."""
+    return value is None or (isinstance(value, str) and value == "null")
 
 
 def _assemble(cls: Any, prefix: str, values: Mapping[str, Any], keys: list[str]) -> Any:
