@@ -1,0 +1,44 @@
+"""The paper's indirect competitor: one bearing from each burst, and their lines intersected by weighted least squares.
+
+A line's weight is the inverse square of the range, since a bearing's error widens with distance. The weighted square
+of a point's distance from the line is then the squared sine of an angle, so the trial grid finds the least sum. That
+also serves an unknown heading, and a line array's two mirrored bearings.
+"""
+
+import numpy as np
+
+from ..config.site import Config
+from ..geometry import Floats
+from ..radio.array import AntennaArray
+from ..radio.burst import Burst
+from ..radio.plane_waves import PlaneWaveFitter
+from ..radio.smoothing import SmoothedCovariance
+from .base import Start
+from .score_sum import ScoreSum
+
+
+class Wls(ScoreSum):
+    _BIAS = 1.0  # a bearing of an echo says nothing of the direct path, and a wall's echo persists
+
+    def __init__(self, config: Config, array: AntennaArray, start: Start) -> None:
+        super().__init__(config, array, start)
+        self._fitter = PlaneWaveFitter(array)
+
+    def table(self, burst: Burst) -> Floats:
+        directions, strongest = self.grid.directions, self._strongest(burst)
+        if strongest is None:
+            return np.zeros(len(directions))
+        if self._array.axis is not None:
+            directions, strongest = np.arcsin(directions), np.arcsin(np.clip(strongest, -1, 1))
+        return -(np.sin(directions - strongest) ** 2)
+
+    def _strongest(self, burst: Burst) -> float | None:
+        """The MUSIC peak with the most power at the output of its Capon beam."""
+        if self._line is None:
+            return float(self._fitter.fit(burst, self._max_paths).directions[0])
+        covariance = SmoothedCovariance.of(burst, self._line, self._max_paths)
+        if not len(cones := covariance.music(self._max_paths)):
+            return None
+        weights = covariance.capon_weights(cones)
+        outputs = weights.conj().T @ burst.samples[self._line.order[: len(weights)]]
+        return float(cones[np.linalg.norm(outputs, axis=1).argmax()])
