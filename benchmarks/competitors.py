@@ -44,10 +44,8 @@ def main() -> None:
             drives = (PAPER[experiment](seed) for seed in trange(trials, disable=None, leave=False))
             runs = (run_trial(replace(drive, channel=Changed(drive.channel, *change)), ESTIMATORS) for drive in drives)
             errors = np.array([run.errors[:, int(SETTLED * len(run.bound)) :] for run in runs])
-            figures = zip(rmse(errors, (0, 2)), np.median(errors, (0, 2)), strict=True)
-            print(
-                f"{experiment:10} {name:13}", *(f"{mean:8.2f} / {median:5.2f}" for mean, median in figures), flush=True
-            )
+            figures = map("{:8.2f} / {:5.2f}".format, rmse(errors, (0, 2)), np.median(errors, (0, 2)))
+            print(f"{experiment:10} {name:13}", *figures, flush=True)
 
 
 if __name__ == "__main__":

@@ -3,15 +3,12 @@
 import argparse
 import logging
 import os
-from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ..config.site import ESTIMATORS, Config
-from ..errors import ConfigError, InputError
-from ..localizer import Localizer
+from ..config.site import ESTIMATORS
+from ..errors import InputError
 from ..recordings.output import replacing
 from ..study import fading, report
 from ..study.experiments import PAPER, own_site
@@ -28,22 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, count, amount = parser.add_argument, options.positive(int), options.positive(float)
     add("--output", type=Path, default="study", metavar="FOLDER", help="for rmse.csv and plots (default: %(default)s)")
     add("--experiment", action="append", choices=PAPER, metavar="NAME", help=f"only these of {', '.join(PAPER)}")
-    add("--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="only these estimators")
+    add("--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="default: all, or your site's own")
     add("--trials", type=count, metavar="N", help=f"of each (default: {_PAPER_TRIALS}, or {_SITE_TRIALS} on your site)")
     add("--jobs", type=count, metavar="N", help="processes (default: one for each core)")
     options.add_config_arguments(parser, "your own site and simulation.route, in place of the paper's", required=False)
-    for flag, default, unit, meaning in [
-        ("--burst-length", fading.BURST_LENGTH, "SECONDS", "of your signal"),
-        ("--bandwidth", fading.BANDWIDTH, "HZ", "of your signal, one-sided"),
-        ("--delay-spread", fading.DELAY_SPREAD, "SECONDS", "of your site"),
-    ]:
-        add(
-            flag,
-            type=amount,
-            default=default,
-            metavar=unit,
-            help=f"{meaning}, for the fading check (default: {default:g})",
-        )
+    check = "for the fading check (default: %(default)g)"
+    add("--burst-length", type=amount, default=fading.BURST_LENGTH, metavar="SECONDS", help=f"your signal's, {check}")
+    add("--bandwidth", type=amount, default=fading.BANDWIDTH, metavar="HZ", help=f"your signal's, one-sided, {check}")
+    add("--delay-spread", type=amount, default=fading.DELAY_SPREAD, metavar="SECONDS", help=f"your site's, {check}")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     drive = next(iter(experiments.values()))(0)
     for warning in fading.fading_warnings(drive, arguments.burst_length, arguments.bandwidth, arguments.delay_spread):
         _log.warning("%s", warning)
-    estimators = _usable(dict.fromkeys(arguments.estimator or ESTIMATORS), drive.config)
+    usual = [drive.config.estimator] if arguments.config else ESTIMATORS  # a grid search of a whole site is slow
+    estimators = list(dict.fromkeys(arguments.estimator or usual))
     arguments.output.mkdir(parents=True, exist_ok=True)
     results = {}
     with replacing(arguments.output / "rmse.csv") as table:
@@ -69,19 +59,3 @@ def run(arguments: argparse.Namespace) -> int:
         report.write_csv(table, results)
     _log.info("Wrote rmse.csv and the plots to %s", arguments.output)
     return 0
-
-
-def _usable(estimators: Iterable[str], config: Config) -> list[str]:
-    """A site may be too large for the published grid search and still suit the default estimator."""
-    usable, refusals = [], {}
-    for name in estimators:
-        try:
-            Localizer(replace(config, estimator=name))
-            usable.append(name)
-        except ConfigError as error:
-            refusals[name] = error
-    if not usable:
-        raise next(iter(refusals.values()))
-    for name, refusal in refusals.items():
-        _log.warning("%s is left out: %s", name, refusal)
-    return usable
