@@ -4,6 +4,7 @@ from pathlib import Path
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 
@@ -11,7 +12,10 @@ def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", description="The site: array, stations, `sdr` and other parameters."),
-            IncludeLaunchDescription(str(Path(__file__).with_name("localization.launch.py"))),
+            IncludeLaunchDescription(
+                str(Path(__file__).with_name("localization.launch.py")),
+                launch_arguments={"params_file": LaunchConfiguration("params_file")}.items(),
+            ),
             OpaqueFunction(function=driver),
         ]
     )

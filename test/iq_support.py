@@ -7,7 +7,7 @@ import threading
 from contextlib import closing, contextmanager, suppress
 
 import numpy as np
-import sigmf
+import pytest
 import yaml
 import zmq
 
@@ -67,6 +67,7 @@ def bearing_degrees(snapshot, config):
 
 
 def write_sigmf(stem, iq, captures=None, datatype="cf32_le", rate=RATE):
+    sigmf = pytest.importorskip("sigmf")
     data, interleaved = stem.with_suffix(".sigmf-data"), np.ascontiguousarray(iq.T, np.complex64)
     (interleaved if datatype == "cf32_le" else (interleaved.view(np.float32) * 2**15).astype("<i2")).tofile(data)
     fields = {"core:datatype": datatype, "core:sample_rate": rate, "core:num_channels": len(iq)}

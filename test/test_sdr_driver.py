@@ -35,7 +35,6 @@ from pml_localization.recordings.pose_file import read_poses
 from pml_localization.sdr.driver import Driver
 from pml_localization.sdr.extractor import Extractor
 from pml_localization.sdr.heimdall import HeimdallSource
-from pml_localization.sdr.recording import SigmfSource
 from pml_localization.sdr.settings import DriverConfig
 from pml_localization.sdr.source import Block, Tuning
 from pml_localization.simulation.scenarios import Site
@@ -67,14 +66,21 @@ def through_zeromq(iq, _):
         driver = Driver(driver_config(), source)
         for first in range(0, iq.shape[1], BLOCK):
             send(zeromq_message(iq[:, first : first + BLOCK], first))
-            while driver.counts["blocks"] <= first / BLOCK and not driver.warnings():
+            while driver.counts["blocks"] <= first / BLOCK and not driver.status().warnings:
                 snapshots += driver.step()
     return snapshots
 
 
+def recorded(iq, folder):
+    path = write_sigmf(folder / "iq", iq)  # skips the test without the sigmf package
+    from pml_localization.sdr.recording import SigmfSource
+
+    return SigmfSource(path, driver_config().sdr, 5, 0)
+
+
 def through_sigmf(iq, folder):
     config, snapshots = driver_config(), []
-    driver = Driver(config, SigmfSource(write_sigmf(folder / "iq", iq), config.sdr, 5, 0))
+    driver = Driver(config, recorded(iq, folder))
     while not driver.ended:
         snapshots += driver.step()
     return snapshots
@@ -141,14 +147,12 @@ def test_convert_says_why_it_heard_nothing_and_leaves_no_bag(tmp_path, capsys, m
 
 def test_silent_stations_and_a_silent_radio_are_reported(tmp_path):
     now, config = 0.0, driver_config()
-    driver = Driver(
-        config, SigmfSource(write_sigmf(tmp_path / "iq", from_the_left(0.1)), config.sdr, 5, 0), lambda: now
-    )
-    assert driver.warnings() == []
+    driver = Driver(config, recorded(from_the_left(0.1), tmp_path), lambda: now)
+    assert driver.status().localized
     now = 6.0
-    assert driver.warnings()[0].startswith("no samples: none are coming")
+    assert driver.status().summary.startswith("no samples")
     driver.step()
-    assert driver.warnings()[0].startswith("station silent: a, b, d;")
+    assert driver.status().warnings[0].startswith("station silent: a, b, d;")
 
 
 def test_the_krakensdr_configuration_suits_driver_and_localizer_alike():

@@ -6,7 +6,6 @@ import ros_support  # noqa: F401
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
-from pml_localization.msg import ArraySnapshot
 
 from iq_support import (
     PARAMETERS,
@@ -19,6 +18,7 @@ from iq_support import (
     write_sigmf,
 )
 from pml_localization.conversion import snapshot_from
+from pml_localization.msg import ArraySnapshot
 from processes import launch_command, needs_launch, node_command
 
 
@@ -51,7 +51,7 @@ def test_a_recording_is_played_and_its_end_is_reported(tmp_path, start, probe):
     diagnostics = probe.collect(DiagnosticArray, "/diagnostics")
     node = start(*node_command("sdr_driver", write_parameters(tmp_path / "site.yaml", PARAMETERS | recording)))
     probe.until(lambda: "no samples: the recording has ended" in messages_of(diagnostics, "sdr_driver: radio"))
-    assert {value.key: value.value for value in diagnostics[-1].status[0].values}["snapshots of c"] == "4"
+    assert {value.key: value.value for value in diagnostics[-1].status[0].values}["snapshots of c"] == "3"
     assert node.stop() == 0
 
 

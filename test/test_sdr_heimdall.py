@@ -97,7 +97,7 @@ def test_gain_is_undone_and_overdrive_is_reported():
         driver = Driver(driver_config(), source)
         quiet, loud = driver.step()[0], driver.step()[-1]
     assert np.abs(loud.samples).mean() == pytest.approx(np.abs(quiet.samples).mean(), rel=0.01)
-    assert "overdrive: channel 1, 4 clipped; lower Heimdall's gain" in driver.warnings()
+    assert "overdrive: channel 1, 4 clipped; lower Heimdall's gain" in driver.status().warnings
 
 
 def test_a_receiver_with_a_wrong_clock_is_stamped_on_arrival():

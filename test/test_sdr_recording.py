@@ -2,12 +2,14 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-import sigmf
 
 from iq_support import CENTER, START_NS, START_TIME, driver_config, noise, write_sigmf
 from pml_localization.errors import InputError
 from pml_localization.messages import SECOND
-from pml_localization.sdr.recording import Paced, SigmfSource
+
+sigmf = pytest.importorskip("sigmf")
+
+from pml_localization.sdr.recording import Paced, SigmfSource  # noqa: E402
 
 IQ = noise(0.2, level=0.1)
 

@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         _log.warning("the recording has no core:datetime, so it starts %s", "with the odometry" if odometry else "now")
     snapshots = _snapshots(driver, source)
     if (first := next(snapshots, None)) is None:
-        advice = driver.warnings() or ["check the stations' frequency, bandwidth or pilots"]
+        advice = driver.status().warnings or ["check the stations' frequency, bandwidth or pilots"]
         raise InputError(f"no station was heard in {arguments.recording}. {'. '.join(advice)}")
     if odometry and not odometry[0].stamp_ns - 60 * SECOND < first.stamp_ns < odometry[-1].stamp_ns:
         _log.warning(
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     messages: Iterable[Snapshot | OdometryPose]
     messages = heapq.merge(odometry, chain([first], snapshots), key=attrgetter("stamp_ns"))
     write_bag(arguments.output, messages, config.sdr.frame_id)
-    for warning in driver.warnings():
+    for warning in driver.status().warnings:
         _log.warning("%s", warning)
     print(", ".join(f"{driver.counts[f'snapshots of {name}']} snapshots of {name}" for name in config.stations))
     return 0

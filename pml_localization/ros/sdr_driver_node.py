@@ -3,7 +3,6 @@
 import threading
 from contextlib import closing
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..config.reader import build
@@ -11,12 +10,12 @@ from ..errors import PmlError
 from ..msg import ArraySnapshot
 from ..sdr.driver import Driver, open_source
 from ..sdr.settings import DriverConfig
-from .outgoing import header, snapshot_message
+from .diagnostics import PERIOD, Reporter
+from .outgoing import snapshot_message
 from .parameters import declare_settings
 from .running import run_node, steady_timer
 
 _QUEUE = 1000  # snapshots; a long frame yields many at once
-_REPORT_PERIOD = 1.0  # s
 _STOP_PATIENCE = 2.0  # s to finish the frame that is under way
 
 
@@ -30,12 +29,11 @@ class SdrDriverNode(Node):
         self._source = open_source(config, self._now_ns, self.get_parameter("use_sim_time").value)
         self._driver = Driver(config, self._source)
         self._snapshots = self.create_publisher(ArraySnapshot, "snapshots", _QUEUE)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._logged: set[str] = set()
+        self._reporter = Reporter(self, "radio")
         self._stopping = threading.Event()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
-        steady_timer(self, _REPORT_PERIOD, self._report)
+        steady_timer(self, PERIOD, self._report)
 
     def destroy_node(self) -> None:
         self._stopping.set()
@@ -53,24 +51,11 @@ class SdrDriverNode(Node):
                     return
                 for snapshot in snapshots:
                     self._snapshots.publish(snapshot_message(snapshot, self._frame))
-        self.get_logger().info("The recording has ended")
 
     def _report(self) -> None:
         if not self._reader.is_alive() and not self._driver.ended:
             raise PmlError("reading the radio failed, with the error above")
-        warnings = self._driver.warnings()
-        phrases = {text.partition(":")[0]: text for text in warnings}
-        for phrase in phrases.keys() - self._logged:
-            self.get_logger().warning(phrases[phrase])
-        self._logged = set(phrases)
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK,
-            name=f"{self.get_fully_qualified_name()[1:]}: radio",
-            hardware_id=self._frame,
-            message="; ".join(warnings) or "receiving",
-            values=[KeyValue(key=name, value=str(count)) for name, count in self._driver.counts.items()],
-        )
-        self._diagnostics.publish(DiagnosticArray(header=header(self._now_ns(), ""), status=[status]))
+        self._reporter.report(self._driver.status())
 
 
 def main() -> int:

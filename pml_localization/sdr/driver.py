@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import ConfigError, InputError
 from ..messages import Snapshot
 from ..radio.array import AntennaArray
+from ..status import Status
 from .extractor import Extractor
 from .heimdall import HeimdallSource
 from .settings import DriverConfig
@@ -33,7 +34,7 @@ def open_source(config: DriverConfig, clock: Clock, simulated_time: bool = False
 
 
 class Driver:
-    """One thread calls `step`. Another may ask for `warnings` and `counts`."""
+    """One thread calls `step`. Another may ask for `status`."""
 
     def __init__(self, config: DriverConfig, source: Source, timer: Callable[[], float] = time.monotonic) -> None:
         self._extractor, self._source, self._timer = Extractor(config), source, timer
@@ -63,20 +64,20 @@ class Driver:
             self._note(warning)
         return self._counted(snapshots)
 
-    def warnings(self) -> list[str]:
-        """Each starts with a fixed phrase, up to its colon."""
-        now = self._timer()
-        found = [text for seen, text in list(self._faults.values()) if now - seen < _MEMORY]
+    def status(self) -> Status:
+        """As the localizer's, where `localized` stands for samples coming in."""
+        now, counts = self._timer(), dict(self.counts)
+        warnings = [text for seen, text in list(self._faults.values()) if now - seen < _MEMORY]
+        if self.ended:
+            return Status(False, "no samples: the recording has ended", tuple(warnings), counts)
         if now - self._last_block > _MEMORY:
-            cause = "the recording has ended" if self.ended else "none are coming; check sdr.source and sdr.address"
-            return found or [f"no samples: {cause}"]
-        silent = [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]
-        if silent:
-            found.append(
+            return Status(False, "no samples: none that can be used are coming in", tuple(warnings), counts)
+        if silent := [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]:
+            warnings.append(
                 f"station silent: {', '.join(silent)}; if it is in range, check its frequency, bandwidth or pilots, "
                 "and sdr.frequency_tolerance"
             )
-        return found
+        return Status(True, "receiving" if counts["blocks"] else "waiting for samples", tuple(warnings), counts)
 
     def _note(self, text: str) -> None:
         self._faults[text.partition(":")[0]] = self._timer(), text
