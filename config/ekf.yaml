@@ -26,4 +26,4 @@
     initial_estimate_covariance: [1.0e+14, 1.0e+14, 1.0e-6,   1.0e-6, 1.0e-6, 100.0,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]
 
     # Variance gained in a second. x, y and yaw cover the odometry's drift; the feeder reads these three too.
-    process_noise_covariance: [0.02, 0.02, 1.0e-6,   1.0e-6, 1.0e-6, 0.005,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]
+    process_noise_covariance: [0.1, 0.1, 1.0e-6,   1.0e-6, 1.0e-6, 0.005,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]

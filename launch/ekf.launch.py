@@ -41,6 +41,7 @@ def nodes(context: LaunchContext) -> list[Node]:
             namespace=namespace,
             parameters=[*files, frames, clock],
             remappings=[("odom", given["odom_topic"]), ("odometry/filtered", "odometry/global"), *OWN_NAMES],
+            ros_arguments=["--log-level", "warn"],  # or else it prints 50 lines for each set_pose
             output="screen",
         ),
         Node(

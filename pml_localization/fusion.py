@@ -13,8 +13,10 @@ from .messages import SECOND, PoseEstimate, Velocity
 _LEAST_NEWS = 1e-3
 # The filter is restarted when it is further from a pose than chance puts it 1 time in 100 (chi-squared, 3 degrees),
 _GATE = 11.3
-# or when, in some direction, it claims less than this share of the pose's variance.
-_OVERCONFIDENT = 0.5
+# or when, in some direction, it claims less than this share of the pose's variance,
+_OVERCONFIDENT = 0.7
+# or this many times what the pose's age explains, as when it has missed the first pose.
+_UNDERCONFIDENT = 1.5
 _SETTLING_NS = SECOND // 2  # for a restart to show in the filter's output
 _REMEMBERED_OUTPUTS = 300  # 10 s of latency at 30 Hz
 
@@ -57,8 +59,12 @@ class FilterFeed:
             return None
         x, y, yaw = self._carried(pose).tolist()
         error = np.array([x - fused.x, y - fused.y, wrap(yaw - fused.yaw)])
-        agrees = error @ np.linalg.solve(pose.covariance + fused.covariance, error) <= _GATE
-        if agrees and _in_units_of(pose.covariance, fused.covariance)[1].min() >= _OVERCONFIDENT:
+        age = (abs(fused.stamp_ns - pose.stamp_ns) + _SETTLING_NS) / SECOND
+        if (
+            error @ np.linalg.solve(pose.covariance + fused.covariance, error) <= _GATE
+            and _in_units_of(pose.covariance, fused.covariance)[1].min() >= _OVERCONFIDENT
+            and _in_units_of(pose.covariance + age * self._process_noise, fused.covariance)[1].max() <= _UNDERCONFIDENT
+        ):
             return None
         self._expected, self._settled_ns = pose, fused.stamp_ns + _SETTLING_NS
         return PoseEstimate(fused.stamp_ns, x, y, wrap(yaw), pose.covariance)

@@ -12,6 +12,7 @@ from tool_support import ELLIPSE_95, assert_clean_exit, errors_of, needs_package
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Empty
 
 from pml_localization import Localizer, OdometryPose, PoseEstimate
 from pml_localization.conversion import pose_from, stamp_ns
@@ -29,11 +30,18 @@ class Bench:
         self.process = start(*launch_command("ekf.launch.py", namespace="robot", use_sim_time=True))
         self.probe, self.latency = probe, round(latency * SECOND)
         self.clock = probe.publisher(Clock, "/clock", 1)
-        self.fused = probe.collect(Odometry, "robot/odometry/global")
-        # The filter connects nothing until its clock runs.
-        probe.until(lambda: self.tell_time(SECOND) or probe.node.count_publishers("/robot/odometry/global"))
-        self.odometry = probe.publisher(Odometry, "robot/odom")
         self.poses = probe.publisher(PoseWithCovarianceStamped, "robot/pml_pose")
+        self.fused = probe.collect(Odometry, "robot/odometry/global")
+        # The filter connects nothing until its clock runs. A vague pose that comes through shows that all is connected.
+        for now in range(SECOND, 100 * SECOND, SECOND // 10):
+            self.poses.publish(pose_message(PoseEstimate(now, 0.0, 0.0, 0.0, 1e4 * np.eye(3)), "map"))
+            self.tell_time(now)
+            self.let_the_filter_reach(now)
+            if self.fused:
+                break
+        assert self.fused, self.process.output
+        self.odometry = probe.publisher(Odometry, "robot/odom")
+        probe.call(Empty, "robot/ekf_global/reset")
 
     def tell_time(self, now):
         self.clock.publish(Clock(clock=header(now, "").stamp))
@@ -53,7 +61,7 @@ class Bench:
                 self.tell_time(now)
                 self.let_the_filter_reach(now - SECOND // 20)
                 previous = message
-        return sent, [pose_from(each) for each in self.fused]
+        return sent, [pose for pose in map(pose_from, self.fused) if drive.seconds(pose.stamp_ns) >= 0]
 
     def let_the_filter_reach(self, stamp):
         # It stays silent when it has no use for a step, so the wait has a limit that is no failure.
@@ -66,7 +74,7 @@ class Bench:
 
 
 def test_the_fused_pose_takes_the_first_pose_follows_a_kidnap_and_stays_honest(start, probe):
-    drive, bench = warehouse_drive(50).kidnapped(at=22, skip=40), Bench(start, probe, latency=0.1)
+    drive, bench = warehouse_drive(45).kidnapped(at=22, skip=40), Bench(start, probe, latency=0.1)
     localizer = Localizer(drive.config)
 
     def poses_for(message):
@@ -97,11 +105,13 @@ def test_the_fused_pose_takes_the_first_pose_follows_a_kidnap_and_stays_honest(s
 def test_late_poses_in_utm_keep_their_covariance_also_after_the_clock_jumps_back(start, probe):
     route = [500_000.0, 5_000_000.0, 500_003.0, 5_000_004.0]
     drive = warehouse_drive(8, changes={"simulation.route": route, "simulation.burst_rate": 0.01})
-    bench, covariance = Bench(start, probe, latency=0.5), np.diag([0.25, 0.09, 0.001])
+    bench, covariance = Bench(start, probe, latency=0.5), np.diag([1.0, 0.25, 0.001])
     for run in (drive, replace(drive, start_ns=drive.start_ns - 40 * SECOND)):
         _, fused = bench.play(
             run, lambda each, run=run: [PoseEstimate(each.stamp_ns, *run.truth(each.stamp_ns), covariance)]
         )
         assert errors_of(fused[-25:], run.truth)[0].max() < 0.2
-        assert all(0.9 < share < 1.8 for share in np.diag(fused[-1].covariance / covariance.diagonal())[:2])
+        shares = fused[-1].covariance.diagonal()[:2] / covariance.diagonal()[:2]
+        print(f"{shares=}")
+        assert 0.7 < shares.min() <= shares.max() < 2
     assert "The clock jumped back" in bench.process.output

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pml_localization import PoseEstimate, Velocity
-from pml_localization.fusion import FilterFeed
+from pml_localization.fusion import FilterFeed, is_usable
 from pml_localization.messages import SECOND
 
 NOISE = np.diag([0.02, 0.02, 0.005])
@@ -44,11 +44,18 @@ def test_a_relocalization_restarts_the_filter_once_at_its_own_time():
     assert feed.restart(pose(4.6, 30.2)) is None
 
 
-def test_a_filter_that_is_far_surer_than_the_pose_is_restarted():
-    restart = driving_filter().restart(pose(5, 10.0, variance=1.0))
+@pytest.mark.parametrize("variance", [0.01, 1e12])
+def test_a_filter_that_is_far_more_or_less_sure_than_the_pose_is_restarted(variance):
+    restart = driving_filter(variance).restart(pose(5, 10.0, variance=1.0))
     assert restart.covariance == pytest.approx(SHAPE)
 
 
 def test_a_clock_that_jumped_back_is_noticed():
     assert driving_filter().is_ahead_of(SECOND)
     assert not driving_filter().is_ahead_of(5 * SECOND)
+
+
+def test_a_pose_that_would_spoil_the_filter_is_unusable():
+    assert is_usable(pose(1))
+    for bad in (pose(1, x=np.nan), pose(1, x=1e200), pose(1, variance=0), pose(1, variance=np.inf)):
+        assert not is_usable(bad)

@@ -70,13 +70,25 @@ def test_the_localizer_finds_the_moving_robot(start, probe, with_plugin):
     launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, namespace="one", plugin=with_plugin))
     truth, fused = probe.collect(Odometry, "one/ground_truth"), probe.collect(Odometry, "one/odometry/global")
     poses, wheels = probe.collect(PoseWithCovarianceStamped, "one/pml_pose"), probe.publisher(Twist, "one/cmd_vel")
-    circle = Twist(linear=Vector3(x=0.6), angular=Vector3(z=0.6))
-    probe.until(lambda: wheels.publish(circle) or (truth and truth[-1].twist.twist.linear.x > 0.5))
+    probe.until(lambda: truth and fused and probe.node.count_subscribers("/one/snapshots"))
+    speed = 1.0
+
+    def shuttle():
+        """Up and down the aisle that the robot starts in."""
+        nonlocal speed
+        north = truth[-1].pose.pose.position.y
+        speed = 1.0 if north < 9 else -1.0 if north > 19 else speed
+        wheels.publish(Twist(linear=Vector3(x=speed)))
+        return north
+
+    probe.until(lambda: shuttle() > 15)
     poses.clear()
-    probe.until(lambda: len(poses) > 100 and fused)
+    probe.until(lambda: shuttle() and len(poses) > 80)
     last = [pose_from(poses[-1]), pose_from(fused[-1])]
     probe.until(lambda: stamp_ns(truth[-1].header.stamp) > max(pose.stamp_ns for pose in last))
-    assert errors_of(last, truth_from(truth))[0].max() < 1
+    radio_error, fused_error = errors_of(last, truth_from(truth))[0]
+    print(f"{radio_error=:.2f} m, {fused_error=:.2f} m")
+    assert max(radio_error, fused_error) < 1
     assert_clean_exit(launch)
 
 

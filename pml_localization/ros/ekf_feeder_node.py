@@ -19,6 +19,7 @@ from .running import run_node
 _STATES = 15  # of robot_localization
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _QUEUE = 50
+_WATCH_PERIOD = 0.5  # s
 
 
 class EkfFeeder(Node):
@@ -31,6 +32,7 @@ class EkfFeeder(Node):
         self._reset = self.create_client(Empty, "reset")
         self.create_subscription(Odometry, "odometry/global", self._on_fused, qos_profile_sensor_data)
         self.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, _QUEUE)
+        self.create_timer(_WATCH_PERIOD, self._watch_clock)
 
     def _declare_process_noise(self) -> Floats:
         about = ParameterDescriptor(description="The filter's own value.", read_only=True, dynamic_typing=True)
@@ -42,6 +44,12 @@ class EkfFeeder(Node):
             )
         return (np.diag(values) if len(values) == _STATES else np.reshape(values, (_STATES, _STATES)))[_PLANAR]
 
+    def _watch_clock(self) -> None:
+        if self._feed.is_ahead_of(self.get_clock().now().nanoseconds):
+            self.get_logger().warning("The clock jumped back: resetting the filter")
+            self._reset.call_async(Empty.Request())
+            self._feed = FilterFeed(self._process_noise)
+
     def _on_fused(self, message: Odometry) -> None:
         if is_usable(fused := pose_from(message)):
             self._feed.observe(fused, velocity_from(message, fused.stamp_ns))
@@ -51,10 +59,6 @@ class EkfFeeder(Node):
         if not is_usable(pose):
             self.get_logger().warning("pml_pose holds no valid pose and covariance", throttle_duration_sec=10)
             return
-        if self._feed.is_ahead_of(self.get_clock().now().nanoseconds):
-            self.get_logger().warning("The clock jumped back: resetting the filter")
-            self._reset.call_async(Empty.Request())
-            self._feed = FilterFeed(self._process_noise)
         if restart := self._feed.restart(pose):
             self._set_pose.publish(pose_message(restart, frame))
         else:
