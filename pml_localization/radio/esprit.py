@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry import Floats, Indices
 from .array import UniformLine
 from .burst import Burst
-from .plane_waves import Paths
+from .plane_waves import Paths, misfit_of
 from .smoothing import line_steering, realizer, subarray_size
 
 _ABOVE_NOISE = 3.0  # times the largest eigenvalue that noise alone gives
@@ -46,6 +46,7 @@ def line_paths(burst: Burst, line: UniformLine, max_paths: int | None) -> Paths:
         stddevs[order],
         amplitudes[order] * math.sqrt(power),
         np.zeros(len(order)),
+        misfit_of(response, steering[:, order[0]])[np.argsort(line.order)],
         unexplained,
         2 * np.pi / phase_per_cone,
         math.sqrt(12 / (elements**2 - 1)) / phase_per_cone,

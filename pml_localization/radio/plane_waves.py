@@ -29,6 +29,7 @@ class Paths:
     stddevs: Floats  # of the directions, were the unexplained rest of the burst white noise
     amplitudes: Complexes  # at the array's centre
     elevations: Floats  # without their sign for a level array; zero for a line
+    misfit: Floats  # (elements,) share of the burst's power that the strongest path alone leaves in each channel
     unexplained: float  # share of the burst's power
     period: float  # directions this far apart look the same
     beamwidth: float  # the change of direction that turns the elements' phases by 1 rad RMS
@@ -68,17 +69,22 @@ class PlaneWaveFitter:
         order = np.argsort(-np.abs(fit.amplitudes))
         (azimuths, elevations), stddevs = angles[:, order], fit.stddevs[order]
         amplitudes, axis, line = fit.amplitudes[order] * math.sqrt(power), self._array.axis, self._array.line
+        misfit = misfit_of(fit.response, fit.steering[:, order[0]])
         if axis is None:
             across = np.array([-math.sin(azimuths[0]), math.cos(azimuths[0])])
             beamwidth = 1 / max(math.sqrt(np.mean((positions[:, :2] @ across) ** 2)), 0.5)
             elevations = np.abs(elevations) if self._array.level else elevations
-            return Paths(azimuths, stddevs, amplitudes, elevations, fit.unexplained, 2 * np.pi, beamwidth)
+            return Paths(azimuths, stddevs, amplitudes, elevations, misfit, fit.unexplained, 2 * np.pi, beamwidth)
         along, off_axis = positions[:, :2] @ axis, azimuths - math.atan2(axis[1], axis[0])
         # The error of a cone is first order in that of the angle, but second order along the axis.
         stddevs = np.minimum(stddevs, 1) * np.hypot(np.sin(off_axis), np.minimum(stddevs, 1))
         period = 2 * np.pi * (len(along) - 1) / np.ptp(along) if line else 4.0
         cones = np.cos(off_axis) * np.cos(elevations)
-        return Paths(cones, stddevs, amplitudes, elevations, fit.unexplained, period, 1 / float(along.std()))
+        return Paths(cones, stddevs, amplitudes, elevations, misfit, fit.unexplained, period, 1 / float(along.std()))
+
+
+def misfit_of(response: Complexes, steering: Complexes) -> Floats:
+    return np.abs(response - steering * (np.vdot(steering, response) / len(response))) ** 2
 
 
 class _Fit:
@@ -96,7 +102,7 @@ class _Fit:
         gram = adjoint @ steering
         gram.flat[:: count + 1] += _RIDGE * len(response) * (count > 1)
         solver = np.linalg.solve(gram, adjoint)
-        self.amplitudes = solver @ response
+        self.response, self.steering, self.amplitudes = response, steering, solver @ response
         self._rest = response - steering @ self.amplitudes
         waves = steering * (1j * self.amplitudes)
         slopes = phases[:, count:] * np.concatenate([waves, waves], axis=1)

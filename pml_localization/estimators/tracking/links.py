@@ -20,6 +20,7 @@ _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
 # Scatter, in beamwidths: from paths too close to the direct one to be told from it.
 _SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 0.25, 0.02, 0.7
 _SCATTER_RATE, _SCATTER_RETURN = 0.15, 0.03
+_MISFIT = 1.0
 _CLEAN = 20.0  # times the amplitude that a fit leaves over bounds the scatter
 # Levels, in dB, with the spreading over the range taken out.
 _LEVEL_RATE, _RISE_RATE, _FALL_RATE = 0.3, 0.1, 0.005
@@ -34,7 +35,8 @@ class Link:
     yaw: float = 0.0
     response: Complexes | None = None
     scatter: float = _SCATTER
-    beamwidth: float = 1.0
+    bursts: float = 0.0
+    misfit: float = 0.0
     power: float = 0.0  # dB, as received
     level: float | None = None
     clear_level: float | None = None  # while in view
@@ -69,11 +71,15 @@ class Links:
                     return None
                 novelty = _LEAST_NOVELTY
         paths = self._finder.find(burst)
-        link.place, link.yaw, link.response, link.beamwidth = place, travel.yaw, burst.response, paths.beamwidth
+        link.place, link.yaw, link.response = place, travel.yaw, burst.response
         link.power = 10 * math.log10(burst.power)
         self._power_swing += 0.03 * (min(abs(link.power - self._power), 6) - self._power_swing)
         self._power = link.power
-        scatter = min(link.scatter, _CLEAN * math.sqrt(paths.unexplained)) * paths.beamwidth
+        link.bursts += novelty
+        link.misfit += (float(paths.misfit.sum()) - link.misfit) * novelty / min(link.bursts, 8)
+        scatter = (
+            min(link.scatter, _MISFIT * math.sqrt(link.misfit), _CLEAN * math.sqrt(paths.unexplained)) * paths.beamwidth
+        )
         variances, odds, miss, bias, richness = weigh_paths(paths, self._axis is not None, scatter)
         return Sighting(
             station=index,

@@ -25,6 +25,7 @@ KINDS = np.array(
     ]
 )
 KIND_CHANCES = np.array([0.05, 0.93, 0.02])
+_LOOPED = 0.2  # share of a way that swings its end, even when it leads back to its start
 _CREEP = 0.02  # m/s, below which the robot stands and a gyro's drift is taken to be held
 
 
@@ -79,9 +80,9 @@ class Motion:
         random = self._noise[:, 2] * abs(distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
         return random + systematic_variances() @ slopes**2
 
-    def position_variance(self, start: Travel, end: Travel) -> float:
-        distance = end.distance - start.distance
-        swing = float(self.heading_variances(start, end)[1]) / 3 + _SYSTEMATIC[0] ** 2
-        return (
-            self._noise[1, 0] * abs(distance) + swing * distance**2 + abs(end.guessed_position - start.guessed_position)
-        )
+    def drift(self, start: Travel, end: Travel) -> tuple[float, float]:
+        """The variances that wheel odometry adds to each coordinate of the position, and to the heading."""
+        distance, heading = abs(end.distance - start.distance), float(self.heading_variances(start, end)[1])
+        apart = (end.x - start.x) ** 2 + (end.y - start.y) ** 2 + (_LOOPED * distance) ** 2
+        guessed = abs(end.guessed_position - start.guessed_position)
+        return float(self._noise[1, 0] * distance + (heading / 6 + _SYSTEMATIC[0] ** 2) * apart + guessed), heading
