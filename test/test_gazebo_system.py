@@ -65,9 +65,8 @@ def stamps(snapshots):
 
 
 @needs_packages("ros2launch", "ros_gz_bridge", "robot_localization")
-@pytest.mark.parametrize("with_plugin", [True, False])
-def test_the_localizer_finds_the_moving_robot(start, probe, with_plugin):
-    launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, namespace="one", plugin=with_plugin))
+def test_the_localizer_finds_the_moving_robot(start, probe):
+    launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, namespace="one"))
     truth, fused = probe.collect(Odometry, "one/ground_truth"), probe.collect(Odometry, "one/odometry/global")
     poses, wheels = probe.collect(PoseWithCovarianceStamped, "one/pml_pose"), probe.publisher(Twist, "one/cmd_vel")
     probe.until(lambda: truth and fused and probe.node.count_subscribers("/one/snapshots"))
@@ -89,6 +88,16 @@ def test_the_localizer_finds_the_moving_robot(start, probe, with_plugin):
     radio_error, fused_error = errors_of(last, truth_from(truth))[0]
     print(f"{radio_error=:.2f} m, {fused_error=:.2f} m")
     assert max(radio_error, fused_error) < 1
+    assert_clean_exit(launch)
+
+
+@needs_packages("ros2launch", "ros_gz_bridge")
+def test_the_simulator_node_stands_in_for_the_plugin(start, probe):
+    launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, ekf=False, plugin=False))
+    snapshots = probe.collect(ArraySnapshot, "snapshots")
+    probe.until(lambda: len({each.station_id for each in snapshots}) == 4)
+    assert probe.node.count_publishers("/snapshots") == 1
+    assert stamps(snapshots).max() < 1000 * SECOND  # simulated time
     assert_clean_exit(launch)
 
 
@@ -122,6 +131,7 @@ def test_two_robots_survive_a_late_spawn_a_pause_and_a_reset_and_bad_settings_ar
 
     ask("control", "WorldControl", "reset: {all: true}")
     probe.until(lambda: np.diff(stamps(early)).min() < 0)
+    probe.until(lambda: probe.node.count_publishers("/late/snapshots") == 0)  # a reset removes what was spawned
     late.clear()
     spawn(latecomer)
     probe.until(lambda: len(late) > 20)

@@ -20,7 +20,7 @@ _QUEUE = 100
 
 
 class RadioSystem:
-    """Gazebo calls `configure`, `post_update`, `reset` and `shutdown`."""
+    """Gazebo calls `configure`, `post_update` and `shutdown`. A reset is only a clock that goes back."""
 
     def __init__(self) -> None:
         self._node: Any = None
@@ -38,11 +38,6 @@ class RadioSystem:
         now = info.sim_time // timedelta(microseconds=1) * 1000
         for snapshot in self._radio.listen(now, lambda: self._array_pose(ecm)):
             self._publisher.publish(snapshot_message(snapshot, self._frame))
-
-    def reset(self, _info: Any, ecm: Any) -> None:
-        # A reset removes a spawned model but keeps its systems, and hands its entity number to the next one.
-        if not (Model(self._entity).valid(ecm) or World(self._entity).valid(ecm)):
-            self.shutdown()
 
     def shutdown(self) -> None:
         if self._node is not None:
