@@ -43,7 +43,7 @@ def publish(origin_ns):
     """Takes up the drive where the robot is by now. Its odometry starts at zero, as a restarted driver's does."""
     sender, now = Sender(), time.time_ns()
     elapsed = (now - origin_ns) / SECOND
-    drive = warehouse_drive(2 * PUBLISHER_LIFE, seed=int(elapsed), changes=FAST)
+    drive = warehouse_drive(2 * PUBLISHER_LIFE, changes=FAST)
     drive = replace(drive.kidnapped(at=-1, skip=elapsed), start_ns=now)
     rng, queue = np.random.default_rng(int(elapsed)), []
     for number, message in enumerate(drive):

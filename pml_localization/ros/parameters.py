@@ -10,12 +10,11 @@ from rclpy.node import Node
 
 from ..config.declaration import Setting, declared
 from ..config.parameter_file import read_parameters
+from ..config.reader import is_absent
 from ..config.values import checked
 from ..errors import ConfigError
 
 _log = logging.getLogger(__name__)
-
-_ABSENT = (None, "null")  # `ros2 param dump` writes null for a parameter with no value, and ROS reads that as text
 
 
 def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict[str, Any]:
@@ -37,7 +36,7 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
 def current_parameters(node: Node) -> dict[str, Any]:
     """All that have a value, declared or not: the reader has to see a misspelt key in order to name it."""
     parameters = node._parameter_overrides | node.get_parameters_by_prefix("")
-    return {name: parameter.value for name, parameter in parameters.items() if parameter.value not in _ABSENT}
+    return {name: parameter.value for name, parameter in parameters.items() if not is_absent(parameter.value)}
 
 
 def parameter_files() -> list[str]:
