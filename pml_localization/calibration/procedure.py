@@ -89,13 +89,13 @@ def _live_channels(sightings: Sightings) -> Indices:
 
 
 def _doubts(sightings: Sightings, channels: Indices) -> list[str]:
-    if abs(np.average(np.exp(1j * sightings.azimuths), weights=sightings.weights)) > _ONE_DIRECTION:
-        return [
-            "one direction only: its echoes are learnt as channel errors, and the order of the channels is not "
-            "checked; to do better, turn the robot on the spot or drive"
-        ]
     if fault := wiring.wiring_fault(sightings, channels):
         raise InputError(fault)
+    if abs(np.average(np.exp(1j * sightings.azimuths), weights=sightings.weights)) > _ONE_DIRECTION:
+        return [
+            "one direction only: its echoes are learnt as channel errors, and swapped channels may go "
+            "unnoticed; to do better, turn the robot on the spot or drive"
+        ]
     if not wiring.follows_reference(sightings):
         raise InputError(
             "the drive is too poor to tell: the bursts do not follow the reference poses; check that a station is "
@@ -103,7 +103,7 @@ def _doubts(sightings: Sightings, channels: Indices) -> list[str]:
         )
     if phase_uncertainty(sightings) > _DOUBTFUL and (apart := disagreement(sightings)) > _DOUBTFUL:
         return [
-            f"the drive may be too poor to tell: its halves disagree by {min(np.degrees(apart), 180):.0f}° of "
+            f"the drive may be too poor to tell: its halves disagree by {np.degrees(min(apart, np.pi)):.0f}° of "
             "phase; drive further, in view of the stations"
         ]
     return []

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..geometry import Complexes, Floats
+from ..geometry import Complexes
 from ..radio.paths import PathFinder
-from ..radio.plane_waves import Paths
-from .sightings import Sightings, toward
+from .burst_fit import BurstFit
+from .sightings import Sightings
 
 _REWEIGHTINGS = 4
 _CLEAN = 0.05  # share of a burst's power in echoes, below which it counts no more for being cleaner
@@ -13,8 +13,6 @@ _ROUNDS = 5
 _OWN_PULL = 0.7  # how much of each view's own pull is taken for chance; all of it would stop a little early
 _PATHS, _ELEMENTS_PER_PATH = 3, 4  # for a small and for a large array; more would explain the channel errors away
 _CLEANEST = 10  # percent of the bursts; none counts for much more than these
-_DIRECT_STDDEV = 0.015  # rad between a direct path and the reference
-_ELEVATION_STDDEVS = 0.03, 0.3  # rad, of a direct path (which the ground's echo shifts) and of an echo
 _LONGEST_STEP = 0.3  # rad, or its like in gain; the linear model holds no further
 
 
@@ -39,7 +37,7 @@ def _refine(sightings: Sightings, errors: Complexes) -> Complexes:
     finder = PathFinder(sightings.array, max(_PATHS, count // _ELEMENTS_PER_PATH))
     for _ in range(_ROUNDS):
         seen = sightings.corrected(errors)
-        fits = [_BurstFit(seen, row, finder.find(seen.burst(row), seen.elevations[row])) for row in range(len(seen))]
+        fits = [BurstFit(seen, row, finder.find(seen.burst(row), seen.elevations[row])) for row in range(len(seen))]
         floor = float(np.percentile([fit.variance for fit in fits], _CLEANEST))
         curvature, gradients = np.zeros((2 * count, 2 * count)), np.zeros((views.max() + 1, 2 * count))
         for fit, view, weight in zip(fits, views, np.sqrt(seen.weights), strict=True):
@@ -74,54 +72,3 @@ def disagreement(sightings: Sightings) -> float:
         return np.inf
     ratios = solve(sightings[halves == 0]) / solve(sightings[halves == 1])
     return float(np.angle(ratios * ratios.sum().conj()).std())
-
-
-class _BurstFit:
-    """One burst as a sum of waves, linearised in their directions and amplitudes."""
-
-    def __init__(self, seen: Sightings, row: int, paths: Paths) -> None:
-        response, count = seen.responses[row], len(paths.directions)
-        positions = seen.array.centred * (2 * np.pi / seen.wavelengths[row])
-        misses = seen.misses(row, paths)
-        # The nearest path is drawn to the reference, and let go when it is far: the station may be blocked.
-        nearest = np.abs(misses).argmin()
-        squared = misses[nearest] ** 2
-        direct_variance = _DIRECT_STDDEV**2 + squared / 2 + (squared / (4 * _DIRECT_STDDEV)) ** 2
-        variances, targets = np.ones(count), np.zeros(count)
-        variances[nearest], targets[nearest] = direct_variance, misses[nearest]
-        if seen.array.axis is not None:
-            slopes = np.outer(positions[:, :2] @ seen.array.axis, np.ones(count))
-            steering = np.exp(1j * slopes * paths.directions)
-        else:
-            azimuths, elevations = paths.directions, paths.elevations
-            steering = np.exp(1j * positions @ toward(azimuths, elevations))
-            sideways = toward(azimuths + np.pi / 2, 0 * elevations) * np.cos(elevations)
-            slopes = positions @ np.hstack([sideways, toward(azimuths, elevations + np.pi / 2)])
-            variances, targets = (
-                np.r_[variances, np.full(count, _ELEVATION_STDDEVS[1] ** 2)],
-                np.r_[targets, 0 * targets],
-            )
-            rise = (abs(seen.elevations[row]) if seen.array.level else seen.elevations[row]) - elevations[nearest]
-            if (variance := direct_variance + _ELEVATION_STDDEVS[0] ** 2 + rise**2 / 2) < variances[-1]:
-                variances[count + nearest], targets[count + nearest] = variance, rise
-        ridge = 0.01 * len(response) * (count > 1)  # keeps two waves from cancelling each other
-        amplitudes = np.linalg.solve(steering.conj().T @ steering + ridge * np.eye(count), steering.conj().T @ response)
-        self._model = steering @ amplitudes
-        self._rest = response - self._model
-        waves = np.tile(1j * steering * amplitudes, slopes.shape[1] // count)
-        self._adjoint = np.hstack([slopes * waves, steering, 1j * steering]).conj().T
-        self._pull = np.r_[1 / variances, np.full(2 * count, len(response))]
-        self._targets = np.r_[targets, np.zeros(2 * count)]
-        freedom = max(2 * len(response) - 3 * count - 1, 1)
-        self.variance = max(np.vdot(self._rest, self._rest).real / freedom, seen.noise[row] / 2)
-
-    def normal_equations(self, variance: float) -> tuple[Floats, Floats]:
-        """Curvature and gradient over each channel's log gain and then each phase, with the waves eliminated."""
-        adjoint = self._adjoint / variance
-        coupling = adjoint * self._model
-        coupling = np.hstack([coupling.real, -coupling.imag])
-        absorbed = np.linalg.solve((adjoint @ self._adjoint.conj().T).real + np.diag(self._pull), coupling).T
-        own = self._model.conj() * self._rest / variance
-        curvature = np.diag(np.tile(np.abs(self._model) ** 2 / variance, 2)) - absorbed @ coupling
-        gradient = np.r_[own.real, own.imag] - absorbed @ ((adjoint @ self._rest).real + self._pull * self._targets)
-        return curvature, gradient

@@ -16,7 +16,7 @@ FEWEST_PILOTS = 16  # shorter sequences are matched by chance
 _FRAME_DURATION = 0.002  # s
 _FRAMES = 4  # half-overlapping, so a carrier's snapshot spans 5 ms: a robot turns by under a degree in it
 _MAIN_LOBE, _FLANK = 3, 16  # bins; the flank and the gap before it fit into the guard
-_PROMINENCE = 10.0  # over the higher flank; noise gets there less than once in 1e10 trials, even from one direction
+_PROMINENCE = 10.0  # over the higher flank; out of reach of noise, even of noise from one direction
 _FILTER_DURATION, _FILTER_SLACK = 0.001, 2e3  # s, Hz
 _CARRIER_SAMPLES = 32
 
@@ -27,7 +27,7 @@ _PILOT_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Burst:
+class Detection:
     middle: float  # as an index into the searched samples
     end: int
     samples: Complexes  # (channels, samples)
@@ -37,7 +37,7 @@ class Burst:
 class Detector(Protocol):
     span: int  # a burst that starts among the last `span` samples may be left for the next search
 
-    def first(self, baseband: Complexes) -> Burst | None:
+    def first(self, baseband: Complexes) -> Detection | None:
         """The earliest burst in (channels, samples), which are more than `span`."""
 
 
@@ -75,7 +75,7 @@ class CarrierDetector:
         self._low_pass = low_pass / low_pass.sum()
         self.span = (2 * _FRAMES + 1) * self._hop
 
-    def first(self, baseband: Complexes) -> Burst | None:
+    def first(self, baseband: Complexes) -> Detection | None:
         frames = sliding_window_view(baseband, len(self._window), axis=1)[:, :: self._hop]
         spectra = _power(fft.fft(frames * self._window)[..., self._bins]).sum(axis=0)
         spectra = sliding_window_view(spectra, _FRAMES, axis=0).sum(axis=-1)  # (times, bins)
@@ -90,7 +90,7 @@ class CarrierDetector:
         later, trial = np.unravel_index(strength.argmax(), strength.shape)
         return self._cut(baseband, int(found[0] + later) * self._hop, self._trials[trial] * self._resolution)
 
-    def _cut(self, baseband: Complexes, start: int, frequency: float) -> Burst:
+    def _cut(self, baseband: Complexes, start: int, frequency: float) -> Detection:
         end = start + (_FRAMES + 1) * self._hop
         places = np.linspace(start - self._taps[0], end - 1 - self._taps[-1], _CARRIER_SAMPLES).round().astype(int)
         indices = places[:, None] + self._taps
@@ -98,7 +98,7 @@ class CarrierDetector:
         samples = np.einsum("cst,st->cs", baseband[:, indices], mixer)
         power = _power(samples).sum(axis=0)
         on = power >= power.max() / 4
-        return Burst(float(places[on].mean()), end, samples[:, on])
+        return Detection(float(places[on].mean()), end, samples[:, on])
 
 
 class PilotDetector:
@@ -121,7 +121,7 @@ class PilotDetector:
         self._least_match, self._least_share = 1 - np.exp(-np.array([_CANDIDATE, _CERTAIN]) / (len(pilots) - 1))
         self.span = int(self._places[-1]) + 3 * self._lag
 
-    def first(self, baseband: Complexes) -> Burst | None:
+    def first(self, baseband: Complexes) -> Detection | None:
         turns = (baseband[:, self._lag :] * baseband[:, : -self._lag].conj()).sum(axis=0)
         turns /= np.abs(turns).max() + np.float32(1e-37)  # the squares below would leave float32's range
         size, starts = 1 << (len(turns) - 1).bit_length(), baseband.shape[1] - self.span
@@ -137,7 +137,7 @@ class PilotDetector:
                     return burst
         return None
 
-    def _despread(self, baseband: Complexes, starts: np.ndarray) -> Burst | None:
+    def _despread(self, baseband: Complexes, starts: np.ndarray) -> Detection | None:
         """The burst that begins at one of `starts`, as a few means over its symbols with the pilots taken out."""
         count = len(self._pilots)
         symbols = baseband[:, starts[:, None] + self._places]  # (channels, starts, symbols)
@@ -149,6 +149,6 @@ class PilotDetector:
         steady = tones[:, best] * np.exp(-2j * np.pi * peak / spectra.shape[1] * np.arange(count))
         samples = np.add.reduceat(steady, np.arange(_PILOT_SAMPLES) * count // _PILOT_SAMPLES, axis=1)
         start, length = int(starts[best]), int(self._places[-1])
-        return Burst(
+        return Detection(
             start + length / 2, start + length, samples * _PILOT_SAMPLES / count, np.ones(_PILOT_SAMPLES, complex)
         )

@@ -8,7 +8,7 @@ from ..geometry import Complexes
 from ..messages import Snapshot
 from .beacons import check_beacons, pilot_symbols
 from .channelizer import Band, Channelizer
-from .detectors import GUARD, Burst, CarrierDetector, Detector, PilotDetector
+from .detectors import GUARD, CarrierDetector, Detection, Detector, PilotDetector
 from .settings import Beacon, DriverConfig
 from .source import Block, Tuning
 
@@ -46,7 +46,7 @@ class _Listener:
         self._received = self._searched = 0
         self._due = 0.0
 
-    def add(self, baseband: Complexes) -> Iterator[tuple[float, Burst]]:
+    def add(self, baseband: Complexes) -> Iterator[tuple[float, Detection]]:
         """Each burst, and its middle as an index into the stream before decimation."""
         self._received += baseband.shape[1]
         self._kept = np.concatenate([self._kept, baseband], axis=1)
