@@ -16,7 +16,7 @@ TOP_SPEED, TOP_TURN_RATE = 100.0, 20.0  # m/s, rad/s
 _ACCELERATION, _TURN_ACCELERATION = 10.0, 20.0  # m/s², rad/s²
 _JITTER, _TURN_JITTER = 0.3, 0.3  # m, rad: noise and uneven stamps stay below these
 _AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
-_FIRST_MESSAGE = 0.1  # s for which it may have been counting by then
+_PAUSE = 1.0  # s
 
 
 class Travel(NamedTuple):
@@ -46,6 +46,7 @@ class OdometryPath:
     """Takes messages of one kind, finite and with increasing stamps."""
 
     def __init__(self) -> None:
+        self._top_speed = 0.0
         self._stamps: list[int] = []
         self._travels: list[Travel] = []
         self._messages: list[OdometryPose | Velocity] = []
@@ -123,17 +124,23 @@ class OdometryPath:
         )
         if possible and not self._restarted(step, now, elapsed):
             self._velocity, self._doubted = velocity, None
+            self._top_speed = max(self._top_speed, math.hypot(step.forward, step.left) / max(elapsed, 0.02))
             return self._advance(step, elapsed)
         self._doubted = velocity
         return self._coast(self._velocity or Velocity(0, 0, 0, 0), elapsed)
 
     def _restarted(self, step: _Step, now: OdometryPose, elapsed: float) -> bool:
-        """After a pause any step is possible, but one that ends just at the origin was not driven."""
+        """After a pause nearly any step is possible, but not one that ends at the origin or was too long to drive."""
         if self._velocity is None:
             return False
-        first_step = _AT_ORIGIN + _FIRST_MESSAGE * math.hypot(self._velocity.forward, self._velocity.left)
-        at_origin = max(abs(now.x), abs(now.y), abs(now.yaw)) < first_step
-        return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + 3 * first_step
+        paused = elapsed > _PAUSE
+        if paused and math.hypot(step.forward, step.left) > (1.5 * self._top_speed + 1) * elapsed:
+            return self._doubted is None
+        # The first messages of a new publisher are often lost, so it may have been counting for a while.
+        speed = math.hypot(self._velocity.forward, self._velocity.left) + abs(self._velocity.turn)
+        counted = _AT_ORIGIN + (self._top_speed * _PAUSE if paused else speed * elapsed)
+        at_origin = math.hypot(now.x, now.y) < counted and abs(now.yaw) < min(counted, 1.0)
+        return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + counted
 
     def _coast(self, velocity: Velocity, elapsed: float) -> Travel:
         """Guesses a step that was not measured: anything from stopping to driving on may have happened."""

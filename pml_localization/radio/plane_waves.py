@@ -15,6 +15,7 @@ _GRID_PHASE = 0.5  # rad that the outermost element turns from one grid directio
 _GRID_VALUES = 1 << 19
 _ELEVATION, _ELEVATION_SPREAD, _HINT_SPREAD = 0.15, 0.35, 0.1  # rad; stations mostly stand a little above a robot
 _WORTHWHILE = 3e-3  # share of the power that a further wave must explain; element errors hide what is weaker
+_BY_CHANCE = 4.5  # times its even share of the rest that the best of many directions explains by chance
 _RIDGE = 0.01  # keeps two waves from cancelling each other with huge amplitudes
 
 
@@ -55,7 +56,8 @@ class PlaneWaveFitter:
         for _ in range(min(self._most, max_paths or self._most)):
             scores = np.abs(matched @ rest.astype(np.complex64)) * preference
             best = scores.argmax()
-            if angles.size and scores[best] ** 2 / len(response) < max(_WORTHWHILE, 8 * least_noise):
+            by_chance = min(_BY_CHANCE / len(response), 0.4) * np.vdot(rest, rest).real
+            if angles.size and scores[best] ** 2 / len(response) < max(_WORTHWHILE, 8 * least_noise, by_chance):
                 break
             angles = np.concatenate([angles, grid[:, best, None]], axis=1)
             fit = _Fit(response, positions, angles)

@@ -10,7 +10,9 @@ from .sighting import Sighting
 from .tracks import Tracks
 
 _MOST = 600
-_CARRIED = 0.5  # of their weight that earlier candidates keep when new ones join
+_MOST_LEAD = 1e3  # that earlier candidates keep over new ones, so that a better one can catch up
+_MOST_KEPT = 64
+_IN_VIEW = 0.98
 _SEED_CELL, _SEED_YAW = 0.6, 0.02  # a new track's standard deviations: as a share of its cell, and in rad
 # One place reaches this far: in m, or as a share of the range to the second nearest station; and in rad.
 _PLACE, _PLACE_SHARE, _PLACE_YAW = 2.0, 0.15, 0.5
@@ -37,16 +39,24 @@ class Candidates:
     def inherit(self, earlier: "Candidates") -> None:
         if self.rich:
             self.tracks.predict(self._motion, earlier.tracks.travel)
-            earlier.tracks.weights *= _CARRIED
+            earlier.tracks.weights *= min(0.5, _MOST_LEAD / earlier.tracks.weights.sum())
             earlier.tracks.absorb(self.tracks)
             self.tracks = earlier.tracks
 
     def follow(self, now: Travel, sighting: Sighting | None) -> None:
         self.tracks.predict(self._motion, now)
-        if sighting is not None:
+        if sighting is not None and self.rich:
             self.tracks.update(sighting)
             self.tracks.prune(_MOST)
             self.tracks.weights /= max(self.tracks.weights.sum() / 1e12, 1)
+
+    def in_view(self, weights: Floats) -> int:
+        return int(np.count_nonzero(weights @ self.tracks.views > _IN_VIEW * weights.sum()))
+
+    def keep(self, weights: Floats) -> Tracks:
+        self.tracks.weights = weights
+        self.tracks.prune(_MOST_KEPT)
+        return self.tracks
 
     def leading(self) -> Floats:
         """Each track's share of the weight if it is at the likeliest place, and otherwise zero."""

@@ -1,177 +1,120 @@
+"""The default estimator: finds the robot, follows it, and finds it again when it is lost."""
+
 import math
 
 import numpy as np
 
 from ...config.site import Config
-from ...geometry import between, compose
 from ...radio.array import AntennaArray
 from ...status import Scene
 from ..base import Belief, Observation, Start, search_area
+from .acquisition import Acquisition
 from .candidates import Candidates
 from .finder import Finder
+from .follower import Follower
 from .links import Links
-from .motion import KIND_CHANCES, Motion
-from .sighting import Sighting
+from .motion import Motion
 from .tracks import Tracks
 
-_MOST_TRACKS = 9
-_LEADING, _DECIDED, _RICH = 0.9, 0.95, 0.999
-_SEARCH_EVERY, _WATCH_EVERY = 0.15, 150.0
-_DOUBT, _UNEXPLAINED = 7.0, 0.15
-_OUTSCORED = 3.0
-_INFLATE = 1.5
-LOG = None
+_WATCH_EVERY = 200.0  # independent bursts between searches for a better pose, while few stations confirm this one
+_CONFIRMING = 3  # stations in view that leave no room for a better pose
+_WATCH_EFFORT = 0.3  # share of a searching update's work
+_RIVAL = 0.95  # share of the search's weight that a better pose must hold
+_SURROUNDINGS = 5.0  # m about the last pose that a new search covers, beside the search area
 
 
 class PseudoMlTracking:
     def __init__(self, config: Config, array: AntennaArray, start: Start) -> None:
+        self._names, self._area, self._now = list(config.stations), search_area(config), start.travel
         self._motion, self._links = Motion(config.odometry), Links(config, array)
-        self._area, self._now, self._start = search_area(config), start.travel, start
         corners = np.array(
             [*np.reshape(self._area, (2, 2)).T, *(each.position[:2] for each in config.stations.values())]
         )
-        self._finder = Finder(self._motion, max(1.5 * float(np.hypot(*np.ptp(corners, axis=0))), 10))
-        self._tracks: Tracks | None = None
-        self._candidates: Candidates | None = None
-        self._doubt, self._doubt_since, self._lost = 0.0, 0.0, False
-        self._looks = self._richness = 0.0
-        self.reason = "searching"
-        if start.belief is not None:
-            self._tracks = Tracks(
-                np.tile(start.belief.pose, (3, 1)),
-                start.belief.covariance + 1e-8 * np.eye(3),
-                KIND_CHANCES.copy(),
-                np.arange(3),
-                start.travel,
-                len(config.stations),
+        self._finder = Finder(self._motion, float(np.hypot(*np.ptp(corners, axis=0))))
+        self._mount_height = 0.0
+        self._follower: Follower | None = None
+        self._acquisition: Acquisition | None = None
+        if start.belief is not None and Tracks.can_start_at(start.belief):
+            self._follower = Follower(
+                Tracks.at(start.belief, start.travel, len(self._names)), self._motion, self._links
             )
+        else:
+            self._acquisition = Acquisition(self._finder, self._motion, start, len(self._names))
+
+    @property
+    def reason(self) -> str:
+        if self._acquisition is None:
+            return "searching: no snapshot has been used yet"
+        if self._follower is not None:
+            return f"lost: {self._follower.lost}; {self._acquisition.missing()}"
+        return f"searching: {self._acquisition.missing()}"
 
     def update(self, observation: Observation) -> Belief | None:
         if observation.travel.time > self._now.time:
-            self._now = observation.travel
+            self._now, self._mount_height = observation.travel, observation.mount[2]
+        # Find the paths, and keep them for searches.
         sighting = self._links.sight(observation)
         if sighting is not None:
             self._finder.remember(sighting)
-            self._looks += sighting.novelty
-            self._richness += (sighting.richness - self._richness) * sighting.novelty / min(self._looks, 30)
-        if self._tracks is not None:
-            self._follow(self._tracks, sighting)
-            if not self._lost:
-                self._watch(self._tracks)
-            if not self._lost:
-                return self._tracks.belief()
-        return self._find(sighting)
 
-    def _follow(self, tracks: Tracks, sighting: Sighting | None) -> None:
-        tracks.predict(self._motion, self._now)
-        if sighting is None:
-            return
-        credence = self._links.credence(sighting, tracks.distance_to(sighting))
-        association = tracks.update(sighting, credence)
-        tracks.tidy(_MOST_TRACKS)
-        if not self._lost:
-            self._links.learn(sighting, association.in_view, association.surprise)
-        if self._doubt == 0:
-            self._doubt_since = self._now.time
-        self._doubt = min(
-            max(
-                self._doubt
-                - association.log_ratio
-                + _UNEXPLAINED * sighting.novelty * credence * (1 - sighting.richness) * (1 - association.in_view),
-                0,
-            ),
-            2 * _DOUBT,
-        )
-        if LOG is not None:
-            LOG.append(
-                (
-                    self._now.time,
-                    sighting.station,
-                    association.in_view,
-                    credence,
-                    self._links._links[sighting.station].scatter,
-                    self._doubt,
-                    *np.bincount(tracks.kinds, tracks.weights, 3),
-                    len(tracks.weights),
+        # Associate the direct path along each track, for as long as the tracks explain what is heard.
+        if (follower := self._follower) is not None:
+            follower.update(self._now, sighting)
+            if follower.lost is None and (belief := self._confirm(follower)) is not None:
+                return belief
+            if self._acquisition is None:
+                bursts = self._finder.forget(before=follower.trusted_until)
+                self._acquisition = Acquisition(
+                    self._finder, self._motion, self._anywhere(follower), len(self._names), bursts
                 )
-            )
-        if self._doubt > _DOUBT and not self._lost:
-            self._lose(self._doubt_since)
-        elif self._lost and self._doubt == 0 and not self._outscored:
-            self._lost, self._candidates = False, None
 
-    def _lose(self, since: float, outscored: bool = False) -> None:
-        self._lost, self._looks, self._outscored = True, 0.0, outscored
-        if not outscored:
-            self._finder.forget(since)
-        self._start = self._anywhere()
-
-    def _anywhere(self) -> Start:
-        x, y = self._tracks.belief().pose[:2]
-        west, east, south, north = self._area
-        return Start((min(west, x - 5), max(east, x + 5), min(south, y - 5), max(north, y + 5)), self._now)
-
-    def _watch(self, tracks: Tracks) -> None:
-        finder = self._finder
-        if (
-            not finder.busy
-            and finder.news > _WATCH_EVERY
-            and sum(tracks.views[0, station] < 0.5 for station in finder.histories) >= min(2, len(finder.histories) - 1)
-        ):
-            finder.begin(self._anywhere(), self._now)
-        if (findings := finder.work(0.3)) is None:
-            return
-        if Candidates(self._motion, findings, len(self._links.names), False).leading().sum() < _LEADING:
-            return
-        belief = tracks.belief()
-        draws = np.random.default_rng(0).multivariate_normal(
-            belief.pose, belief.covariance + np.diag([0.3, 0.3, 0.03]) ** 2, 100
-        )
-        own = findings.likelihoods(compose(draws, between(self._now.pose, findings.prior.travel.pose))).max()
-        if math.log(findings.evidence / own) > _OUTSCORED:
-            self._lose(-math.inf, True)
-
-    def _find(self, sighting: Sighting | None) -> Belief | None:
-        finder = self._finder
-        if self._candidates is not None:
-            self._candidates.follow(self._now, sighting)
-        if not finder.busy and finder.news >= min(max(_SEARCH_EVERY * self._looks, 0.3), 25):
-            finder.begin(self._start, self._now)
-        if (findings := finder.work()) is not None:
-            earlier, self._candidates = (
-                self._candidates,
-                Candidates(self._motion, findings, len(self._links.names), self._richness > 0.5),
-            )
-            if earlier is not None:
-                self._candidates.inherit(earlier)
-            self._candidates.follow(self._now, None)
-        if (candidates := self._candidates) is None:
-            return None
-        inside = candidates.leading()
-        self.share = share = inside.sum()
-        if share < (_RICH if candidates.rich else _LEADING):
-            return None
-        belief = candidates.tracks.belief(inside)
-        if share >= _DECIDED and self._looks > 20 and (candidates.rich or findings is not None):
-            if not candidates.rich:
-                belief = Belief(belief.pose, belief.covariance * _INFLATE)
-                self._tracks = Tracks(
-                    np.tile(belief.pose, (3, 1)),
-                    belief.covariance,
-                    KIND_CHANCES.copy(),
-                    np.arange(3),
-                    self._now,
-                    len(self._links.names),
-                )
-            else:
-                candidates.tracks.weights = inside
-                candidates.tracks.prune(64)
-                self._tracks = candidates.tracks
-            self._lost, self._doubt, self._candidates = False, 0.0, None
+        # Otherwise score every pose again, so that one which was pruned can return.
+        assert self._acquisition is not None
+        belief = self._acquisition.update(self._now, sighting, rich=self._links.richness > 0.5)
+        if (found := self._acquisition.found) is not None:
+            self._follower, self._acquisition = Follower(found, self._motion, self._links), None
         return belief
 
     def warnings(self) -> list[str]:
-        return []
+        found = self._links.fit.warnings()
+        if self._acquisition is not None:
+            return found + self._acquisition.warnings()
+        discounted = self._follower.discounted() if self._follower else []
+        text = "station discounted: {} is loud but not where it should be; it is reflected, or its position is wrong"
+        return found + [text.format(self._names[station]) for station in discounted]
 
     def scene(self) -> Scene:
-        return Scene()
+        if self._acquisition is not None:
+            return self._acquisition.scene()
+        return self._follower.scene(self._names, self._mount_height) if self._follower else Scene()
+
+    def _confirm(self, follower: Follower) -> Belief | None:
+        """The follower's belief, unless it has become too vague or a search knows better."""
+        finder, belief = self._finder, follower.tracks.belief()
+        if self._acquisition is not None:  # the tracks have come back by themselves
+            self._acquisition = None
+            finder.stop()
+        if (
+            finder.news > _WATCH_EVERY
+            and not finder.busy
+            and follower.in_view() < min(_CONFIRMING, len(finder.histories))
+        ):
+            finder.begin(self._anywhere(follower), self._now)
+        findings = finder.work(_WATCH_EFFORT)
+        if (
+            findings
+            and Candidates(self._motion, findings, len(self._names), rich=False).leading().sum() > _RIVAL
+            and follower.is_outscored(findings)
+        ):
+            follower.trusted_until = -math.inf
+            follower.give_up("another pose fits the bearings better")
+        elif follower.is_vague(belief.covariance):
+            follower.give_up("too long without a station in view")
+        return belief if follower.lost is None else None
+
+    def _anywhere(self, follower: Follower) -> Start:
+        belief, (west, east, south, north) = follower.tracks.belief(), self._area
+        (x, y, _), reach = belief.pose, _SURROUNDINGS + 3 * math.sqrt(belief.covariance[0, 0] + belief.covariance[1, 1])
+        return Start(
+            (min(west, x - reach), max(east, x + reach), min(south, y - reach), max(north, y + reach)), self._now
+        )

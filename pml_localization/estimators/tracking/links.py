@@ -1,138 +1,149 @@
-"""What is learnt about each station's link as the robot drives: how much its bearings scatter, and its level."""
+"""Turns bursts into sightings, with what is learnt about each station's link as the robot drives."""
 
 import cmath
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ...config.site import Config
-from ...geometry import Complexes
+from ...geometry import Complexes, Floats
 from ...radio.array import AntennaArray
 from ...radio.paths import PathFinder
+from ...radio.plane_waves import Paths
 from ..base import Observation
-from .sighting import Sighting, weigh_paths
+from .fit_watch import FitWatch
+from .levels import Levels
+from .sighting import Sighting, table_directions
 
 _DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
-_LEAST_NOVELTY = 0.1  # a burst with less is not even looked at
-_CHANGED = 0.7  # correlation with the last burst, below which a robot at rest has been moved or screened
 _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
-# Scatter, in beamwidths: from paths too close to the direct one to be told from it.
-_SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 0.25, 0.02, 0.7
-_SCATTER_RATE, _SCATTER_RETURN = 0.15, 0.03
-_MISFIT = 1.0
-_CLEAN = 20.0  # times the amplitude that a fit leaves over bounds the scatter
-# Levels, in dB, with the spreading over the range taken out.
-_LEVEL_RATE, _RISE_RATE, _FALL_RATE = 0.3, 0.1, 0.005
-_SHADOW, _SHADOW_WIDTH, _OTHER_STATION = 6.0, 2.0, 0.0
-_LEAST_CREDENCE = 0.03
-_GAIN_CONTROL = 0.7  # dB; bursts that differ by less have been levelled by the receiver
+_LEAST_NOVELTY = 0.2  # a burst with less is not even looked at
+_CHANGED = 0.7  # correlation with the last burst, below which a robot at rest has been carried or screened
+_MEMORY = 10.0  # independent bursts over which a link's character is averaged
+
+# Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
+_SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 0.3, 0.02, 0.7
+_SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
+_BIAS, _LEAST_BIAS = 0.7, 0.05  # the error that lasts: as a share of the scatter, and in beamwidths
+_FINEST = 2e-4  # rad; no site is surveyed better
+
+# Errors have heavy tails: each path is a narrow Gaussian and a wide one.
+_WIDTHS, _SHARES = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
+_FIT_OPTIMISM = 1.2  # the rest of a burst is not white, so a path is less sure than its fit claims
+_MISS, _RICH_MISS = 0.05, 0.35
+_FEW, _MANY = 3.3, 5.0  # paths of about equal power: among walls, and in rich scattering
+_SPECULAR, _DIFFUSE = 0.02, 0.06  # share of the power that the paths leave unexplained
 
 
 @dataclass
-class Link:
-    place: complex | None = None  # of the array in the odometry, at the last burst that was looked at
-    yaw: float = 0.0
-    response: Complexes | None = None
-    scatter: float = _SCATTER
+class _Link:
+    place: complex  # of the array in the odometry, at the last burst that was looked at
+    yaw: float
+    response: Complexes
     bursts: float = 0.0
-    misfit: float = 0.0
-    power: float = 0.0  # dB, as received
-    level: float | None = None
-    clear_level: float | None = None  # while in view
+    misfit: float = 0.0  # share of the power that the strongest path leaves
+    unexplained: float = 0.0
+    scatter: float = _SCATTER
 
 
 class Links:
     def __init__(self, config: Config, array: AntennaArray) -> None:
-        self.names = list(config.stations)
-        self._indices = {name: index for index, name in enumerate(self.names)}
-        self._links = [Link(scatter=_SCATTER) for _ in self.names]
-        self._finder = PathFinder(array, config.max_paths)
-        self._axis = None if array.axis is None else complex(*array.axis)
-        self._clear_level: float | None = None
-        self._power, self._power_swing = 0.0, 2.0
+        self.levels, self.fit = Levels(), FitWatch(len(array))
+        self.richness = 0.0
+        self._indices = {name: index for index, name in enumerate(config.stations)}
+        self._links: dict[int, _Link] = {}
+        self._array, self._finder = array, PathFinder(array, config.max_paths)
+        self._axis = 1 if array.axis is None else complex(*array.axis)
+        self._bursts = self._alike = 0.0
 
     def sight(self, observation: Observation) -> Sighting | None:
         """None for a burst that only repeats the station's last one."""
-        index, burst, travel, mount = (
+        station, burst, travel, mount = (
             self._indices[observation.station],
             observation.burst,
             observation.travel,
             observation.mount,
         )
-        link, lever = self._links[index], complex(mount[0], mount[1])
+        lever, power = complex(mount[0], mount[1]), burst.power
         place = complex(travel.x, travel.y) + lever * cmath.rect(1, travel.yaw)
-        novelty = 1.0
-        if link.place is not None:
+        response = (burst.response * (power * burst.length * len(self._array)) ** -0.5).astype(np.complex64)
+        if (link := self._links.get(station)) is None:
+            link, novelty = self._links.setdefault(station, _Link(place, travel.yaw, response)), 1.0
+        else:
             moved = abs(place - link.place) / burst.wavelength + _TURN_REACH * abs(travel.yaw - link.yaw)
-            novelty = min(moved / _DECORRELATION, 1.0)
-            if novelty < _LEAST_NOVELTY:
-                if _correlation(link.response, burst.response) > _CHANGED:
-                    return None
-                novelty = _LEAST_NOVELTY
+            if moved < _LEAST_NOVELTY * _DECORRELATION and not self._has_changed(link, response, moved, travel.yaw):
+                return None
+            novelty = min(max(moved / _DECORRELATION, _LEAST_NOVELTY), 1.0)
+        link.place, link.yaw, link.response = place, travel.yaw, response
+
         paths = self._finder.find(burst)
-        link.place, link.yaw, link.response = place, travel.yaw, burst.response
-        link.power = 10 * math.log10(burst.power)
-        self._power_swing += 0.03 * (min(abs(link.power - self._power), 6) - self._power_swing)
-        self._power = link.power
-        link.bursts += novelty
-        link.misfit += (float(paths.misfit.sum()) - link.misfit) * novelty / min(link.bursts, 8)
-        scatter = (
-            min(link.scatter, _MISFIT * math.sqrt(link.misfit), _CLEAN * math.sqrt(paths.unexplained)) * paths.beamwidth
-        )
-        variances, odds, miss, bias, richness = weigh_paths(paths, self._axis is not None, scatter)
+        chances = self._characterize(link, paths, novelty)
+        cone, walls = self._array.axis is not None, 1 - self.richness
+        # Echoes that scatter a bearing also leave a misfit, so a clean link cannot scatter much.
+        scatter = min(link.scatter, math.sqrt(link.misfit)) * paths.beamwidth * walls
+        # Echoes come from all around, so they crowd towards the ends of a line.
+        sparseness = np.pi * np.sqrt(np.abs(1 - paths.directions**2) + 0.02) if cone else 2 * np.pi
+        x, y, z = observation.station_position.tolist()
         return Sighting(
-            station=index,
-            position=observation.station_position - [0, 0, mount[2]],
+            station=station,
+            position=(x, y, z - mount[2]),
             travel=travel,
-            array=(lever, cmath.rect(1, mount[3]) * (self._axis or 1)),
-            cone=self._axis is not None,
+            array=(lever, cmath.rect(1, mount[3]) * self._axis),
+            cone=cone,
             period=paths.period,
             directions=paths.directions,
-            variances=variances,
-            odds=odds,
-            miss=miss,
-            bias=bias,
-            power=link.power if self._power_swing >= _GAIN_CONTROL else None,
+            variances=_WIDTHS * (_FIT_OPTIMISM**2 * paths.stddevs**2 + (scatter**2 + _FINEST**2)),
+            odds=_SHARES * (chances * sparseness),
+            miss=_MISS + self.richness * (_RICH_MISS - _MISS),
+            bias=math.hypot(_BIAS * scatter, _LEAST_BIAS * paths.beamwidth * walls),
+            power=self.levels.hear(power),
             novelty=novelty,
-            richness=richness,
+            richness=self.richness,
+            diffuseness=_ramp(link.unexplained, _SPECULAR, _DIFFUSE) * walls,
+            response=response,
+            beams=_beams(self._array, round(math.log(burst.wavelength), 2)),
         )
-
-    def credence(self, sighting: Sighting, distance: float) -> float:
-        """How well the station's level at this distance suits a clear view: from near 0 in a shadow, to 1."""
-        link = self._links[sighting.station]
-        level = link.power + 20 * math.log10(max(distance, 0.1))
-        link.level = (
-            level if link.level is None else link.level + _LEVEL_RATE * sighting.novelty**0.5 * (level - link.level)
-        )
-        if self._clear_level is None or sighting.power is None:
-            return 1.0
-        clear = self._clear_level - _OTHER_STATION if link.clear_level is None else link.clear_level
-        shadow = min((clear - link.level - _SHADOW) / _SHADOW_WIDTH, 20)
-        return max(1 / (1 + math.exp(shadow)), _LEAST_CREDENCE, sighting.richness)
 
     def learn(self, sighting: Sighting, in_view: float, surprise: float) -> None:
-        """`surprise` is by how much the burst's error exceeded the expected one, as a share of that variance."""
+        """`surprise` is by how much the burst's squared error exceeded the expected one, as a share of it."""
         link, novelty = self._links[sighting.station], sighting.novelty
-        change = _SCATTER_RATE * novelty**0.5 * surprise / 2 + _SCATTER_RETURN * novelty * (1 - in_view) * math.log(
-            _SCATTER / link.scatter
-        )
-        link.scatter = min(max(link.scatter * math.exp(change), _LEAST_SCATTER), _MOST_SCATTER)
-        if link.level is None or in_view < 0.5:
-            return
-        if self._clear_level is None:
-            self._clear_level = link.level
-        if link.clear_level is None:
-            link.clear_level = self._clear_level
-        rate = lambda clear: (
-            novelty
-            * (_RISE_RATE if link.level > clear + 3 else 4 * _FALL_RATE if link.level > clear - 5 else _FALL_RATE)
-        )
-        link.clear_level += rate(link.clear_level) * (link.level - link.clear_level)
-        self._clear_level += rate(self._clear_level) * (link.level - self._clear_level) / 2
+        change = _SCATTER_RATE * math.sqrt(novelty) * surprise
+        change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(_SCATTER / link.scatter)
+        link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
+        self.levels.learn(sighting, in_view)
+
+    @staticmethod
+    def _has_changed(link: _Link, response: Complexes, moved: float, yaw: float) -> bool:
+        at_rest = moved < 0.02 and abs(yaw - link.yaw) < 0.002
+        return at_rest and bool(abs(np.vdot(link.response, response)) ** 2 < _CHANGED)
+
+    def _characterize(self, link: _Link, paths: Paths, novelty: float) -> Floats:
+        """Updates the averages, and gives each path's chance to be the direct one."""
+        link.bursts += novelty
+        rate = novelty / min(link.bursts, _MEMORY)
+        link.misfit += rate * (float(paths.misfit.sum()) - link.misfit)
+        link.unexplained += rate * (paths.unexplained - link.unexplained)
+        self.fit.add(paths.misfit, novelty)
+        powers = np.abs(paths.amplitudes) ** 2
+        chances = (powers / powers[0]) ** 2
+        chances /= chances.sum()
+        self._bursts += novelty
+        self._alike += (1 / float(chances @ chances) - self._alike) * novelty / min(self._bursts, 4 * _MEMORY)
+        self.richness = _ramp(self._alike, _FEW, _MANY)
+        # Among walls the direct path is mostly the strongest. Among echoes that are alike, any may be.
+        return chances + self.richness * (1 / len(chances) - chances) if self.richness else chances
 
 
-def _correlation(first: Complexes | None, second: Complexes) -> float:
-    if first is None:
-        return 0.0
-    return float(abs(np.vdot(first, second)) ** 2 / (np.vdot(first, first).real * np.vdot(second, second).real))
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+@lru_cache(maxsize=16)
+def _beams(array: AntennaArray, log_wavelength: float) -> Complexes:
+    directions = table_directions(array.axis is not None)
+    if array.axis is not None:
+        directions = math.atan2(array.axis[1], array.axis[0]) + np.arccos(directions)
+    steering = array.steering(math.exp(log_wavelength), directions)
+    return np.ascontiguousarray(steering.conj().T / math.sqrt(len(array)), np.complex64)

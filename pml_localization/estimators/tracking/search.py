@@ -14,7 +14,7 @@ from ...geometry import Floats
 from .motion import Motion
 from .prior import Prior
 from .station_map import StationMap
-from .stretch import BEARING_STEP, BEARINGS, Stretch, ring_of
+from .stretch import BEARING_STEP, BEARINGS, Stretch, ring_of, rings_to
 
 _DRAWS = 300
 _CHUNK = 1024  # cells whose headings fit the processor's cache
@@ -39,13 +39,13 @@ class Findings:
 
 
 def search(
-    histories: Sequence[Sequence[Stretch]], prior: Prior, motion: Motion, rings: int, mirrored: bool = False
+    histories: Sequence[Sequence[Stretch]], prior: Prior, motion: Motion, site_size: float, mirrored: bool
 ) -> Generator[int, None, Findings]:
     """Yields the look-ups that it has made, so that the caller can spread it over updates."""
     stations = np.array([history[-1].middle.position[:2] for history in histories])
-    drafts, maps = [], []
+    rings, drafts, maps = rings_to(max(1.5 * site_size, 10)), [], []
     for history in histories:
-        drafts.append(draft := StationMap(rings, history[-1].middle.richness))
+        drafts.append(draft := StationMap(rings, history, len(histories), site_size))
         for stretch in history:
             work = stretch.prepare(rings, mirrored)
             drift = motion.drift(stretch.middle.travel, prior.travel)

@@ -8,15 +8,13 @@ import numpy as np
 
 from ...geometry import Floats
 from ...odometry import Travel
-from .sighting import Sighting
+from .sighting import TABLE, Sighting
 
 BEARINGS = 180
 BEARING_STEP = 2 * np.pi / BEARINGS
 _NEAREST, _RANGE_STEP = 0.4, 0.07  # m, and the share by which each ring of a map is wider than the last
-_TABLE = 512  # directions
 _LOOKS = 16  # independent bursts in a stretch
-_BLUR = 0.02  # rad, for the size of a cell
-_MISS = 0.15
+_LONGEST = 30.0  # m; a station that is seldom heard ends its stretch by this
 _TURN = 0.03  # rad within which sightings can share a table
 _SHARED = 0.07  # part of their error that bursts among walls have in common
 
@@ -49,12 +47,12 @@ class Stretch:
 
     def __init__(self) -> None:
         self.sightings: list[Sighting] = []
-        self._novelty = 0.0
+        self.novelty = 0.0
         self._spectra: dict[tuple[int, bool], np.ndarray] = {}  # of the map along its rings
 
     @property
     def full(self) -> bool:
-        return self._novelty >= _LOOKS
+        return self.novelty >= _LOOKS
 
     @property
     def middle(self) -> Sighting:
@@ -62,15 +60,17 @@ class Stretch:
 
     def add(self, sighting: Sighting) -> None:
         self.sightings.append(sighting)
-        self._novelty += sighting.novelty
+        self.novelty += sighting.novelty
 
-    def copy(self) -> "Stretch":
-        """One that later sightings do not change."""
-        if self.full:
-            return self
-        copy = Stretch()
-        copy.sightings, copy._novelty = self.sightings.copy(), self._novelty
-        return copy
+    def takes(self, sighting: Sighting) -> bool:
+        return not self.full and sighting.travel.distance - self.sightings[0].travel.distance < _LONGEST
+
+    def since(self, time: float) -> "Stretch":
+        """A new one with the sightings from that time on, and at least the last."""
+        later = Stretch()
+        for each in [each for each in self.sightings[:-1] if each.travel.time >= time] + self.sightings[-1:]:
+            later.add(each)
+        return later
 
     def power(self) -> float | None:
         powers = [each.power for each in self.sightings if each.power is not None]
@@ -81,13 +81,13 @@ class Stretch:
         if (rings, mirrored) in self._spectra:
             return 0
         _, x, y = polar_places(rings)
-        limit = 1.0 if self.middle.cone else np.pi
-        directions = ((np.arange(_TABLE) + 0.5) * 2 / _TABLE - 1) * (-limit if mirrored else limit)
         score, groups = np.zeros_like(x), self._groups()
         for group in groups:
-            table = sum(each.novelty * each.log_ratio(directions, _BLUR, _MISS) for each in group)
-            score += np.asarray(table, np.float32).take(self._entries(group[len(group) // 2], x, y), mode="clip")
-        score /= 1 + _SHARED * (1 - self.middle.richness) * max(self._novelty - 1, 0)
+            table = sum(each.novelty * each.log_ratios() for each in group)
+            score += np.asarray(table, np.float32)[:: -1 if mirrored else 1].take(
+                self._entries(group[len(group) // 2], x, y), mode="clip"
+            )
+        score /= 1 + _SHARED * (1 - self.middle.richness) * max(self.novelty - 1, 0)
         peak = float(score.max())
         ratio = np.exp(np.maximum(score - peak, -30))
         # Against a station that seems to stand anywhere, or is not heard along any one path.
@@ -139,7 +139,7 @@ class Stretch:
         dx, dy = x - np.float32(origin.real), y - np.float32(origin.imag)
         if sighting.cone:
             length = np.sqrt(dx * dx + dy * dy + np.float32(sighting.position[2] ** 2 + 1e-9))
-            cones = (dx * np.float32(facing.real * _TABLE / 2) + dy * np.float32(facing.imag * _TABLE / 2)) / length
-            return (cones + np.float32(_TABLE / 2)).astype(np.intp)
-        offset = np.float32(_TABLE * (1.5 - cmath.phase(facing) / 2 / np.pi))
-        return (np.arctan2(dy, dx) * np.float32(_TABLE / 2 / np.pi) + offset).astype(np.intp) & (_TABLE - 1)
+            cones = (dx * np.float32(facing.real * TABLE / 2) + dy * np.float32(facing.imag * TABLE / 2)) / length
+            return (cones + np.float32(TABLE / 2)).astype(np.intp)
+        offset = np.float32(TABLE * (1.5 - cmath.phase(facing) / 2 / np.pi))
+        return (np.arctan2(dy, dx) * np.float32(TABLE / 2 / np.pi) + offset).astype(np.intp) & (TABLE - 1)

@@ -17,6 +17,7 @@ _BIAS_RANGE = 0.3  # share of the distance to a station over which that error ch
 _IN_VIEW, _VIEW_CHANGE = 0.5, 0.03  # chance that a station is in view, and that this changes with one new burst
 _BENT, _BENT_SHARE = 0.15, 0.4  # rad; a blocked station is often heard around the edge of what blocks it
 _LEAST_GAIN = 0.3  # walls repeat themselves, so their bursts count this much when tracks are compared
+_VAGUEST_START = (2.0, 2.0, 0.35)
 _SPLIT = 0.02  # both sides of an association must be this likely for a track to split on it
 _SAME = 2.0  # squared Mahalanobis distance within which two tracks are one
 _NEGLIGIBLE = 1e-4
@@ -46,6 +47,18 @@ class Tracks:
         self.weights, self.kinds, self.travel = weights, kinds, travel
         self.views = np.full((len(poses), stations), _IN_VIEW)
         self._slots: dict[int, tuple[int, float]] = {}  # station: its state, and the distance driven at its last use
+
+    @classmethod
+    def at(cls, belief: Belief, travel: Travel, stations: int) -> "Tracks":
+        """One for each kind of odometry."""
+        kinds = np.arange(len(KINDS))
+        poses, covariance = np.tile(belief.pose, (len(kinds), 1)), belief.covariance + 1e-8 * np.eye(3)
+        return cls(poses, covariance, KIND_CHANCES.copy(), kinds, travel, stations)
+
+    @staticmethod
+    def can_start_at(belief: Belief) -> bool:
+        """From a vaguer pose, the first associations would be luck."""
+        return bool((belief.covariance.diagonal() <= np.square(_VAGUEST_START)).all())
 
     def predict(self, motion: Motion, travel: Travel) -> None:
         if travel.time > self.travel.time:
@@ -129,7 +142,7 @@ class Tracks:
     def _expect(self, sighting: Sighting) -> tuple[Floats, Floats, Floats]:
         """Each track's direction to the station, its slopes over the state, and the variance that they leave out."""
         lever, facing = sighting.array_from(self.travel)  # a late burst was heard from where the robot was then
-        x, y, height = sighting.position.tolist()
+        x, y, height = sighting.position
         into_array = np.exp(-1j * self.means[:, 2]) / facing
         from_base = (complex(x, y) - self.means[:, 0] - 1j * self.means[:, 1]) * into_array
         sight = from_base - lever / facing

@@ -1,0 +1,103 @@
+"""Follows a robot that has been found, and says when it may not be there any more."""
+
+import math
+
+import numpy as np
+
+from ...geometry import Floats, between, compose
+from ...odometry import Travel
+from ...status import Bearings, Scene
+from .links import Links
+from .motion import Motion
+from .search import Findings
+from .sighting import Sighting
+from .tracks import Association, Tracks
+
+_MOST_TRACKS = 9
+# Doubt is the log odds that have built up against the tracks since they last explained what was heard.
+_DOUBT = 6.0
+_UNEXPLAINED = 0.04  # for each independent burst that is loud enough to be in view, and is not where it should be
+_LEAP, _LEAP_WEIGHT, _MOST_LEAP = 8.0, 0.25, 2.0  # dB that fading explains; doubt for each one more; and at most
+_MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past which association is luck
+_VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
+_OUTSCORED = 4.0  # log likelihood by which a rival must lead
+_DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
+
+
+class Follower:
+    def __init__(self, tracks: Tracks, motion: Motion, links: Links) -> None:
+        self.tracks, self._motion, self._links = tracks, motion, links
+        self.lost: str | None = None  # the cause
+        self.trusted_until = tracks.travel.time
+        self._doubt, self._may_return = 0.0, True
+        self._latest: dict[int, tuple[Sighting, Association]] = {}
+        self._ranges: dict[int, float] = {}
+        self._unexplained: dict[int, float] = {}
+
+    def update(self, now: Travel, sighting: Sighting | None) -> None:
+        then = self.tracks.travel
+        self.tracks.predict(self._motion, now)
+        if (
+            now.guessed_position - then.guessed_position > _MOST_GUESS**2
+            or now.guessed_yaw - then.guessed_yaw > _MOST_YAW_GUESS**2
+        ):
+            self.trusted_until = now.time
+            self.give_up("the odometry missed some motion")
+        if sighting is None or not self._may_return:
+            return
+        distance = self._ranges[sighting.station] = self.tracks.distance_to(sighting)
+        credence = self._links.levels.credence(sighting, distance)
+        association = self.tracks.update(sighting, credence)
+        self.tracks.tidy(_MOST_TRACKS)
+        self._latest[sighting.station] = sighting, association
+        if self.lost is None:
+            self._links.learn(sighting, association.in_view, association.surprise)
+        self._weigh_doubt(sighting, association, credence)
+
+    def give_up(self, cause: str) -> None:
+        self.lost, self._may_return = cause, False
+
+    def is_vague(self, covariance: Floats) -> bool:
+        reach = _VAGUE_SHARE * max(self._ranges.values(), default=math.inf)
+        return bool(covariance[2, 2] > _VAGUE_YAW**2 or covariance[0, 0] + covariance[1, 1] > reach**2)
+
+    def in_view(self) -> int:
+        recent = self.tracks.travel.time - 5.0
+        return sum(each.in_view > 0.5 and seen.travel.time > recent for seen, each in self._latest.values())
+
+    def is_outscored(self, findings: Findings) -> bool:
+        """Whether some other pose explains the search's sightings much better than any near the tracks."""
+        belief = self.tracks.belief()
+        spread = belief.covariance + np.diag([findings.cell_sizes.mean()] * 2 + [0.03]) ** 2
+        around = np.random.default_rng(0).multivariate_normal(belief.pose, spread, 100)
+        own = findings.likelihoods(compose(around, between(self.tracks.travel.pose, findings.prior.travel.pose)))
+        return bool(findings.likelihoods(findings.poses).max() > own.max() * math.exp(_OUTSCORED))
+
+    def discounted(self) -> list[int]:
+        return [station for station, bursts in self._unexplained.items() if bursts > _DISCOUNTED]
+
+    def scene(self, names: list[str], mount_height: float) -> Scene:
+        pose, bearings = self.tracks.belief().pose, {}
+        ahead = np.exp(1j * pose[2])
+        for station, (sighting, association) in self._latest.items():
+            lever, facing = sighting.array_from(self.tracks.travel)
+            origin, angles = complex(*pose[:2]) + lever * ahead, sighting.directions
+            if sighting.cone:  # drawn on the station's side of the line, and at its elevation
+                sight = (complex(*sighting.position[:2]) - origin) / (facing * ahead)
+                slant = math.hypot(abs(sight), sighting.position[2]) / max(abs(sight), 1e-6)
+                angles = math.copysign(1, sight.imag) * np.arccos((angles * slant).clip(-1, 1))
+            place = np.array([origin.real, origin.imag, mount_height])
+            bearings[names[station]] = Bearings(place, angles + np.angle(facing * ahead), association.path)
+        return Scene(self.tracks.means[:, :3].copy(), self.tracks.weights / self.tracks.weights.sum(), bearings)
+
+    def _weigh_doubt(self, sighting: Sighting, association: Association, credence: float) -> None:
+        unexplained = sighting.novelty * credence * (1 - association.in_view)
+        kept = 1 - sighting.novelty * max(association.in_view / 4, 0.02)
+        self._unexplained[sighting.station] = self._unexplained.get(sighting.station, 0) * kept + unexplained
+        leap = min(_LEAP_WEIGHT * max(self._links.levels.leap - _LEAP, 0), _MOST_LEAP) * (1 - sighting.richness)
+        self._doubt = min(max(self._doubt - association.log_ratio + _UNEXPLAINED * unexplained + leap, 0), 2 * _DOUBT)
+        if self.lost is None and self._doubt > _DOUBT:
+            self.lost = "the bearings no longer fit the pose"
+        # One station can fit a wrong pose by chance, so it takes two to come back.
+        elif self._doubt == 0 and (self.lost is None or self.in_view() >= min(2, len(self._latest))):
+            self.lost, self.trusted_until = None, self.tracks.travel.time
