@@ -2,61 +2,79 @@
 
 import math
 
+import numpy as np
+
 from ...odometry import Travel
 from ...status import Scene
 from ..base import Belief, Start
 from .candidates import Candidates
 from .finder import Finder
+from .follower import Follower
+from .links import Links
 from .motion import Motion
-from .search import Findings
+from .retrace import Retrace
 from .sighting import Sighting
-from .tracks import Tracks
 
-# Shares of the weight at the likeliest place: to give a pose, to go on giving it, and to end the search.
-_LEADING, _STILL_LEADING, _DECIDED = 0.93, 0.7, 0.97
+# Shares of the weight at the likeliest place: to give a pose, and to go on giving it.
+_LEADING, _STILL_LEADING = 0.9, 0.7
+_FEW_LEADING = 0.995  # when only two of more stations speak for it; some pair fits a wrong pose by chance
 _RICH_LEADING = 0.99
-_LEAST_BURSTS, _PATIENCE = 40.0, 300.0  # independent bursts: before the search ends, and after which leading will do
+_LEAST_BURSTS, _PATIENCE = 40.0, 200.0  # independent bursts before the search ends, and to wait for all stations
 _GROWTH, _MOST_NEWS = 0.12, 25.0  # a search begins when the bursts have grown by this share, or by this many
 _MIRRORED = 3.0  # log evidence by which the array's mirror image must fit better to be believed
 _MIRROR_EVERY = 6  # searches
 _HOPELESS = 1000.0  # independent bursts
-_SHARED_ERRORS = 1.5  # on the covariance; stretches share more of their errors than the search allows for
 _STANDING = 0.3  # m
 
 
 class Acquisition:
-    def __init__(self, finder: Finder, motion: Motion, start: Start, stations: int, bursts: float = 0.0) -> None:
-        self._finder, self._motion, self._start, self._stations = finder, motion, start, stations
+    def __init__(self, finder: Finder, motion: Motion, links: Links, start: Start, bursts: float = 0.0) -> None:
+        self._finder, self._motion, self._links, self._start = finder, motion, links, start
         self._bursts, self._searches, self._now = bursts, 0, start.travel
         self._candidates: Candidates | None = None
-        self._held: Findings | None = None  # while the same search runs for the mirrored array
+        self._held: Candidates | None = None  # while the same search runs for the mirrored array
+        self._retrace: Retrace | None = None
         self._mirrored = False
         self._share, self._leading_since = 0.0, math.inf
-        self.found: Tracks | None = None  # once the search has ended
+        self._weights, self._in_view = np.zeros(0), 0
+        self.found: Follower | None = None  # once the search has ended
 
-    def update(self, now: Travel, sighting: Sighting | None, rich: bool) -> Belief | None:
+    def update(self, now: Travel, sighting: Sighting | None) -> Belief | None:
         self._now = now
         self._bursts += sighting.novelty if sighting else 0
         if self._candidates is not None:
             self._candidates.follow(now, sighting)
-        renewed = self._search(rich)
+        renewed = self._retrace is None and self._search()
         if (candidates := self._candidates) is None:
             return None
-        weights = candidates.leading()
-        self._share = float(weights.sum())
-        enough = _RICH_LEADING if rich else _LEADING if self._leading_since == math.inf else _STILL_LEADING
-        in_view = candidates.in_view(weights) if rich else len(self._finder.histories)
-        if self._mirrored or self._share < enough or in_view < (2 if self._start.yaw is None else 1):
-            self._leading_since = math.inf
+        if renewed or candidates.rich:
+            self._judge(candidates)
+        if self._leading_since == math.inf:
             return None
-        self._leading_since = min(self._leading_since, self._bursts)
-        belief = candidates.tracks.belief(weights)
-        if not rich:
-            belief = Belief(belief.pose, belief.covariance * _SHARED_ERRORS)
-        sure = in_view == len(self._finder.histories) if rich else renewed and self._share >= _DECIDED
-        if self._bursts >= _LEAST_BURSTS and (sure or self._bursts - self._leading_since > _PATIENCE):
-            self.found = candidates.keep(weights) if rich else Tracks.at(belief, now, self._stations)
+        belief = candidates.tracks.belief(self._weights)
+        if self._bursts < _LEAST_BURSTS:
+            return belief
+        if candidates.rich:
+            if self._in_view == len(self._finder.histories) or self._bursts > self._leading_since + _PATIENCE:
+                self.found = Follower(candidates.keep(self._weights), self._motion, self._links)
+        elif self._retrace is not None:
+            if self._retrace.update(sighting):
+                self.found = self._retrace.result(belief, now)
+        elif renewed and (self._share >= _FEW_LEADING or self._bursts > self._leading_since):
+            self._retrace = Retrace(belief, now, self._finder.sightings(), self._motion, self._links)
         return belief
+
+    def _judge(self, candidates: Candidates) -> None:
+        self._weights = candidates.leading()
+        self._share, self._in_view = float(self._weights.sum()), candidates.in_view(self._weights)
+        if candidates.rich:
+            enough = _RICH_LEADING
+        elif self._in_view < min(3, len(self._finder.histories)) and self._bursts >= _LEAST_BURSTS:
+            enough = _FEW_LEADING
+        else:
+            enough = _LEADING if self._leading_since == math.inf else _STILL_LEADING
+        leads = self._share >= enough and not self._mirrored and self._in_view >= (2 if self._start.yaw is None else 1)
+        self._leading_since = min(self._leading_since, self._bursts) if leads else math.inf
 
     def missing(self) -> str:
         """What it would take to decide."""
@@ -84,7 +102,7 @@ class Acquisition:
         tracks = self._candidates.tracks
         return Scene(tracks.means[:, :3].copy(), tracks.weights / tracks.weights.sum())
 
-    def _search(self, rich: bool) -> bool:
+    def _search(self) -> bool:
         """Does this update's share of the searching. True when that has brought new candidates."""
         finder = self._finder
         if not finder.busy and finder.news >= min(_GROWTH * self._bursts, _MOST_NEWS):
@@ -92,17 +110,16 @@ class Acquisition:
         if (findings := finder.work()) is None:
             return False
         if self._held is not None:
-            self._mirrored = math.log(findings.evidence / self._held.evidence) > _MIRRORED
-            findings, self._held = self._held, None
-            candidates = Candidates(self._motion, findings, self._stations, rich)
+            self._mirrored = math.log(findings.evidence / self._held.findings.evidence) > _MIRRORED
+            candidates, self._held = self._held, None
         else:
             self._searches += 1
-            candidates = Candidates(self._motion, findings, self._stations, rich)
+            candidates = Candidates(self._motion, findings, self._links.stations, rich=self._links.richness > 0.5)
             # An array that is numbered backwards sees a mirrored world, which looks right from a wrong pose.
-            if not rich and (candidates.leading().sum() >= _LEADING or not self._searches % _MIRROR_EVERY):
-                self._held = findings
+            if not candidates.rich and (candidates.leading().sum() >= _LEADING or not self._searches % _MIRROR_EVERY):
+                self._held = candidates
                 finder.mirror()
-                return self._search(rich)
+                return self._search()
         if self._candidates is not None:
             candidates.inherit(self._candidates)
         candidates.follow(self._now, None)

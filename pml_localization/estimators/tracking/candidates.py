@@ -6,13 +6,13 @@ from ...geometry import Floats, wrap
 from ...odometry import Travel
 from .motion import Motion
 from .search import Findings
-from .sighting import Sighting
+from .sighting import SCATTER, Sighting
 from .tracks import Tracks
 
 _MOST = 600
 _MOST_LEAD = 1e3  # that earlier candidates keep over new ones, so that a better one can catch up
 _MOST_KEPT = 64
-_IN_VIEW = 0.98
+_IN_VIEW, _SUPPORTS = 0.98, 1.0  # a track's chance that a station is in view, or a search's log likelihood
 _SEED_CELL, _SEED_YAW = 0.6, 0.02  # a new track's standard deviations: as a share of its cell, and in rad
 # One place reaches this far: in m, or as a share of the range to the second nearest station; and in rad.
 _PLACE, _PLACE_SHARE, _PLACE_YAW = 2.0, 0.15, 0.5
@@ -24,7 +24,7 @@ class Candidates:
     """
 
     def __init__(self, motion: Motion, findings: Findings, stations: int, rich: bool) -> None:
-        self._motion, self._places, self.rich = motion, findings.stations, rich
+        self._motion, self.findings, self._places, self.rich = motion, findings, findings.stations, rich
         count, prior = len(findings.weights), findings.prior
         kinds = np.repeat([0, 1], count) if rich else np.ones(count, int)
         rows = np.arange(len(kinds)) % count
@@ -46,12 +46,16 @@ class Candidates:
     def follow(self, now: Travel, sighting: Sighting | None) -> None:
         self.tracks.predict(self._motion, now)
         if sighting is not None and self.rich:
-            self.tracks.update(sighting)
+            self.tracks.update(sighting, SCATTER)
             self.tracks.prune(_MOST)
             self.tracks.weights /= max(self.tracks.weights.sum() / 1e12, 1)
 
     def in_view(self, weights: Floats) -> int:
-        return int(np.count_nonzero(weights @ self.tracks.views > _IN_VIEW * weights.sum()))
+        """The number of stations that speak for the tracks with these weights."""
+        if self.rich:
+            return int(np.count_nonzero(weights @ self.tracks.views > _IN_VIEW * weights.sum()))
+        gains = np.log(self.findings.likelihoods(self.findings.poses)) @ weights / weights.sum()
+        return int(np.count_nonzero(gains > _SUPPORTS))
 
     def keep(self, weights: Floats) -> Tracks:
         self.tracks.weights = weights

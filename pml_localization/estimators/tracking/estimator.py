@@ -16,7 +16,10 @@ from .links import Links
 from .motion import Motion
 from .tracks import Tracks
 
-_WATCH_EVERY = 200.0  # independent bursts between searches for a better pose, while few stations confirm this one
+_WATCH_FIRST, _WATCH_EVERY = (
+    60.0,
+    400.0,
+)  # independent bursts between searches for a better pose, while few stations confirm this one
 _CONFIRMING = 3  # stations in view that leave no room for a better pose
 _WATCH_EFFORT = 0.3  # share of a searching update's work
 _RIVAL = 0.95  # share of the search's weight that a better pose must hold
@@ -31,7 +34,7 @@ class PseudoMlTracking:
             [*np.reshape(self._area, (2, 2)).T, *(each.position[:2] for each in config.stations.values())]
         )
         self._finder = Finder(self._motion, float(np.hypot(*np.ptp(corners, axis=0))))
-        self._mount_height = 0.0
+        self._mount_height, self._watch_every = 0.0, _WATCH_FIRST
         self._follower: Follower | None = None
         self._acquisition: Acquisition | None = None
         if start.belief is not None and Tracks.can_start_at(start.belief):
@@ -39,7 +42,7 @@ class PseudoMlTracking:
                 Tracks.at(start.belief, start.travel, len(self._names)), self._motion, self._links
             )
         else:
-            self._acquisition = Acquisition(self._finder, self._motion, start, len(self._names))
+            self._acquisition = Acquisition(self._finder, self._motion, self._links, start)
 
     @property
     def reason(self) -> str:
@@ -65,14 +68,15 @@ class PseudoMlTracking:
             if self._acquisition is None:
                 bursts = self._finder.forget(before=follower.trusted_until)
                 self._acquisition = Acquisition(
-                    self._finder, self._motion, self._anywhere(follower), len(self._names), bursts
+                    self._finder, self._motion, self._links, self._anywhere(follower), bursts
                 )
 
         # Otherwise score every pose again, so that one which was pruned can return.
         assert self._acquisition is not None
-        belief = self._acquisition.update(self._now, sighting, rich=self._links.richness > 0.5)
+        belief = self._acquisition.update(self._now, sighting)
         if (found := self._acquisition.found) is not None:
-            self._follower, self._acquisition = Follower(found, self._motion, self._links), None
+            self._follower, self._acquisition = found, None
+            self._watch_every = _WATCH_FIRST
         return belief
 
     def warnings(self) -> list[str]:
@@ -95,11 +99,12 @@ class PseudoMlTracking:
             self._acquisition = None
             finder.stop()
         if (
-            finder.news > _WATCH_EVERY
+            finder.news > self._watch_every
             and not finder.busy
             and follower.in_view() < min(_CONFIRMING, len(finder.histories))
         ):
             finder.begin(self._anywhere(follower), self._now)
+            self._watch_every = min(1.5 * self._watch_every, _WATCH_EVERY)
         findings = finder.work(_WATCH_EFFORT)
         if (
             findings

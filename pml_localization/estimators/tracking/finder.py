@@ -68,6 +68,9 @@ class Finder:
             self._search = partial(search, histories[:_STATIONS_SEARCHED], prior, self._motion, self._site_size)
             self._running = self._search(mirrored=False)
 
+    def sightings(self) -> list[Sighting]:
+        return [each for history in self.histories.values() for stretch in history for each in stretch.sightings]
+
     def mirror(self) -> None:
         """Begins the last search again, as if the array were numbered the other way round."""
         self._running = self._search(mirrored=True) if self._search else None

@@ -21,6 +21,7 @@ _LEAP, _LEAP_WEIGHT, _MOST_LEAP = 8.0, 0.25, 2.0  # dB that fading explains; dou
 _MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past which association is luck
 _VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
 _OUTSCORED = 4.0  # log likelihood by which a rival must lead
+_RECENT = 5.0  # s
 _DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
 
 
@@ -38,8 +39,8 @@ class Follower:
         then = self.tracks.travel
         self.tracks.predict(self._motion, now)
         if (
-            now.guessed_position - then.guessed_position > _MOST_GUESS**2
-            or now.guessed_yaw - then.guessed_yaw > _MOST_YAW_GUESS**2
+            abs(now.guessed_position - then.guessed_position) > _MOST_GUESS**2
+            or abs(now.guessed_yaw - then.guessed_yaw) > _MOST_YAW_GUESS**2
         ):
             self.trusted_until = now.time
             self.give_up("the odometry missed some motion")
@@ -47,7 +48,7 @@ class Follower:
             return
         distance = self._ranges[sighting.station] = self.tracks.distance_to(sighting)
         credence = self._links.levels.credence(sighting, distance)
-        association = self.tracks.update(sighting, credence)
+        association = self.tracks.update(sighting, self._links.scatter(sighting), credence)
         self.tracks.tidy(_MOST_TRACKS)
         self._latest[sighting.station] = sighting, association
         if self.lost is None:
@@ -62,8 +63,8 @@ class Follower:
         return bool(covariance[2, 2] > _VAGUE_YAW**2 or covariance[0, 0] + covariance[1, 1] > reach**2)
 
     def in_view(self) -> int:
-        recent = self.tracks.travel.time - 5.0
-        return sum(each.in_view > 0.5 and seen.travel.time > recent for seen, each in self._latest.values())
+        now = self.tracks.travel.time
+        return sum(each.in_view > 0.5 and abs(now - seen.travel.time) < _RECENT for seen, each in self._latest.values())
 
     def is_outscored(self, findings: Findings) -> bool:
         """Whether some other pose explains the search's sightings much better than any near the tracks."""
@@ -71,7 +72,9 @@ class Follower:
         spread = belief.covariance + np.diag([findings.cell_sizes.mean()] * 2 + [0.03]) ** 2
         around = np.random.default_rng(0).multivariate_normal(belief.pose, spread, 100)
         own = findings.likelihoods(compose(around, between(self.tracks.travel.pose, findings.prior.travel.pose)))
-        return bool(findings.likelihoods(findings.poses).max() > own.max() * math.exp(_OUTSCORED))
+        return bool(
+            findings.likelihoods(findings.poses).prod(axis=0).max() > own.prod(axis=0).max() * math.exp(_OUTSCORED)
+        )
 
     def discounted(self) -> list[int]:
         return [station for station, bursts in self._unexplained.items() if bursts > _DISCOUNTED]

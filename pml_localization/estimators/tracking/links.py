@@ -15,7 +15,7 @@ from ...radio.plane_waves import Paths
 from ..base import Observation
 from .fit_watch import FitWatch
 from .levels import Levels
-from .sighting import Sighting, table_directions
+from .sighting import SCATTER, SHARES, Sighting, table_directions
 
 _DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
 _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
@@ -23,14 +23,8 @@ _LEAST_NOVELTY = 0.2  # a burst with less is not even looked at
 _CHANGED = 0.7  # correlation with the last burst, below which a robot at rest has been carried or screened
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 
-# Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
-_SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 0.3, 0.02, 0.7
+_LEAST_SCATTER, _MOST_SCATTER = 0.02, 0.7
 _SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
-_BIAS, _LEAST_BIAS = 0.7, 0.05  # the error that lasts: as a share of the scatter, and in beamwidths
-_FINEST = 2e-4  # rad; no site is surveyed better
-
-# Errors have heavy tails: each path is a narrow Gaussian and a wide one.
-_WIDTHS, _SHARES = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
 _FIT_OPTIMISM = 1.2  # the rest of a burst is not white, so a path is less sure than its fit claims
 _MISS, _RICH_MISS = 0.05, 0.35
 _FEW, _MANY = 3.3, 5.0  # paths of about equal power: among walls, and in rich scattering
@@ -45,13 +39,13 @@ class _Link:
     bursts: float = 0.0
     misfit: float = 0.0  # share of the power that the strongest path leaves
     unexplained: float = 0.0
-    scatter: float = _SCATTER
+    scatter: float = SCATTER
 
 
 class Links:
     def __init__(self, config: Config, array: AntennaArray) -> None:
         self.levels, self.fit = Levels(), FitWatch(len(array))
-        self.richness = 0.0
+        self.stations, self.richness = len(config.stations), 0.0
         self._indices = {name: index for index, name in enumerate(config.stations)}
         self._links: dict[int, _Link] = {}
         self._array, self._finder = array, PathFinder(array, config.max_paths)
@@ -81,8 +75,6 @@ class Links:
         paths = self._finder.find(burst)
         chances = self._characterize(link, paths, novelty)
         cone, walls = self._array.axis is not None, 1 - self.richness
-        # Echoes that scatter a bearing also leave a misfit, so a clean link cannot scatter much.
-        scatter = min(link.scatter, math.sqrt(link.misfit)) * paths.beamwidth * walls
         # Echoes come from all around, so they crowd towards the ends of a line.
         sparseness = np.pi * np.sqrt(np.abs(1 - paths.directions**2) + 0.02) if cone else 2 * np.pi
         x, y, z = observation.station_position.tolist()
@@ -94,10 +86,11 @@ class Links:
             cone=cone,
             period=paths.period,
             directions=paths.directions,
-            variances=_WIDTHS * (_FIT_OPTIMISM**2 * paths.stddevs**2 + (scatter**2 + _FINEST**2)),
-            odds=_SHARES * (chances * sparseness),
+            fit_variances=(_FIT_OPTIMISM * paths.stddevs) ** 2,
+            beamwidth=paths.beamwidth,
+            most_scatter=math.sqrt(link.misfit),  # echoes that scatter a bearing also leave a misfit
+            odds=SHARES * (chances * sparseness),
             miss=_MISS + self.richness * (_RICH_MISS - _MISS),
-            bias=math.hypot(_BIAS * scatter, _LEAST_BIAS * paths.beamwidth * walls),
             power=self.levels.hear(power),
             novelty=novelty,
             richness=self.richness,
@@ -106,11 +99,14 @@ class Links:
             beams=_beams(self._array, round(math.log(burst.wavelength), 2)),
         )
 
+    def scatter(self, sighting: Sighting) -> float:
+        return self._links[sighting.station].scatter
+
     def learn(self, sighting: Sighting, in_view: float, surprise: float) -> None:
         """`surprise` is by how much the burst's squared error exceeded the expected one, as a share of it."""
         link, novelty = self._links[sighting.station], sighting.novelty
         change = _SCATTER_RATE * math.sqrt(novelty) * surprise
-        change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(_SCATTER / link.scatter)
+        change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(SCATTER / link.scatter)
         link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
         self.levels.learn(sighting, in_view)
 

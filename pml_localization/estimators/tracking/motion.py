@@ -4,6 +4,7 @@ A track's state starts with x, y and yaw, and goes on with the odometry's own er
 """
 
 import cmath
+import math
 
 import numpy as np
 
@@ -35,17 +36,22 @@ def systematic_variances() -> Floats:
     return (factors * _SYSTEMATIC) ** 2 + 1e-14
 
 
+def _covered(start: Travel, end: Travel) -> tuple[float, float, float]:
+    """Metres, radians, and seconds in motion."""
+    distance, turned = abs(end.distance - start.distance), abs(end.turned - start.turned)
+    return distance, turned, min(abs(end.time - start.time), (distance + turned) / _CREEP)
+
+
 class Motion:
     def __init__(self, settings: OdometrySettings) -> None:
         noise = [settings.translation_noise, settings.translation_noise, settings.rotation_noise]
         self._noise = np.c_[(KINDS[:, :3] * noise) ** 2, 2 * systematic_variances() / _SYSTEMATIC_RANGE]
 
     def predict(self, means: Floats, covariances: Floats, kinds: Indices, start: Travel, end: Travel) -> None:
-        """Moves (n, states) means and their covariances in place."""
+        """Moves (n, states) means and their covariances in place, forward or back in time."""
         step = complex(end.x - start.x, end.y - start.y) * cmath.rect(1, -start.yaw)
-        turn, distance, turned = end.yaw - start.yaw, end.distance - start.distance, end.turned - start.turned
-        driving = min(end.time - start.time, (distance + turned) / _CREEP)
-        slopes = np.array([0.0, turn, driving, step.real])
+        turn, (distance, turned, driving) = end.yaw - start.yaw, _covered(start, end)
+        slopes = np.array([0.0, turn, math.copysign(driving, end.time - start.time), step.real])
         correction = means[:, SCALE:STATES] @ slopes
         way = np.exp(1j * (means[:, 2] + correction / 2))
         nominal = way * step
@@ -67,16 +73,14 @@ class Motion:
         covariances[:, :2, :2] += (
             (noise[:, :1] - noise[:, 1:2]).clip(0)[:, :, None] * along[:, :, None] * along[:, None]
         )
-        noise[:, :2] = noise[:, 1:2] + (end.guessed_position - start.guessed_position)
-        noise[:, 2] += end.guessed_yaw - start.guessed_yaw
+        noise[:, :2] = noise[:, 1:2] + abs(end.guessed_position - start.guessed_position)
+        noise[:, 2] += abs(end.guessed_yaw - start.guessed_yaw)
         np.einsum("nii->ni", covariances)[:, :STATES] += noise
 
     def heading_variances(self, start: Travel, end: Travel) -> Floats:
         """(kinds,) by which the odometry's heading may have drifted."""
-        distance, turned = end.distance - start.distance, end.turned - start.turned
-        slopes = np.array(
-            [0.0, end.yaw - start.yaw, min(end.time - start.time, (distance + turned) / _CREEP), distance]
-        )
+        distance, turned, driving = _covered(start, end)
+        slopes = np.array([0.0, end.yaw - start.yaw, driving, distance])
         random = self._noise[:, 2] * abs(distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
         return random + systematic_variances() @ slopes**2
 

@@ -14,7 +14,7 @@ from .stretch import BEARING_STEP, BEARINGS
 _CELL_SHARE = 0.08  # the largest cell, as a share of its distance to the nearest station
 _FINEST = (0.15, 2.0)  # m; between these, the smallest cell is a share of the area's diagonal
 _FINEST_SHARE = 0.006
-_OUTSIDE = 0.1  # a robot may have left the area where it started, but mostly it has not
+_OUTSIDE = 0.03  # a robot may have left the area where it started, but mostly it has not
 _FURTHEST = 2000.0  # m that it is looked for beyond that area
 _VAGUE_HEADING = 0.3  # rad; with a wider start, the odometry does not tell which way the area has moved
 

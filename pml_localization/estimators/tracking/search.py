@@ -4,6 +4,7 @@ A pose enters a station's evidence only through where it puts that station in th
 map over such places, and a pose's likelihood is the product of one entry from each. No pose is ruled out for good.
 """
 
+import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from .prior import Prior
 from .station_map import StationMap
 from .stretch import BEARING_STEP, BEARINGS, Stretch, ring_of, rings_to
 
+_ROOM, _LEAST_CLUTTER = 30.0, 0.01  # m across a site, below which less and less stands between robot and station
 _DRAWS = 300
 _CHUNK = 1024  # cells whose headings fit the processor's cache
 
@@ -31,11 +33,12 @@ class Findings:
     maps: list[Floats]
 
     def likelihoods(self, poses: Floats) -> Floats:
-        product = np.ones(len(poses))
+        """(stations, poses)"""
+        found = []
         for station, ratios in zip(self.stations, self.maps, strict=True):
             rings, bearings = _polar(station, poses[:, :2], len(ratios))
-            product *= ratios[rings, np.rint((bearings - poses[:, 2]) / BEARING_STEP).astype(int) % BEARINGS]
-        return product
+            found.append(ratios[rings, np.rint((bearings - poses[:, 2]) / BEARING_STEP).astype(int) % BEARINGS])
+        return np.array(found, float)
 
 
 def search(
@@ -44,16 +47,19 @@ def search(
     """Yields the look-ups that it has made, so that the caller can spread it over updates."""
     stations = np.array([history[-1].middle.position[:2] for history in histories])
     rings, drafts, maps = rings_to(max(1.5 * site_size, 10)), [], []
+    clear_level = -math.inf
     for history in histories:
-        drafts.append(draft := StationMap(rings, history, len(histories), site_size))
+        clutter = min(site_size / _ROOM, 1) ** 2 * (1 - history[-1].middle.richness)
+        drafts.append(draft := StationMap(rings, max(clutter, _LEAST_CLUTTER)))
         for stretch in history:
             work = stretch.prepare(rings, mirrored)
             drift = motion.drift(stretch.middle.travel, prior.travel)
             draft.add(*stretch.ratios(prior.travel, drift, rings, mirrored), stretch.power())
-            yield work + 6 * rings * BEARINGS
-    clear_level = max(draft.loudest() for draft in drafts)
-    for draft, history in zip(drafts, histories, strict=True):
-        maps.append(draft.ratios(clear_level))
+            yield work + 8 * rings * BEARINGS
+        clear_level = max(clear_level, draft.close())
+        yield len(history) * rings * BEARINGS
+    for history in histories:
+        maps.append(drafts.pop(0).ratios(clear_level))
         yield 2 * len(history) * rings * BEARINGS
 
     # Turning the robot shifts a ring of a map, so all headings of a place are one slice of that ring, reversed.

@@ -1,12 +1,20 @@
 """What one burst says about the direction of its station, and how far to believe it."""
 
 import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...geometry import Complexes, Floats
 from ...odometry import Travel
+
+# Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
+SCATTER = 0.3  # until it has been learnt
+_BIAS, _LEAST_BIAS = 0.7, 0.05  # the error that lasts: as a share of the scatter, and in beamwidths
+_FINEST = 2e-4  # rad; no site is surveyed better
+# Errors have heavy tails: each path is a narrow Gaussian and a wide one.
+_WIDTHS, SHARES = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
 
 TABLE = 512  # directions
 _BLUR = 0.02  # rad, for the size of the search's cells
@@ -29,10 +37,11 @@ class Sighting:
     cone: bool  # directions are cones and not azimuths
     period: float
     directions: Floats  # (paths,)
-    variances: Floats  # (2, paths)
+    fit_variances: Floats  # (paths,)
+    beamwidth: float
+    most_scatter: float
     odds: Floats  # (2, paths) chance to be the direct path, over the density of echoes at that direction
     miss: float  # chance that the direct path is not among them, although the station is in view
-    bias: float  # standard deviation of the error that the station's next bursts will share
     power: float | None  # dB as received; None when the receiver levels its bursts
     novelty: float  # 1 for a burst that is independent of the station's last one, 0 for a repeat
     richness: float  # 1 among many echoes alike, as scattering that does not last makes them; 0 among walls
@@ -46,6 +55,17 @@ class Sighting:
         back = cmath.rect(1, then.yaw - now.yaw)
         return complex(then.x - now.x, then.y - now.y) * cmath.rect(1, -now.yaw) + lever * back, facing * back
 
+    def variances(self, scatter: float) -> Floats:
+        """(2, paths)"""
+        return _WIDTHS * (self.fit_variances + (self._in_directions(scatter) ** 2 + _FINEST**2))
+
+    def bias(self, scatter: float) -> float:
+        """Standard deviation of the error that the station's next bursts will share."""
+        return math.hypot(_BIAS * self._in_directions(scatter), _LEAST_BIAS * self.beamwidth * (1 - self.richness))
+
+    def _in_directions(self, scatter: float) -> float:
+        return min(scatter, self.most_scatter) * self.beamwidth * (1 - self.richness)
+
     def offsets(self, directions: Floats) -> Floats:
         """(directions, paths) from each given direction to each path."""
         offsets = self.directions - directions[:, None]
@@ -53,7 +73,7 @@ class Sighting:
 
     def log_ratios(self) -> Floats:
         """For each direction of the table, how much likelier the burst is with the station in view there."""
-        variances = (self.variances + _BLUR**2).astype(np.float32)
+        variances = (self.variances(SCATTER) + _BLUR**2).astype(np.float32)
         offsets = self.offsets(table_directions(self.cone)).T.astype(np.float32)
         kernels = np.exp(np.maximum(offsets * offsets / (-2 * variances[:, :, None]), -30)).reshape(-1, TABLE)
         miss = max(_TABLE_MISS, self.miss)

@@ -1,63 +1,87 @@
-"""Where all of a station's recent stretches put it: a polar map about the base frame."""
+"""Where all of a station's recent stretches put it: a polar map about the base frame.
+
+A wall makes a station seem to stand at its mirror image, for many stretches on end. So each run of stretches is
+explained either by the station in view or by one image at any place, and the map sums over all such divisions. A run
+then counts for as much as it pins the station down, however many bursts agree in it.
+"""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ...geometry import Floats
-from .stretch import Stretch, image_chances
+from .stretch import image_chances
 
-# A wall makes a station seem to stand somewhere else, so a station can rule out a place only so far. These are the
-# chances that one stretch among many was heard by way of walls, and that all were: after the first, and at least.
-_STRETCH_REFLECTED, _BRIEFLY_REFLECTED, _ALWAYS_REFLECTED = 0.3, 0.25, 0.02
-# By how much each further stretch lowers that. Among many stations, some pair will fit a wrong pose by chance.
-_LASTING, _LASTING_AMONG_MANY = 0.6, 0.85
-_ROOM = 30.0  # m across a site, below which less and less stands between the robot and a station
-_WEAK_STATION = 0.05  # chance that a station is simply weaker than the others
-_SHADOW, _SHADOW_WIDTH = 8.0, 2.0  # dB below the loudest level at which a stretch is as likely reflected as not
+# Chances on a cluttered site: that a station is out of view at first, and that it goes out with the next stretch.
+_BLOCKED, _GOES_OUT = 0.5, 0.12
+_IMAGE_LASTS, _COMES_IN = 0.4, 0.7  # that an image lasts another stretch, and that a clear view follows one
+_CLEAR_IMAGE = 0.6  # that a blocked station shows one clear image at all
+_WEAK_STATION = 0.1  # that a station's level cannot be compared with the others'
+# A view grows unlikely this many dB below the loudest level, and an image within that many of it; down to these odds.
+_SHADOW, _LOUD, _LEVEL_WIDTH = 10.0, 5.0, 3.0
+_SHADOWED_VIEW, _LOUD_IMAGE = 0.02, 0.2
+_LEAST_SHARE = 0.3  # of the places that a stretch must agree with for its level to count
+_LEAST_RATIO = 1e-5  # keeps the product over stations within single precision
 
 
 class StationMap:
-    def __init__(self, rings: int, history: Sequence[Stretch], stations: int, site_size: float) -> None:
-        self._chances, richness = image_chances(rings), history[-1].middle.richness
-        self._cluttered = min(site_size / _ROOM, 1) ** 2 * (1.01 - richness)
-        self._floor = _STRETCH_REFLECTED * (1.01 - 1 / len(history))
-        lasting = (_LASTING if stations <= 2 else _LASTING_AMONG_MANY) ** (len(history) - 1)
-        self._reflected = max(_BRIEFLY_REFLECTED * lasting, _ALWAYS_REFLECTED) * max(self._cluttered, 0.01)
+    def __init__(self, rings: int, clutter: float) -> None:
+        """`clutter` runs from near 0, where nothing stands in the way for long, to 1."""
+        self._chances, self._clutter = image_chances(rings), clutter
         self._ratios: list[Floats] = []
-        self._levels: list[Floats | None] = []  # dB, with the spreading over the range to each place taken out
-        self._total = np.ones((rings, 1))
+        self._levels: list[Floats] = []  # dB, with the spreading over the range to each place taken out
+        self._runs = np.zeros((0, 0))  # each run that reaches the last stretch: its likelihood for each image
+        self._images: list[Floats] = []  # for each stretch, the likelihood of each run of one image that ends with it
+        self._regardless = np.zeros(0)  # of the levels
 
     def add(self, ratios: Floats, squared_ranges: Floats, power: float | None) -> None:
-        self._ratios.append(ratios := ratios * (1 - self._floor))
-        self._total = self._total * (ratios + self._floor)
-        self._levels.append(None if power is None else 10 * np.log10(squared_ranges) + power)
+        """Stretches come oldest first."""
+        first, ratios = np.broadcast_to(self._chances, ratios.shape).reshape(1, -1), ratios.ravel().astype(float)
+        self._ratios.append(ratios)
+        if power is not None:
+            self._levels.append(10 * np.log10(squared_ranges.ravel()) + np.float32(power))
+        self._runs = np.concatenate([self._runs.reshape(-1, first.size), first])
+        self._runs *= ratios
+        images = self._runs.sum(axis=1)
+        images[-1] = 1  # the ratios are scaled so, and this leaves room for a stretch with no lasting path at all
+        self._images.append(images * _CLEAR_IMAGE * (_IMAGE_LASTS * _CLEAR_IMAGE) ** np.arange(len(images))[::-1])
 
-    def loudest(self) -> float:
+    def close(self) -> float:
         """A level that the station has surely reached, wherever it is. Walls only take away from it."""
-        chances, loudest = self._total * self._chances, -math.inf
+        even, loudest = np.ones(len(self._ratios)), -math.inf
+        self._regardless, self._runs = self._sum_divisions(even, even), np.zeros((0, 0))
+        chances = (self._regardless * self._chances).ravel()
         likely = np.flatnonzero(chances > 1e-3 * chances.max())
-        chances = chances.take(likely) / chances.sum()
-        for ratios, levels in zip(self._ratios, self._levels, strict=True):
-            ratio = ratios.take(likely)
-            weights = chances * ratio / (ratio + self._floor)
-            if levels is not None and (share := weights.sum()) > 0.5:
-                level = levels.take(likely)
-                mean = weights @ level / share
-                loudest = max(loudest, mean - math.sqrt(weights @ (level - mean) ** 2 / share))
+        for ratios, levels in zip(self._ratios, self._levels if self._levels_known() else [], strict=False):
+            weights = chances[likely] * ratios[likely] / (ratios[likely] + 1)
+            if (share := weights.sum()) > _LEAST_SHARE:
+                mean = weights @ levels[likely] / share
+                loudest = max(loudest, mean - math.sqrt(weights @ (levels[likely] - mean) ** 2 / share))
         return loudest
 
     def ratios(self, clear_level: float) -> Floats:
-        """(rings, bearings) likelihood of each place, against the station seeming to stand anywhere."""
-        credible = np.ones_like(self._total)
-        for ratios, levels in zip(self._ratios, self._levels, strict=True):
-            if levels is not None and clear_level > -math.inf:
-                shadow = (np.float32(clear_level - _SHADOW) - levels) / _SHADOW_WIDTH
-                credence = 1 / (1 + np.exp(shadow.clip(-20, 20)))
-                credible *= credence * np.exp(credence * np.log(ratios)) + _STRETCH_REFLECTED
-            else:
-                credible *= ratios + self._floor
-        credible *= self._cluttered / (credible * self._chances).sum()
-        regardless = self._total * (max(1 - self._cluttered, _WEAK_STATION) / (self._total * self._chances).sum())
-        return (credible + regardless + self._reflected).astype(np.float32)
+        """(rings, bearings) likelihood of each place, against the station standing anywhere."""
+        total, weak = self._regardless, max(1 - self._clutter, _WEAK_STATION)
+        if clear_level > -math.inf and self._levels_known():
+            shadows = np.exp(((np.float32(clear_level) - np.array(self._levels)) / _LEVEL_WIDTH).clip(-20, 20))
+            views = 1 / (1 + shadows * math.exp(-_SHADOW / _LEVEL_WIDTH)) + _SHADOWED_VIEW
+            images = 1 - (1 - _LOUD_IMAGE) / (1 + shadows * math.exp(-_LOUD / _LEVEL_WIDTH))
+            total = weak * total + (1 - weak) * self._sum_divisions(views, images)
+        return np.maximum(total, _LEAST_RATIO).astype(np.float32)
+
+    def _levels_known(self) -> bool:
+        return len(self._levels) == len(self._ratios)
+
+    def _sum_divisions(self, views: Floats, images: Floats) -> Floats:
+        """The forward algorithm. `views` and `images` are each stretch's odds for the two explanations."""
+        blocked, goes_out = _BLOCKED * self._clutter, _GOES_OUT * self._clutter
+        image_begins = np.empty((len(views), len(self._ratios[0])))
+        image_begins[0], view_begins = blocked, 1 - blocked
+        for index, ratios in enumerate(self._ratios):
+            image_begins[: index + 1] *= images[index]
+            seen, imaged = view_begins * ratios * views[index], self._images[index] @ image_begins[: index + 1]
+            if index + 1 < len(views):
+                image_begins[index + 1] = seen * goes_out + imaged * ((1 - _IMAGE_LASTS) * (1 - _COMES_IN))
+                view_begins = seen * (1 - goes_out) + imaged * ((1 - _IMAGE_LASTS) * _COMES_IN)
+        total = (seen + imaged).reshape(len(self._chances), -1)
+        return total / (total * self._chances).sum()

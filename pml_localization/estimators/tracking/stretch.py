@@ -16,7 +16,8 @@ _NEAREST, _RANGE_STEP = 0.4, 0.07  # m, and the share by which each ring of a ma
 _LOOKS = 16  # independent bursts in a stretch
 _LONGEST = 30.0  # m; a station that is seldom heard ends its stretch by this
 _TURN = 0.03  # rad within which sightings can share a table
-_SHARED = 0.07  # part of their error that bursts among walls have in common
+_SHARED_BEARING = 0.025  # rad by which all bearings of a stretch may be off together
+_SHARED = 0.1  # part of their error that bursts among walls have in common
 
 
 @lru_cache(maxsize=8)
@@ -101,7 +102,7 @@ class Stretch:
         `drift` is the variance that the odometry has added to position and heading since.
         """
         radii, x, y = polar_places(rings)
-        swing = (drift[1] + drift[0] / radii**2).astype(np.float32)
+        swing = (drift[1] + _SHARED_BEARING**2 + drift[0] / radii**2).astype(np.float32)
         spectra = self._spectra[rings, mirrored] * np.exp(
             np.maximum(np.multiply.outer(swing, np.arange(BEARINGS // 2 + 1, dtype=np.float32) ** 2 / -2), -30)
         )

@@ -61,7 +61,7 @@ class Tracks:
         return bool((belief.covariance.diagonal() <= np.square(_VAGUEST_START)).all())
 
     def predict(self, motion: Motion, travel: Travel) -> None:
-        if travel.time > self.travel.time:
+        if travel.time != self.travel.time:
             motion.predict(self.means, self.covariances, self.kinds, self.travel, travel)
             self.travel = travel
 
@@ -69,14 +69,14 @@ class Tracks:
         x, y = self.means[self.weights.argmax(), :2]
         return math.dist((x, y, 0), sighting.position)
 
-    def update(self, sighting: Sighting, credence: float = 1.0) -> Association:
+    def update(self, sighting: Sighting, scatter: float, credence: float = 1.0) -> Association:
         """Weights are multiplied by the evidence and not normalised."""
         novelty, best = sighting.novelty, int(self.weights.argmax())
-        expected, slopes, curvature = self._expect(sighting)
+        expected, slopes, curvature = self._expect(sighting, sighting.bias(scatter))
         gains = (self.covariances @ slopes[:, :, None])[:, :, 0]
         prior = (gains * slopes).sum(axis=1)[:, None, None]
         errors = sighting.offsets(expected)[:, None]
-        noise = sighting.variances + curvature[:, None, None]
+        noise = sighting.variances(scatter) + curvature[:, None, None]
         total = prior + noise
         squared = errors * errors
         kernels = (
@@ -139,7 +139,7 @@ class Tracks:
         shares[count:] *= ~taken / (1 - chance)[:, None, None]
         return shares, errors[rows], precision[rows], gains[rows]
 
-    def _expect(self, sighting: Sighting) -> tuple[Floats, Floats, Floats]:
+    def _expect(self, sighting: Sighting, bias: float) -> tuple[Floats, Floats, Floats]:
         """Each track's direction to the station, its slopes over the state, and the variance that they leave out."""
         lever, facing = sighting.array_from(self.travel)  # a late burst was heard from where the robot was then
         x, y, height = sighting.position
@@ -161,17 +161,17 @@ class Tracks:
             -by_place.real,
             by_place.imag,
             (slope * from_base).imag,
-            sighting.bias,
+            bias,
         )
         swing = (self.covariances[:, 0, 0] + self.covariances[:, 1, 1]) / flat + self.covariances[:, 2, 2]
-        return expected + sighting.bias * self.means[:, slot], slopes, swing * swing / 2
+        return expected + bias * self.means[:, slot], slopes, swing * swing / 2
 
     def _slot(self, sighting: Sighting, distance: float) -> int:
         """The state that holds the station's lasting error, aged by the way since it was last used."""
         driven = self.travel.distance
         if sighting.station in self._slots:
             slot, since = self._slots.pop(sighting.station)
-            kept = math.exp((since - driven) / (_BIAS_RANGE * max(distance, 1.0)))
+            kept = math.exp(-abs(since - driven) / (_BIAS_RANGE * max(distance, 1.0)))
         elif STATES + len(self._slots) < self.means.shape[1]:
             slot, kept = STATES + len(self._slots), 0.0
         else:
