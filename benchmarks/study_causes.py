@@ -1,0 +1,81 @@
+"""Where the study differs from the paper: changes one suspected cause at a time. docs/study.md has the results."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from pml_localization.config.site import GridSettings
+from pml_localization.geometry import Floats
+from pml_localization.simulation.channels import Channel, Rays
+from pml_localization.simulation.drive import Drive
+from pml_localization.study.experiments import PAPER
+from pml_localization.study.runner import SETTLED, rmse
+from pml_localization.study.trial import run_trial, scored_times
+
+COMPETITORS = ("max_power", "single_path")
+LOW_SNR = 10.0  # in each sample of each element, for each path
+CHANGES = {"as published": (False, False), "equal levels": (True, False), "10 dB": (False, True), "both": (True, True)}
+
+
+@dataclass
+class Changed:
+    channel: Channel
+    equal_levels: bool  # as behind an automatic gain control
+    low_snr: bool
+    path_loss: float = 1.0
+
+    def rays(self, *arguments: Any) -> Rays:
+        rays = self.channel.rays(*arguments)
+        self.path_loss = abs(rays.gains[1]) ** 2  # the first echo is never blocked
+        return replace(rays, gains=rays.gains / abs(rays.gains[1])) if self.equal_levels else rays
+
+    def noise_power(self, signal_power: float) -> float:
+        noise = self.path_loss / LOW_SNR if self.low_snr else self.channel.noise_power(signal_power)
+        return noise / self.path_loss if self.equal_levels else noise
+
+
+def errors_of(drives: list[Drive], estimators: Sequence[str]) -> Floats:
+    """(trials, estimators, times)."""
+    return np.array([run_trial(drive, estimators).errors for drive in tqdm(drives, disable=None, leave=False)])
+
+
+def figures(errors: Floats) -> list[str]:
+    settled = errors[..., int(SETTLED * errors.shape[-1]) :]
+    return list(map("{:8.2f} / {:5.2f}".format, rmse(settled, (0, 2)), np.median(settled, (0, 2))))
+
+
+def change_the_channel(trials: int) -> None:
+    print("RMSE / median in metres over the last three seconds, of", " and ".join(COMPETITORS))
+    for experiment in ("1station", "2stations"):
+        for name, change in CHANGES.items():
+            drives = map(PAPER[experiment], range(trials))
+            changed = [replace(drive, channel=Changed(drive.channel, *change)) for drive in drives]
+            print(f"{experiment:10} {name:13}", *figures(errors_of(changed, COMPETITORS)), flush=True)
+
+
+def change_the_tolerance(trials: int) -> None:
+    print("The same of pseudo_ml, and the time from which its RMSE stays below 1 m")
+    for experiment in ("1station-25echoes", "2stations-25echoes", "2stations-25echoes-half-blocked"):
+        for degrees in (2, 1):
+            grid, drives = GridSettings(tolerance=0.0175 * degrees), list(map(PAPER[experiment], range(trials)))
+            errors = errors_of(
+                [replace(each, config=replace(each.config, grid=grid)) for each in drives], ["pseudo_ml"]
+            )
+            below = scored_times(drives[0])[np.flatnonzero(rmse(errors[:, 0]) >= 1)[-1] + 1 :]
+            print(f"{experiment:31} {degrees}°", *figures(errors), f"{below[0]:.1f} s" if len(below) else "never")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=50)
+    trials = parser.parse_args().trials
+    change_the_channel(trials)
+    change_the_tolerance(trials)
+
+
+if __name__ == "__main__":
+    main()
