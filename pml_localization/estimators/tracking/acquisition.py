@@ -17,7 +17,9 @@ from .sighting import Sighting
 
 # Shares of the weight at the likeliest place: to give a pose, and to go on giving it.
 _LEADING, _STILL_LEADING = 0.9, 0.7
-_FEW_LEADING = 0.995  # when only two of more stations speak for it; some pair fits a wrong pose by chance
+_SURE = 0.998  # a place with less must lead in two searches running
+# Two stations fit some pose whether they are in view or not. This log evidence shows that their ranges agree too.
+_PAIR, _PAIR_AMONG_MANY = 1.5, 3.5
 _RICH_LEADING = 0.99
 _LEAST_BURSTS, _PATIENCE = 40.0, 200.0  # independent bursts before the search ends, and to wait for all stations
 _GROWTH, _MOST_NEWS = 0.12, 25.0  # a search begins when the bursts have grown by this share, or by this many
@@ -29,7 +31,7 @@ _STANDING = 0.3  # m
 
 class Acquisition:
     def __init__(self, finder: Finder, motion: Motion, links: Links, start: Start, bursts: float = 0.0) -> None:
-        self._finder, self._motion, self._links, self._start = finder, motion, links, start
+        self._finder, self._motion, self._links, self.start = finder, motion, links, start
         self._bursts, self._searches, self._now = bursts, 0, start.travel
         self._candidates: Candidates | None = None
         self._held: Candidates | None = None  # while the same search runs for the mirrored array
@@ -60,28 +62,33 @@ class Acquisition:
         elif self._retrace is not None:
             if self._retrace.update(sighting):
                 self.found = self._retrace.result(belief, now)
-        elif renewed and (self._share >= _FEW_LEADING or self._bursts > self._leading_since):
+        elif renewed and (self._share >= _SURE or self._bursts > self._leading_since):
             self._retrace = Retrace(belief, now, self._finder.sightings(), self._motion, self._links)
+        elif self._leading_since >= _LEAST_BURSTS:
+            return None
         return belief
 
     def _judge(self, candidates: Candidates) -> None:
         self._weights = candidates.leading()
         self._share, self._in_view = float(self._weights.sum()), candidates.in_view(self._weights)
-        if candidates.rich:
-            enough = _RICH_LEADING
-        elif self._in_view < min(3, len(self._finder.histories)) and self._bursts >= _LEAST_BURSTS:
-            enough = _FEW_LEADING
-        else:
-            enough = _LEADING if self._leading_since == math.inf else _STILL_LEADING
-        leads = self._share >= enough and not self._mirrored and self._in_view >= (2 if self._start.yaw is None else 1)
+        enough = _RICH_LEADING if candidates.rich else _LEADING if self._leading_since == math.inf else _STILL_LEADING
+        leads = self._share >= enough and not self._mirrored and self._is_supported(candidates)
         self._leading_since = min(self._leading_since, self._bursts) if leads else math.inf
+
+    def _is_supported(self, candidates: Candidates) -> bool:
+        heard = len(self._finder.histories)
+        if self._in_view < (2 if self.start.yaw is None else 1):
+            return False
+        if candidates.rich or heard == 1 or self._in_view >= 3 or self._finder.in_a_room:
+            return True
+        return math.log(candidates.findings.evidence) >= (_PAIR if heard == 2 else _PAIR_AMONG_MANY)
 
     def missing(self) -> str:
         """What it would take to decide."""
         heard = len(self._finder.histories)
-        if heard < 2 and self._start.yaw is None:
+        if heard < 2 and self.start.yaw is None:
             return "needs a second station, or a starting heading and motion"
-        if self._now.distance - self._start.travel.distance < _STANDING:
+        if self._now.distance - self.start.travel.distance < _STANDING:
             return "needs motion"
         if heard < 2:
             return "needs motion across the line to the station, or a second station"
@@ -106,7 +113,7 @@ class Acquisition:
         """Does this update's share of the searching. True when that has brought new candidates."""
         finder = self._finder
         if not finder.busy and finder.news >= min(_GROWTH * self._bursts, _MOST_NEWS):
-            finder.begin(self._start, self._now)
+            finder.begin(self.start, self._now)
         if (findings := finder.work()) is None:
             return False
         if self._held is not None:

@@ -12,7 +12,7 @@ from .tracks import Tracks
 _MOST = 600
 _MOST_LEAD = 1e3  # that earlier candidates keep over new ones, so that a better one can catch up
 _MOST_KEPT = 64
-_IN_VIEW, _SUPPORTS = 0.98, 1.0  # a track's chance that a station is in view, or a search's log likelihood
+_IN_VIEW, _SUPPORTS = 0.98, 2.0  # a track's chance that a station is in view, or a search's log likelihood
 _SEED_CELL, _SEED_YAW = 0.6, 0.02  # a new track's standard deviations: as a share of its cell, and in rad
 # One place reaches this far: in m, or as a share of the range to the second nearest station; and in rad.
 _PLACE, _PLACE_SHARE, _PLACE_YAW = 2.0, 0.15, 0.5
@@ -24,7 +24,7 @@ class Candidates:
     """
 
     def __init__(self, motion: Motion, findings: Findings, stations: int, rich: bool) -> None:
-        self._motion, self.findings, self._places, self.rich = motion, findings, findings.stations, rich
+        self._motion, self.findings, self.rich = motion, findings, rich
         count, prior = len(findings.weights), findings.prior
         kinds = np.repeat([0, 1], count) if rich else np.ones(count, int)
         rows = np.arange(len(kinds)) % count
@@ -64,12 +64,17 @@ class Candidates:
 
     def leading(self) -> Floats:
         """Each track's share of the weight if it is at the likeliest place, and otherwise zero."""
-        poses, weights = self.tracks.means[:, :3], self.tracks.weights / self.tracks.weights.sum()
-        trials = poses[np.unique(np.searchsorted(np.cumsum(weights), (np.arange(16) + 0.5) / 16))]
-        ranges = np.sort(np.linalg.norm(trials[:, None, :2] - self._places, axis=2), axis=1)
-        radii = np.maximum(_PLACE_SHARE * ranges[:, min(1, len(self._places) - 1)], _PLACE)
-        offsets = poses - trials[:, None]
-        near = (np.hypot(offsets[..., 0], offsets[..., 1]) < radii[:, None]) & (
-            np.abs(wrap(offsets[..., 2])) < _PLACE_YAW
+        weights = self.tracks.weights / self.tracks.weights.sum()
+        near = self.near(
+            self.tracks.means[np.unique(np.searchsorted(np.cumsum(weights), (np.arange(16) + 0.5) / 16)), :3]
         )
         return weights * near[(near @ weights).argmax()]
+
+    def near(self, poses: Floats) -> np.ndarray:
+        """(poses, tracks) whether the two are at one place."""
+        ranges = np.sort(np.linalg.norm(poses[:, None, :2] - self.findings.stations, axis=2), axis=1)
+        radii = np.maximum(_PLACE_SHARE * ranges[:, min(1, ranges.shape[1] - 1)], _PLACE)
+        offsets = self.tracks.means[:, :3] - poses[:, None]
+        return (np.hypot(offsets[..., 0], offsets[..., 1]) < radii[:, None]) & (
+            np.abs(wrap(offsets[..., 2])) < _PLACE_YAW
+        )

@@ -9,20 +9,13 @@ from ...radio.array import AntennaArray
 from ...status import Scene
 from ..base import Belief, Observation, Start, search_area
 from .acquisition import Acquisition
-from .candidates import Candidates
 from .finder import Finder
 from .follower import Follower
 from .links import Links
 from .motion import Motion
 from .tracks import Tracks
+from .watch import Watch
 
-_WATCH_FIRST, _WATCH_EVERY = (
-    60.0,
-    400.0,
-)  # independent bursts between searches for a better pose, while few stations confirm this one
-_CONFIRMING = 3  # stations in view that leave no room for a better pose
-_WATCH_EFFORT = 0.3  # share of a searching update's work
-_RIVAL = 0.95  # share of the search's weight that a better pose must hold
 _SURROUNDINGS = 5.0  # m about the last pose that a new search covers, beside the search area
 
 
@@ -34,7 +27,7 @@ class PseudoMlTracking:
             [*np.reshape(self._area, (2, 2)).T, *(each.position[:2] for each in config.stations.values())]
         )
         self._finder = Finder(self._motion, float(np.hypot(*np.ptp(corners, axis=0))))
-        self._mount_height, self._watch_every = 0.0, _WATCH_FIRST
+        self._mount_height, self._watch = 0.0, Watch(self._finder, self._motion, len(self._names))
         self._follower: Follower | None = None
         self._acquisition: Acquisition | None = None
         if start.belief is not None and Tracks.can_start_at(start.belief):
@@ -75,8 +68,8 @@ class PseudoMlTracking:
         assert self._acquisition is not None
         belief = self._acquisition.update(self._now, sighting)
         if (found := self._acquisition.found) is not None:
+            self._watch.begin(None if self._links.richness > 0.5 else self._acquisition.start)
             self._follower, self._acquisition = found, None
-            self._watch_every = _WATCH_FIRST
         return belief
 
     def warnings(self) -> list[str]:
@@ -94,23 +87,11 @@ class PseudoMlTracking:
 
     def _confirm(self, follower: Follower) -> Belief | None:
         """The follower's belief, unless it has become too vague or a search knows better."""
-        finder, belief = self._finder, follower.tracks.belief()
+        belief = follower.tracks.belief()
         if self._acquisition is not None:  # the tracks have come back by themselves
             self._acquisition = None
-            finder.stop()
-        if (
-            finder.news > self._watch_every
-            and not finder.busy
-            and follower.in_view() < min(_CONFIRMING, len(finder.histories))
-        ):
-            finder.begin(self._anywhere(follower), self._now)
-            self._watch_every = min(1.5 * self._watch_every, _WATCH_EVERY)
-        findings = finder.work(_WATCH_EFFORT)
-        if (
-            findings
-            and Candidates(self._motion, findings, len(self._names), rich=False).leading().sum() > _RIVAL
-            and follower.is_outscored(findings)
-        ):
+            self._finder.stop()
+        if self._watch.objects(follower, belief, self._anywhere):
             follower.trusted_until = -math.inf
             follower.give_up("another pose fits the bearings better")
         elif follower.is_vague(belief.covariance):

@@ -9,7 +9,7 @@ from ...odometry import Travel
 from ..base import Start
 from .motion import Motion
 from .prior import Prior
-from .search import Findings, search
+from .search import ROOM, Findings, search
 from .sighting import Sighting
 from .stretch import Stretch
 
@@ -30,6 +30,10 @@ class Finder:
     @property
     def busy(self) -> bool:
         return self._running is not None
+
+    @property
+    def in_a_room(self) -> bool:
+        return self._site_size < ROOM / 2
 
     def remember(self, sighting: Sighting) -> None:
         if sighting.station not in self.histories and len(self.histories) >= _STATIONS_KEPT:

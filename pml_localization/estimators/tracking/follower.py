@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ...geometry import Floats, between, compose
+from ...geometry import Floats
 from ...odometry import Travel
 from ...status import Bearings, Scene
 from .links import Links
 from .motion import Motion
-from .search import Findings
 from .sighting import Sighting
 from .tracks import Association, Tracks
 
@@ -20,7 +19,6 @@ _UNEXPLAINED = 0.04  # for each independent burst that is loud enough to be in v
 _LEAP, _LEAP_WEIGHT, _MOST_LEAP = 8.0, 0.25, 2.0  # dB that fading explains; doubt for each one more; and at most
 _MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past which association is luck
 _VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
-_OUTSCORED = 4.0  # log likelihood by which a rival must lead
 _RECENT = 5.0  # s
 _DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
 
@@ -34,6 +32,7 @@ class Follower:
         self._latest: dict[int, tuple[Sighting, Association]] = {}
         self._ranges: dict[int, float] = {}
         self._unexplained: dict[int, float] = {}
+        self._credences: dict[int, float] = {}
 
     def update(self, now: Travel, sighting: Sighting | None) -> None:
         then = self.tracks.travel
@@ -47,7 +46,7 @@ class Follower:
         if sighting is None or not self._may_return:
             return
         distance = self._ranges[sighting.station] = self.tracks.distance_to(sighting)
-        credence = self._links.levels.credence(sighting, distance)
+        credence = self._credences[sighting.station] = self._links.levels.credence(sighting, distance)
         association = self.tracks.update(sighting, self._links.scatter(sighting), credence)
         self.tracks.tidy(_MOST_TRACKS)
         self._latest[sighting.station] = sighting, association
@@ -66,16 +65,6 @@ class Follower:
         now = self.tracks.travel.time
         return sum(each.in_view > 0.5 and abs(now - seen.travel.time) < _RECENT for seen, each in self._latest.values())
 
-    def is_outscored(self, findings: Findings) -> bool:
-        """Whether some other pose explains the search's sightings much better than any near the tracks."""
-        belief = self.tracks.belief()
-        spread = belief.covariance + np.diag([findings.cell_sizes.mean()] * 2 + [0.03]) ** 2
-        around = np.random.default_rng(0).multivariate_normal(belief.pose, spread, 100)
-        own = findings.likelihoods(compose(around, between(self.tracks.travel.pose, findings.prior.travel.pose)))
-        return bool(
-            findings.likelihoods(findings.poses).prod(axis=0).max() > own.prod(axis=0).max() * math.exp(_OUTSCORED)
-        )
-
     def discounted(self) -> list[int]:
         return [station for station, bursts in self._unexplained.items() if bursts > _DISCOUNTED]
 
@@ -93,14 +82,18 @@ class Follower:
             bearings[names[station]] = Bearings(place, angles + np.angle(facing * ahead), association.path)
         return Scene(self.tracks.means[:, :3].copy(), self.tracks.weights / self.tracks.weights.sum(), bearings)
 
+    def _loud(self) -> int:
+        return max(1, sum(credence > 0.5 for credence in self._credences.values()))
+
     def _weigh_doubt(self, sighting: Sighting, association: Association, credence: float) -> None:
         unexplained = sighting.novelty * credence * (1 - association.in_view)
         kept = 1 - sighting.novelty * max(association.in_view / 4, 0.02)
         self._unexplained[sighting.station] = self._unexplained.get(sighting.station, 0) * kept + unexplained
-        leap = min(_LEAP_WEIGHT * max(self._links.levels.leap - _LEAP, 0), _MOST_LEAP) * (1 - sighting.richness)
+        leap = min(_LEAP_WEIGHT * max(self._links.levels.leap - _LEAP, 0), _MOST_LEAP)
+        leap *= credence * (1 - association.in_view) * (1 - sighting.richness)
         self._doubt = min(max(self._doubt - association.log_ratio + _UNEXPLAINED * unexplained + leap, 0), 2 * _DOUBT)
         if self.lost is None and self._doubt > _DOUBT:
             self.lost = "the bearings no longer fit the pose"
-        # One station can fit a wrong pose by chance, so it takes two to come back.
-        elif self._doubt == 0 and (self.lost is None or self.in_view() >= min(2, len(self._latest))):
+        # One station can fit a wrong pose by chance, so it takes two to come back where two are loud.
+        elif self._doubt == 0 and (self.lost is None or self.in_view() >= min(2, self._loud())):
             self.lost, self.trusted_until = None, self.tracks.travel.time

@@ -15,7 +15,7 @@ from ...radio.plane_waves import Paths
 from ..base import Observation
 from .fit_watch import FitWatch
 from .levels import Levels
-from .sighting import SCATTER, SHARES, Sighting, table_directions
+from .sighting import SCATTER, Sighting, table_directions
 
 _DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
 _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
@@ -73,28 +73,26 @@ class Links:
         link.place, link.yaw, link.response = place, travel.yaw, response
 
         paths = self._finder.find(burst)
-        chances = self._characterize(link, paths, novelty)
-        cone, walls = self._array.axis is not None, 1 - self.richness
-        # Echoes come from all around, so they crowd towards the ends of a line.
-        sparseness = np.pi * np.sqrt(np.abs(1 - paths.directions**2) + 0.02) if cone else 2 * np.pi
+        shares = np.abs(paths.amplitudes / paths.amplitudes[0]) ** 2
+        self._characterize(link, paths, shares, novelty)
         x, y, z = observation.station_position.tolist()
         return Sighting(
             station=station,
             position=(x, y, z - mount[2]),
             travel=travel,
             array=(lever, cmath.rect(1, mount[3]) * self._axis),
-            cone=cone,
+            cone=self._array.axis is not None,
             period=paths.period,
             directions=paths.directions,
             fit_variances=(_FIT_OPTIMISM * paths.stddevs) ** 2,
             beamwidth=paths.beamwidth,
             most_scatter=math.sqrt(link.misfit),  # echoes that scatter a bearing also leave a misfit
-            odds=SHARES * (chances * sparseness),
+            shares=shares,
             miss=_MISS + self.richness * (_RICH_MISS - _MISS),
             power=self.levels.hear(power),
             novelty=novelty,
             richness=self.richness,
-            diffuseness=_ramp(link.unexplained, _SPECULAR, _DIFFUSE) * walls,
+            diffuseness=_ramp(link.unexplained, _SPECULAR, _DIFFUSE) * (1 - self.richness),
             response=response,
             beams=_beams(self._array, round(math.log(burst.wavelength), 2)),
         )
@@ -115,21 +113,17 @@ class Links:
         at_rest = moved < 0.02 and abs(yaw - link.yaw) < 0.002
         return at_rest and bool(abs(np.vdot(link.response, response)) ** 2 < _CHANGED)
 
-    def _characterize(self, link: _Link, paths: Paths, novelty: float) -> Floats:
-        """Updates the averages, and gives each path's chance to be the direct one."""
+    def _characterize(self, link: _Link, paths: Paths, shares: Floats, novelty: float) -> None:
         link.bursts += novelty
         rate = novelty / min(link.bursts, _MEMORY)
         link.misfit += rate * (float(paths.misfit.sum()) - link.misfit)
         link.unexplained += rate * (paths.unexplained - link.unexplained)
         self.fit.add(paths.misfit, novelty)
-        powers = np.abs(paths.amplitudes) ** 2
-        chances = (powers / powers[0]) ** 2
-        chances /= chances.sum()
+        chances = shares * shares
         self._bursts += novelty
-        self._alike += (1 / float(chances @ chances) - self._alike) * novelty / min(self._bursts, 4 * _MEMORY)
+        alike = float(chances.sum() ** 2 / (chances @ chances))
+        self._alike += (alike - self._alike) * novelty / min(self._bursts, 4 * _MEMORY)
         self.richness = _ramp(self._alike, _FEW, _MANY)
-        # Among walls the direct path is mostly the strongest. Among echoes that are alike, any may be.
-        return chances + self.richness * (1 / len(chances) - chances) if self.richness else chances
 
 
 def _ramp(value: float, low: float, high: float) -> float:

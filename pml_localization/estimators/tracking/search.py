@@ -17,7 +17,7 @@ from .prior import Prior
 from .station_map import StationMap
 from .stretch import BEARING_STEP, BEARINGS, Stretch, ring_of, rings_to
 
-_ROOM, _LEAST_CLUTTER = 30.0, 0.01  # m across a site, below which less and less stands between robot and station
+ROOM, _LEAST_CLUTTER = 30.0, 0.01  # m across a site, below which less and less stands between robot and station
 _DRAWS = 300
 _CHUNK = 1024  # cells whose headings fit the processor's cache
 
@@ -49,7 +49,7 @@ def search(
     rings, drafts, maps = rings_to(max(1.5 * site_size, 10)), [], []
     clear_level = -math.inf
     for history in histories:
-        clutter = min(site_size / _ROOM, 1) ** 2 * (1 - history[-1].middle.richness)
+        clutter = min(site_size / ROOM, 1) ** 2 * (1 - history[-1].middle.richness)
         drafts.append(draft := StationMap(rings, max(clutter, _LEAST_CLUTTER)))
         for stretch in history:
             work = stretch.prepare(rings, mirrored)

@@ -14,7 +14,11 @@ SCATTER = 0.3  # until it has been learnt
 _BIAS, _LEAST_BIAS = 0.7, 0.05  # the error that lasts: as a share of the scatter, and in beamwidths
 _FINEST = 2e-4  # rad; no site is surveyed better
 # Errors have heavy tails: each path is a narrow Gaussian and a wide one.
-_WIDTHS, SHARES = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
+_WIDTHS, _PARTS = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
+
+# Among walls the direct path is mostly the strongest: its chance grows with this power of its share. The search
+# multiplies many bursts in which the same reflection may be stronger, so it prefers less.
+_PREFERENCE, _TABLE_PREFERENCE = 2.0, 0.5
 
 TABLE = 512  # directions
 _BLUR = 0.02  # rad, for the size of the search's cells
@@ -40,7 +44,7 @@ class Sighting:
     fit_variances: Floats  # (paths,)
     beamwidth: float
     most_scatter: float
-    odds: Floats  # (2, paths) chance to be the direct path, over the density of echoes at that direction
+    shares: Floats  # (paths,) of the strongest path's power
     miss: float  # chance that the direct path is not among them, although the station is in view
     power: float | None  # dB as received; None when the receiver levels its bursts
     novelty: float  # 1 for a burst that is independent of the station's last one, 0 for a repeat
@@ -59,6 +63,13 @@ class Sighting:
         """(2, paths)"""
         return _WIDTHS * (self.fit_variances + (self._in_directions(scatter) ** 2 + _FINEST**2))
 
+    def odds(self, preference: float = _PREFERENCE) -> Floats:
+        """(2, paths) chance to be the direct path, over the density of echoes at that direction."""
+        chances = self.shares ** (preference * (1 - self.richness))
+        # Echoes come from all around, so they crowd towards the ends of a line.
+        sparseness = np.sqrt(np.abs(1 - self.directions**2) + 0.02) if self.cone else 2
+        return _PARTS * (chances * (sparseness * (np.pi / chances.sum())))
+
     def bias(self, scatter: float) -> float:
         """Standard deviation of the error that the station's next bursts will share."""
         return math.hypot(_BIAS * self._in_directions(scatter), _LEAST_BIAS * self.beamwidth * (1 - self.richness))
@@ -76,8 +87,8 @@ class Sighting:
         variances = (self.variances(SCATTER) + _BLUR**2).astype(np.float32)
         offsets = self.offsets(table_directions(self.cone)).T.astype(np.float32)
         kernels = np.exp(np.maximum(offsets * offsets / (-2 * variances[:, :, None]), -30)).reshape(-1, TABLE)
-        miss = max(_TABLE_MISS, self.miss)
-        ratios = np.log(miss + (1 - miss) * (self.odds / np.sqrt(2 * np.pi * variances)).ravel() @ kernels)
+        miss, odds = max(_TABLE_MISS, self.miss), self.odds(_TABLE_PREFERENCE)
+        ratios = np.log(miss + (1 - miss) * (odds / np.sqrt(2 * np.pi * variances)).ravel() @ kernels)
         if not self.diffuseness:
             return ratios
         # A diffuse burst splits into waves at random, while its plain beam pattern stays centred on the station.

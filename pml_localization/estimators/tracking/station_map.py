@@ -13,15 +13,21 @@ from ...geometry import Floats
 from .stretch import image_chances
 
 # Chances on a cluttered site: that a station is out of view at first, and that it goes out with the next stretch.
-_BLOCKED, _GOES_OUT = 0.5, 0.12
-_IMAGE_LASTS, _COMES_IN = 0.4, 0.7  # that an image lasts another stretch, and that a clear view follows one
+_BLOCKED, _GOES_OUT = 0.65, 0.35
+_IMAGE_LASTS, _COMES_IN = 0.65, 0.9  # that an image lasts another stretch, and that a clear view follows one
 _CLEAR_IMAGE = 0.6  # that a blocked station shows one clear image at all
 _WEAK_STATION = 0.1  # that a station's level cannot be compared with the others'
 # A view grows unlikely this many dB below the loudest level, and an image within that many of it; down to these odds.
 _SHADOW, _LOUD, _LEVEL_WIDTH = 10.0, 5.0, 3.0
 _SHADOWED_VIEW, _LOUD_IMAGE = 0.02, 0.2
+_EDGE, _LEVEL_EDGE = 3.0, 0.1  # dB by which the edge of a shadow changes the level, and the odds of an edge without
 _LEAST_SHARE = 0.3  # of the places that a stretch must agree with for its level to count
-_LEAST_RATIO = 1e-5  # keeps the product over stations within single precision
+_NEVER_SEEN = 0.05  # that a station says nothing of where it is configured: always blocked, or misplaced
+
+
+def _edge(rise: float) -> float:
+    """How well a change of level, in dB, suits coming into view."""
+    return _LEVEL_EDGE + (1 - _LEVEL_EDGE) / (1 + math.exp(min((_EDGE - rise) / 1.5, 20)))
 
 
 class StationMap:
@@ -30,6 +36,7 @@ class StationMap:
         self._chances, self._clutter = image_chances(rings), clutter
         self._ratios: list[Floats] = []
         self._levels: list[Floats] = []  # dB, with the spreading over the range to each place taken out
+        self._powers: list[float] = []
         self._runs = np.zeros((0, 0))  # each run that reaches the last stretch: its likelihood for each image
         self._images: list[Floats] = []  # for each stretch, the likelihood of each run of one image that ends with it
         self._regardless = np.zeros(0)  # of the levels
@@ -39,6 +46,7 @@ class StationMap:
         first, ratios = np.broadcast_to(self._chances, ratios.shape).reshape(1, -1), ratios.ravel().astype(float)
         self._ratios.append(ratios)
         if power is not None:
+            self._powers.append(power)
             self._levels.append(10 * np.log10(squared_ranges.ravel()) + np.float32(power))
         self._runs = np.concatenate([self._runs.reshape(-1, first.size), first])
         self._runs *= ratios
@@ -67,21 +75,23 @@ class StationMap:
             views = 1 / (1 + shadows * math.exp(-_SHADOW / _LEVEL_WIDTH)) + _SHADOWED_VIEW
             images = 1 - (1 - _LOUD_IMAGE) / (1 + shadows * math.exp(-_LOUD / _LEVEL_WIDTH))
             total = weak * total + (1 - weak) * self._sum_divisions(views, images)
-        return np.maximum(total, _LEAST_RATIO).astype(np.float32)
+        return (total + _NEVER_SEEN * self._clutter).astype(np.float32)
 
     def _levels_known(self) -> bool:
         return len(self._levels) == len(self._ratios)
 
     def _sum_divisions(self, views: Floats, images: Floats) -> Floats:
         """The forward algorithm. `views` and `images` are each stretch's odds for the two explanations."""
-        blocked, goes_out = _BLOCKED * self._clutter, _GOES_OUT * self._clutter
+        blocked = _BLOCKED * self._clutter
         image_begins = np.empty((len(views), len(self._ratios[0])))
         image_begins[0], view_begins = blocked, 1 - blocked
         for index, ratios in enumerate(self._ratios):
             image_begins[: index + 1] *= images[index]
             seen, imaged = view_begins * ratios * views[index], self._images[index] @ image_begins[: index + 1]
             if index + 1 < len(views):
-                image_begins[index + 1] = seen * goes_out + imaged * ((1 - _IMAGE_LASTS) * (1 - _COMES_IN))
-                view_begins = seen * (1 - goes_out) + imaged * ((1 - _IMAGE_LASTS) * _COMES_IN)
+                rise = self._powers[index + 1] - self._powers[index] if self._levels_known() else 0.0
+                goes_out, comes_in = _GOES_OUT * self._clutter * _edge(-rise), _COMES_IN * _edge(rise)
+                image_begins[index + 1] = seen * goes_out + imaged * ((1 - _IMAGE_LASTS) * (1 - comes_in))
+                view_begins = seen * (1 - goes_out) + imaged * ((1 - _IMAGE_LASTS) * comes_in)
         total = (seen + imaged).reshape(len(self._chances), -1)
         return total / (total * self._chances).sum()

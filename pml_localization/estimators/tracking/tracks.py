@@ -76,18 +76,19 @@ class Tracks:
         gains = (self.covariances @ slopes[:, :, None])[:, :, 0]
         prior = (gains * slopes).sum(axis=1)[:, None, None]
         errors = sighting.offsets(expected)[:, None]
+        path_odds = sighting.odds()
         noise = sighting.variances(scatter) + curvature[:, None, None]
         total = prior + noise
         squared = errors * errors
         kernels = (
             np.exp(squared / total * -0.5)
             / np.sqrt(total)
-            * (sighting.odds * ((1 - sighting.miss) / math.sqrt(2 * math.pi)))
+            * (path_odds * ((1 - sighting.miss) / math.sqrt(2 * math.pi)))
         )
         seen = kernels.sum(axis=(1, 2)) + sighting.miss
         width = _BENT**2 + total[:, 1]
         bent = (np.exp(squared[:, 0] / width * -0.5) / np.sqrt(width)) @ (
-            sighting.odds.sum(axis=0) * (_BENT_SHARE / math.sqrt(2 * math.pi))
+            path_odds.sum(axis=0) * (_BENT_SHARE / math.sqrt(2 * math.pi))
         )
 
         view = self.views[:, sighting.station]
