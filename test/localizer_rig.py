@@ -1,5 +1,6 @@
 """The real `localizer` node on real DDS, inside the test's process, so that a drive plays as fast as it can."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,10 +19,20 @@ from pml_localization.messages import OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.localizer_node import LocalizerNode
 from pml_localization.ros.outgoing import odometry_message, snapshot_message
-from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
+from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file, warehouse_drive
 
 ELLIPSE_999 = 13.8
 _LAST = 20  # poses
+
+# The demo's site without its walls, where the robot is found within a few metres.
+_STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0, 0.6, 4.0], "north": [15.0, 23.4, 4.0]}
+OPEN_FIELD = {"world": None, "simulation.burst_rate": 5.0} | {
+    f"stations.{name}.position": place for name, place in _STATIONS.items()
+}
+
+
+def field_drive(seconds, changes=None):
+    return replace(warehouse_drive(seconds, changes=OPEN_FIELD | (changes or {})), odometry_rate=10)
 
 
 def as_ros(message):
@@ -31,10 +42,10 @@ def as_ros(message):
 
 
 class Rig:
-    """The node has the demo's site, with `changes` by dotted name. None takes a parameter away."""
+    """The node has the open field as its site, with `changes` by dotted name. None takes a parameter away."""
 
     def __init__(self, probe, changes=None, qos=100):
-        parameters = read_site_file(WAREHOUSE) | (changes or {})
+        parameters = read_site_file(WAREHOUSE) | OPEN_FIELD | (changes or {})
         overrides = [Parameter(name, value=value) for name, value in parameters.items() if value is not None]
         self.probe, self._qos = probe, qos
         self.node = LocalizerNode(context=probe.context, parameter_overrides=overrides)

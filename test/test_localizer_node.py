@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from localizer_rig import assert_tracks  # skips without ROS
+from localizer_rig import OPEN_FIELD, assert_tracks, field_drive  # skips without ROS
 from tool_support import errors_of
 
 # isort: split
@@ -27,9 +27,9 @@ from pml_localization.recordings.bag_writer import write_bag
 from pml_localization.ros import wiring
 from pml_localization.ros.outgoing import header, pose_message
 from pml_localization.simulation.locate import locate
-from pml_localization.simulation.scenarios import WAREHOUSE, warehouse_drive
+from pml_localization.simulation.scenarios import WAREHOUSE
 
-DRIVE = warehouse_drive(6)
+DRIVE = field_drive(6)
 
 
 def change_state(probe, transition):
@@ -62,7 +62,7 @@ def with_velocities(drive, wrap_twist):
 
 @pytest.mark.parametrize("estimator", ["pseudo_ml_tracking", "pseudo_ml"])
 def test_the_node_and_replay_give_the_same_poses(rig, tmp_path, estimator):
-    changes = {"estimator": estimator, "initial_pose.yaw": math.pi / 2}
+    changes = OPEN_FIELD | {"world": "null", "estimator": estimator, "initial_pose.yaw": math.pi / 2}
     (tmp_path / "more.yaml").write_text(f"/**: {{ros__parameters: {changes}}}")
     write_bag(tmp_path / "bag", DRIVE)
     arguments = ["replay", tmp_path / "bag", "--config", locate(WAREHOUSE), "--config", tmp_path / "more.yaml"]
@@ -133,7 +133,7 @@ def test_diagnostics_say_what_is_missing(rig, monkeypatch):
 
 
 def test_initialpose_settles_what_one_station_cannot_and_the_service_forgets_it(rig, probe):
-    drive = warehouse_drive(4).parked(at=0, seconds=10)
+    drive = field_drive(4).parked(at=0, seconds=10)
     messages = [message for message in drive if getattr(message, "station", "west") == "west"]
     guess = PoseEstimate(drive.start_ns, *drive.truth(drive.start_ns), np.diag([0.05, 0.05, 0.01]))
     node, third = rig(), len(messages) // 3

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros, assert_never_confidently_wrong, assert_tracks  # skips without ROS
+from localizer_rig import as_ros, assert_never_confidently_wrong, assert_tracks, field_drive  # skips without ROS
 from tool_support import ELLIPSE_95, errors_of
 
 # isort: split
@@ -22,14 +22,11 @@ from pml_localization.geometry import between
 from pml_localization.messages import SECOND, OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros import wiring
-from pml_localization.simulation.scenarios import warehouse_drive
-
-SPARSE = {"simulation.burst_rate": 5.0}
 
 
 @cache
 def drive_of(seconds):
-    drive = replace(warehouse_drive(seconds, changes=SPARSE), odometry_rate=10)
+    drive = field_drive(seconds)
     return drive, tuple(drive)
 
 
@@ -182,9 +179,10 @@ def test_parking_in_a_bias_does_not_collapse_the_covariance(rig):
 
 
 def test_driving_straight_at_a_single_station_gives_no_pose(rig):
-    site = {"world": None, "stations.gate.position": [40.0, 5.0, 0.8], "simulation.route": [5.0, 5.0, 30.0, 5.0]}
+    site = {f"stations.{name}.position": None for name in ("west", "south", "north")}
+    site["simulation.route"] = [5.0, 14.0, 30.0, 14.0]
     node = rig(site)
-    assert not node.play(warehouse_drive(12, changes=site | SPARSE))
+    assert not node.play(field_drive(12, site))
     assert "station" in node.diagnosis().message
 
 

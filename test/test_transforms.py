@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros, assert_tracks  # skips without ROS
+from localizer_rig import as_ros, assert_tracks, field_drive  # skips without ROS
 
 # isort: split
 from rclpy.time import Time
@@ -15,11 +15,10 @@ from pml_localization.geometry import compose
 from pml_localization.messages import SECOND, OdometryPose
 from pml_localization.ros import transforms
 from pml_localization.ros.outgoing import transform_message
-from pml_localization.simulation.scenarios import warehouse_drive
 
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
-DRIVE = warehouse_drive(6, changes={"array.mount": [0.6, -0.3, 1.0, 1.2]})
+DRIVE = field_drive(6, changes={"array.mount": [0.6, -0.3, 1.0, 1.2]})
 
 
 def in_prefixed_frames(message):
@@ -58,7 +57,7 @@ def test_the_mount_comes_from_tf_and_the_correction_goes_to_it(rig, probe):
 def test_without_tf2_a_missing_mount_is_named(rig, monkeypatch):
     monkeypatch.setattr(transforms, "tf2_ros", None)
     node = rig({"array.mount": None})
-    assert not node.play(warehouse_drive(1))
+    assert not node.play(field_drive(1))
     assert node.diagnosis().message == "no mount: set array.mount, since tf2_ros is not installed"
 
 
