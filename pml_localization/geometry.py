@@ -21,15 +21,18 @@ def compose(pose: ArrayLike, step: ArrayLike) -> Floats:
     """Where `step`, given in the frame of `pose`, ends. Yaw is not wrapped."""
     pose, step = np.asarray(pose, float), np.asarray(step, float)
     cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
-    x = pose[..., 0] + cos * step[..., 0] - sin * step[..., 1]
-    y = pose[..., 1] + sin * step[..., 0] + cos * step[..., 1]
-    return np.stack([x, y, pose[..., 2] + step[..., 2]], axis=-1)
+    end = pose + step
+    end[..., 0] = pose[..., 0] + cos * step[..., 0] - sin * step[..., 1]
+    end[..., 1] = pose[..., 1] + sin * step[..., 0] + cos * step[..., 1]
+    return end
 
 
 def between(start: ArrayLike, end: ArrayLike) -> Floats:
     """The step that leads from `start` to `end`, in the frame of `start`. Yaw is not wrapped."""
     start = np.asarray(start, float)
-    return compose(start * [0, 0, -1], np.asarray(end, float) - start * [1, 1, 0])
+    cos, sin, step = np.cos(start[..., 2]), np.sin(start[..., 2]), np.asarray(end, float) - start
+    step[..., 0], step[..., 1] = cos * step[..., 0] + sin * step[..., 1], cos * step[..., 1] - sin * step[..., 0]
+    return step
 
 
 def inverse(pose: ArrayLike) -> Floats:

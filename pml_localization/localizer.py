@@ -1,5 +1,6 @@
 """The one object behind the node, the replay and the study: odometry and snapshots in, poses out."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from .estimators.base import Belief, Mount, Observation, Start, search_area
 from .geometry import wrap
 from .messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
 from .odometry import HISTORY, OdometryPath
-from .radio.burst import Burst
+from .radio.burst import SHORT, Burst
 from .radio.receiver import Receiver
 from .screening import odometry_fault, snapshot_fault
 from .status import Scene, Status
@@ -46,7 +47,7 @@ class Localizer:
         self._mount: Mount | None = None
         if config.array.mount is not None:
             self.set_mount(config.array.mount)
-        self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // self._receiver.channels**2)
+        self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // max(self._receiver.channels, SHORT) ** 2)
         self._gate = StampGate()
         self._counts = Counter({"snapshots": 0, "snapshots used": 0, "odometry": 0, "poses": 0})
         self._dropped: Counter[str] = Counter()
@@ -175,7 +176,7 @@ class Localizer:
         late, self._newest_used = item.stamp_ns < self._newest_used, max(item.stamp_ns, self._newest_used)
         if belief is None or late or (self._last_pose and item.stamp_ns <= self._last_pose.stamp_ns):
             return None
-        if not (np.isfinite(belief.pose).all() and np.isfinite(belief.covariance).all()):
+        if not math.isfinite(sum(belief.pose.tolist(), belief.covariance.sum())):
             self.relocalize()
             return None
         x, y, yaw = belief.pose.tolist()

@@ -36,7 +36,7 @@ def snapshot_fault(snapshot: Snapshot, elements: int, stations: Container[str]) 
         return "snapshot over the size limit"
     if pilots is not None and (np.shape(pilots) != samples.shape[1:] or not _in_range(np.abs(pilots).max())):
         return "snapshot with unusable pilots"
-    values = np.abs(np.stack([samples.real, samples.imag]))
+    values = np.abs(np.array([samples.real, samples.imag]))
     peak = values.max()
     if not _in_range(peak):
         return "snapshot of zeros" if peak < 1 else "snapshot with an impossible value"

@@ -17,7 +17,7 @@ from .trial_grid import TrialGrid
 
 # For the covariance: a point with a few misses more than the fewest may still return, and counts this much for each.
 _MISS_ODDS, _MOST_EXTRA_MISSES = 0.3, 2
-_MOST_RIVALS = 2000
+_MOST_RIVALS = 500
 
 
 class PseudoMl:
@@ -25,6 +25,7 @@ class PseudoMl:
         self._array, self._max_paths, self._tolerance = array, config.max_paths, config.grid.tolerance
         self._fitter = PlaneWaveFitter(array)
         self.grid = TrialGrid(config, array, start)
+        self._angles = self.grid.directions if array.axis is None else np.arcsin(self.grid.directions)
         self.misses = np.zeros(self.grid.size, np.int32)  # the paper's I
         self.scores = np.zeros(self.grid.size)  # the paper's S
 
@@ -43,7 +44,7 @@ class PseudoMl:
         rivals = np.flatnonzero(self.misses <= fewest + _MOST_EXTRA_MISSES)
         survivors = rivals[self.misses[rivals] == fewest]
         best = survivors[self.scores[survivors].argmax()]
-        rivals = np.append(rivals[:: len(rivals) // _MOST_RIVALS + 1], best)
+        rivals = np.concatenate([rivals[:: len(rivals) // _MOST_RIVALS + 1], [best]])
         extra = self.misses[rivals] - fewest
         return self.grid.belief(observation, int(best), rivals, _MISS_ODDS**extra, extra == 0)
 
@@ -76,7 +77,7 @@ class PseudoMl:
         near = np.flatnonzero(distance <= self._tolerance)
         path = nearest[near]
         if elevations is None:
-            predicted = _line_table(len(response), 2 * np.pi / period, len(table))[near]
+            predicted = _line_table(len(response), 2 * np.pi / period, len(table)).take(near, axis=0)
         else:
             predicted = self._steering(burst, table[near], elevations[path]).T
         # The channel x, rebuilt with the direct path moved to the predicted direction: others + amplitude * predicted.
@@ -87,17 +88,17 @@ class PseudoMl:
         norm = (np.abs(others) ** 2).sum(axis=0)[path] + len(response) * np.abs(amplitude) ** 2
         norm += 2 * (amplitude * products[np.arange(len(near)), path]).real
         score = np.zeros(len(table))
-        score[near] = np.abs(projection) ** 2 / np.maximum(norm, np.finfo(float).tiny)
+        score[near] = np.abs(projection) ** 2 / np.maximum(norm, 1e-300)
         return (distance > self._tolerance).astype(np.int32), score
 
     def _nearest(self, directions: Floats, period: float) -> tuple[np.ndarray, Floats]:
         """For each direction of the table, the nearest path and the angle to it."""
-        table, repeats = self.grid.directions, min(int(np.ceil(2 / period)), 20)
+        table, repeats = self._angles, min(int(np.ceil(2 / period)), 20)
         copies = np.add.outer(period * np.arange(-repeats, repeats + 1), wrap(directions)).ravel()
-        paths = np.tile(np.arange(len(directions)), 2 * repeats + 1)
+        paths = np.arange(len(copies)) % len(directions)
         if self._array.axis is not None:  # a line's tolerance is in angle too, and it sees no copy beyond its ends
             visible = np.abs(copies) <= max(1.001, np.abs(copies).min())
-            table, copies, paths = np.arcsin(table), np.arcsin(copies[visible].clip(-1, 1)), paths[visible]
+            copies, paths = np.arcsin(np.minimum(np.maximum(copies[visible], -1), 1)), paths[visible]
         order = np.argsort(copies)
         copies = copies[order]
         nearest = np.searchsorted((copies[1:] + copies[:-1]) / 2, table)

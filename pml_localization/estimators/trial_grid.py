@@ -11,9 +11,11 @@ from ..radio.array import AntennaArray
 from ..status import Scene
 from .base import Belief, Observation, Start
 
-TABLE_SIZE = 2048  # directions; finer than 0.2 degrees, but within 2.5 degrees of a line's own axis
+TABLE_SIZE = 2048  # directions; 0.18 degrees apart around a ring, and 0.06 across a line
 _MOST_POINTS = 1_500_000  # a larger grid is made coarser
-_CHUNK = 1 << 15  # points whose intermediate values fit the processor's cache
+_CHUNK = 1 << 16  # points whose intermediate values fit the processor's cache
+# A heading error that builds up along the way swings the end less than one that was there from the start.
+_BUILT_UP = np.array([[1 / 3, 1 / 3, 1 / 2], [1 / 3, 1 / 3, 1 / 2], [1 / 2, 1 / 2, 1]])
 _DECIDED_SHARE, _DECIDED_YAW = 0.25, 0.35  # standard deviations: of the range to the nearest station, and in rad
 
 
@@ -38,16 +40,15 @@ class TrialGrid:
             self.warnings.append(
                 f"coarse grid: trial points are {self._spacing:.2f} m apart; give a smaller search_area"
             )
-        x, y = np.meshgrid(_axis(east - west, self._spacing), _axis(north - south, self._spacing))
-        self._x, self._y = x.ravel().astype(np.float32), y.ravel().astype(np.float32)
+        self._x, self._y = _axis(east - west, self._spacing), _axis(north - south, self._spacing)
         headings = max(1, round(span / self._yaw_step))
         self._yaw_step = span / headings
         self._yaws = (start.yaw or 0.0) + (np.arange(headings) - (headings - 1) / 2) * self._yaw_step
-        self.shape, self.size = (headings, *x.shape), headings * x.size
+        self.shape, self.size = (headings, len(self._y), len(self._x)), headings * len(self._y) * len(self._x)
         self._limit = np.pi if array.axis is None else 1.0
         self.directions = ((np.arange(TABLE_SIZE) + 0.5) * 2 / TABLE_SIZE - 1) * self._limit
         self._stations: dict[str, Floats] = {}
-        self._scene = Scene()
+        self._hypotheses: tuple[Floats, Floats] = np.zeros((0, 3)), np.zeros(0)
         self.reason = "searching: no snapshot has been used yet"
 
     def entries(self, observation: Observation) -> Iterator[tuple[slice, Indices]]:
@@ -55,30 +56,31 @@ class TrialGrid:
         mount, self._stations[observation.station] = observation.mount, observation.station_position
         moved = compose(between(self._start.pose, observation.travel.pose), [mount[0], mount[1], mount[3]])
         arrays = compose(self._yaws[:, None] * [0, 0, 1], moved)  # for a start at the centre, one for each heading
-        sight = (observation.station_position[:2] - self._centre - arrays[:, :2]).astype(np.float32)
-        facing = arrays[:, 2:] + (0 if self._axis is None else math.atan2(self._axis[1], self._axis[0]))
+        sight = (observation.station_position[:2] - self._centre - arrays[:, :2]).astype(np.float32)[..., None, None]
+        facing = arrays[:, 2:, None] + (0 if self._axis is None else math.atan2(self._axis[1], self._axis[0]))
         cos, sin = np.cos(facing).astype(np.float32), np.sin(facing).astype(np.float32)
         height = np.float32((observation.station_position[2] - mount[2]) ** 2 + 1e-12)
-        places, rows = len(self._x), max(1, _CHUNK // len(self._x))
-        for row in range(0, len(self._yaws), rows):
-            part = slice(row, row + rows)
-            for first in range(0, places, _CHUNK):
-                dx = sight[part, :1] - self._x[first : first + _CHUNK]
-                dy = sight[part, 1:] - self._y[first : first + _CHUNK]
-                ahead = dx * cos[part] + dy * sin[part]
+        # The points are a product of three axes, so all but the last steps are done on the axes alone.
+        columns, planes = len(self._x), max(1, _CHUNK // (len(self._x) * len(self._y)))
+        rows, offset = max(1, _CHUNK // columns), 0
+        for first in range(0, len(self._yaws), planes):
+            part = slice(first, first + planes)
+            dx, along, across = sight[part, 0] - self._x, cos[part], sin[part]
+            for row in range(0, len(self._y), rows):
+                dy = sight[part, 1] - self._y[row : row + rows, None]
+                direction = dx * along + dy * across
                 if self._axis is None:
-                    direction = np.arctan2(dy * cos[part] - dx * sin[part], ahead)
+                    np.arctan2(dy * along - dx * across, direction, out=direction)
                 else:
-                    direction = ahead / np.sqrt(dx * dx + dy * dy + height)
+                    direction /= np.sqrt(dx * dx + (dy * dy + height))
                 direction += np.float32(self._limit)
                 direction *= np.float32(TABLE_SIZE / 2 / self._limit * (1 - 1e-6))
-                offset = row * places + first
-                yield slice(offset, offset + direction.size), direction.ravel().astype(np.intp)
+                yield slice(offset, offset := offset + direction.size), direction.ravel().astype(np.intp)
 
     def starts(self, points: Indices) -> Floats:
         """(n, 3) starting poses in the map frame."""
-        heading, place = np.divmod(points, len(self._x))
-        return np.stack([self._x[place] + self._centre[0], self._y[place] + self._centre[1], self._yaws[heading]], -1)
+        heading, row, column = np.unravel_index(points, self.shape)
+        return np.array([self._x[column], self._y[row], self._yaws[heading]]).T + np.append(self._centre, 0)
 
     def belief(
         self, observation: Observation, best: int, rivals: Indices, weights: Floats, survivors: Floats | None = None
@@ -88,24 +90,25 @@ class TrialGrid:
         None while that spread is too wide to call a pose; `reason` then says so. A method that prunes is judged by
         the rivals that it marks as `survivors` alone.
         """
-        moved = between(self._start.pose, observation.travel.pose)
-        poses = compose(self.starts(np.append(rivals, best)), moved)
-        pose, offsets, weights = poses[-1], poses[:-1] - poses[-1], weights / weights.sum()
-        offsets[:, 2] = wrap(offsets[:, 2])
-        spread = (offsets.T * weights) @ offsets
-        best_first = np.append(weights.max(), weights)
-        self._scene = Scene(np.roll(poses, 1, axis=0), best_first / best_first.sum())
-        nearest = min(math.dist(place[:2], pose[:2]) for place in self._stations.values())
-        variances = np.average(offsets**2, axis=0, weights=weights if survivors is None else survivors)
+        starts = self.starts(np.concatenate([[best], rivals]))
+        poses = compose(starts, between(self._start.pose, observation.travel.pose))
+        pose, offsets, weights = poses[0], poses[1:] - poses[0], weights / weights.sum()
+        if len(self._yaws) > 1:
+            offsets[:, 2] = wrap(offsets[:, 2])
+        spread, self._hypotheses = (offsets.T * weights) @ offsets, (poses, weights)
+        nearest = min(math.hypot(place[0] - pose[0], place[1] - pose[1]) for place in self._stations.values())
+        variances = spread.diagonal() if survivors is None else survivors @ offsets**2 / survivors.sum()
         width, yaw_width = math.sqrt(variances[0] + variances[1]), math.sqrt(variances[2])
         if width > max(_DECIDED_SHARE * nearest, 2 * self._spacing) or yaw_width > _DECIDED_YAW:
             missing = "more motion" if len(self._stations) > 1 else "more motion or a second station"
             self.reason = f"ambiguous: trial points {width:.1f} m apart fit alike; needs {missing}"
             return None
-        return Belief(pose, spread + self._drift(observation, pose - self.starts(np.array(best))))
+        return Belief(pose, spread + self._drift(observation, pose - starts[0]))
 
     def scene(self) -> Scene:
-        return self._scene
+        poses, weights = self._hypotheses
+        weights = np.concatenate([np.sort(weights)[-1:], weights])  # the best point comes first, and is the heaviest
+        return Scene(poses, weights / weights.sum())
 
     def _drift(self, observation: Observation, moved: Floats) -> Floats:
         """The covariance of one cell, carried over the drive, and of the odometry's random walk."""
@@ -115,12 +118,11 @@ class TrialGrid:
         yaw = self._odometry.rotation_noise**2 * (distance + abs(now.turned - then.turned))
         yaw += now.guessed_yaw - then.guessed_yaw
         lever = np.array([-moved[1], moved[0], 1.0])
-        # A heading error that builds up along the way swings the end less than one that was there from the start.
-        shares = np.array([[1 / 3, 1 / 3, 1 / 2], [1 / 3, 1 / 3, 1 / 2], [1 / 2, 1 / 2, 1]])
-        swing = np.outer(lever, lever) * (self._yaw_step**2 / 12 + abs(yaw) * shares)
-        return swing + np.diag([abs(position) + self._spacing**2 / 12] * 2 + [1e-9])
+        swing = lever[:, None] * lever * (self._yaw_step**2 / 12 + abs(yaw) * _BUILT_UP)
+        swing.ravel()[::4] += [abs(position) + self._spacing**2 / 12] * 2 + [1e-9]
+        return swing
 
 
 def _axis(length: float, spacing: float) -> Floats:
     count = int(length / spacing + 1e-6) + 1
-    return (np.arange(count) - (count - 1) / 2) * spacing
+    return ((np.arange(count) - (count - 1) / 2) * spacing).astype(np.float32)

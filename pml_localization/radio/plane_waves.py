@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _GRID_PHASE = 0.5  # rad that the outermost element turns from one grid directio
 _GRID_VALUES = 1 << 19
 _ELEVATION, _ELEVATION_SPREAD, _HINT_SPREAD = 0.15, 0.35, 0.1  # rad; stations mostly stand a little above a robot
 _WORTHWHILE = 3e-3  # share of the power that a further wave must explain; element errors hide what is weaker
+_MOST_BY_CHANCE, _ABOVE_NOISE = 0.4, 8.0
 _BY_CHANCE = 4.5  # times its even share of the rest that the best of many directions explains by chance
+_LONGEST_STEP, _SETTLED = 0.2, 0.6  # rad; a step that leaves this share of the rest needs no other
+_NO_PERIOD = 4.0  # no two cones are half of this apart
 _RIDGE = 0.01  # keeps two waves from cancelling each other with huge amplitudes
 
 
@@ -38,103 +41,116 @@ class Paths:
 
 class PlaneWaveFitter:
     def __init__(self, array: AntennaArray) -> None:
-        self._array = array
+        self._array, self._flat = array, np.cov(array.centred[:, :2].T, bias=True).tolist()
         self._fits_elevation = array.axis is None or not array.level
         # The waves must leave some of the 2 M real numbers over, or the fit says nothing.
         self._most = max(1, min(_MOST_WAVES, (len(array) + 1) // 3))
 
     def fit(self, burst: Burst, max_paths: int | None = None, elevation: float | None = None) -> Paths:
-        power = np.vdot(burst.response, burst.response).real
-        response, positions = burst.response / math.sqrt(power), self._array.centred * (2 * np.pi / burst.wavelength)
-        grid, matched = _grid(self._array, round(math.log(burst.wavelength), 2))
+        power, wavenumber = np.vdot(burst.response, burst.response).real, 2 * np.pi / burst.wavelength
+        response, positions = burst.response / math.sqrt(power), self._array.centred * wavenumber
         usual, spread = (_ELEVATION, _ELEVATION_SPREAD) if elevation is None else (elevation, _HINT_SPREAD)
         usual = max(abs(usual), 0.05) if self._array.level else usual
-        # A heavy-tailed preference: a clear wave from overhead still wins.
-        preference = (1 + ((grid[1] - usual) / spread) ** 2).astype(np.float32) ** -0.03
         least_noise = burst.noise / power
-        angles, rest = np.zeros((2, 0)), response
+        grid, matched, preference = _grid(self._array, round(math.log(burst.wavelength), 2), round(usual, 1), spread)
+        refine = partial(_Fit, response, positions, usual, spread if self._fits_elevation else 0.0, least_noise)
+        angles, rest, enough = np.zeros((2, 0)), response, 0.0
         for _ in range(min(self._most, max_paths or self._most)):
-            scores = np.abs(matched @ rest.astype(np.complex64)) * preference
-            best = scores.argmax()
-            by_chance = min(_BY_CHANCE / len(response), 0.4) * np.vdot(rest, rest).real
-            if angles.size and scores[best] ** 2 / len(response) < max(_WORTHWHILE, 8 * least_noise, by_chance):
+            matches = np.abs(matched @ rest.astype(np.complex64))
+            best = (matches * preference).argmax()
+            if matches[best] ** 2 / len(response) < enough:
                 break
-            angles = np.concatenate([angles, grid[:, best, None]], axis=1)
-            fit = _Fit(response, positions, angles)
-            angles = angles + fit.step(usual, spread if self._fits_elevation else 0.0, least_noise)
-            rest = fit.rest_after_step
-        fit = _Fit(response, positions, angles)
-        angles = angles + fit.step(usual, spread if self._fits_elevation else 0.0, least_noise)
-        return self._describe(fit, angles, power, positions)
+            fit = refine(np.concatenate([angles, grid[:, best, None]], axis=1))
+            angles, rest = fit.angles, fit.rest
+            by_chance = min(_BY_CHANCE / len(response), _MOST_BY_CHANCE) * fit.unexplained
+            enough = max(_WORTHWHILE, _ABOVE_NOISE * least_noise, by_chance)
+        if not fit.settled:
+            fit = refine(angles)
 
-    def _describe(self, fit: "_Fit", angles: Floats, power: float, positions: Floats) -> Paths:
         order = np.argsort(-np.abs(fit.amplitudes))
-        (azimuths, elevations), stddevs = angles[:, order], fit.stddevs[order]
-        amplitudes, axis, line = fit.amplitudes[order] * math.sqrt(power), self._array.axis, self._array.line
-        misfit = misfit_of(fit.response, fit.steering[:, order[0]])
-        if axis is None:
-            across = np.array([-math.sin(azimuths[0]), math.cos(azimuths[0])])
-            beamwidth = 1 / max(math.sqrt(np.mean((positions[:, :2] @ across) ** 2)), 0.5)
-            elevations = np.abs(elevations) if self._array.level else elevations
-            return Paths(azimuths, stddevs, amplitudes, elevations, misfit, fit.unexplained, 2 * np.pi, beamwidth)
-        along, off_axis = positions[:, :2] @ axis, azimuths - math.atan2(axis[1], axis[0])
+        (azimuths, elevations), stddevs = fit.angles[:, order], fit.stddevs[order]
+        found = fit.amplitudes[order] * math.sqrt(power), np.abs(elevations) if self._array.level else elevations
+        quality = misfit_of(response, fit.steering[:, order[0]]), fit.unexplained
+        (xx, xy), (_, yy) = self._flat
+        if (axis := self._array.axis) is None:
+            cos, sin = math.cos(azimuths[0]), math.sin(azimuths[0])
+            across = wavenumber * math.sqrt(max(xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos, 0))
+            return Paths(azimuths, stddevs, *found, *quality, 2 * np.pi, 1 / max(across, 0.5))
+        off_axis, stddevs = azimuths - math.atan2(axis[1], axis[0]), np.minimum(stddevs, 1)
         # The error of a cone is first order in that of the angle, but second order along the axis.
-        stddevs = np.minimum(stddevs, 1) * np.hypot(np.sin(off_axis), np.minimum(stddevs, 1))
-        period = 2 * np.pi * (len(along) - 1) / np.ptp(along) if line else 4.0
-        cones = np.cos(off_axis) * np.cos(elevations)
-        return Paths(cones, stddevs, amplitudes, elevations, misfit, fit.unexplained, period, 1 / float(along.std()))
+        cones, stddevs = np.cos(off_axis) * np.cos(elevations), stddevs * np.hypot(np.sin(off_axis), stddevs)
+        period = burst.wavelength / self._array.line.spacing if self._array.line else _NO_PERIOD
+        return Paths(cones, stddevs, *found, *quality, period, 1 / (wavenumber * math.sqrt(xx + yy)))
 
 
 def misfit_of(response: Complexes, steering: Complexes) -> Floats:
     return np.abs(response - steering * (np.vdot(steering, response) / len(response))) ** 2
 
 
+def _frames(azimuths: list[float], elevations: list[float]) -> Floats:
+    """(3, 3 * waves): each wave's direction, then their derivatives by azimuth, then those by elevation."""
+    toward, around, upward = [], [], []
+    for azimuth, elevation in zip(azimuths, elevations, strict=True):
+        cos, sin, flat, up = math.cos(azimuth), math.sin(azimuth), math.cos(elevation), math.sin(elevation)
+        toward.append((flat * cos, flat * sin, up))
+        around.append((-flat * sin, flat * cos, 0.0))
+        upward.append((-up * cos, -up * sin, flat))
+    return np.array(toward + around + upward).T
+
+
 class _Fit:
-    """The best amplitudes for waves from `angles` (azimuths, elevations), and a Gauss-Newton step for those angles."""
+    """The best amplitudes for waves from `angles` (azimuths, elevations), then one Gauss-Newton step of those angles.
 
-    def __init__(self, response: Complexes, positions: Floats, angles: Floats) -> None:
-        self._elevations, count = angles[1], angles.shape[1]
-        (cos, flat), (sin, up) = np.cos(angles), np.sin(angles)
-        # Each wave's direction, then its derivatives by azimuth and by elevation.
-        x, y = flat * cos, flat * sin
-        frames = np.array([[x, -y, -up * cos], [y, x, -up * sin], [up, 0 * up, flat]])
-        phases = positions @ frames.reshape(3, -1)
-        steering = np.exp(1j * phases[:, :count])
-        adjoint = steering.conj().T
-        gram = adjoint @ steering
-        gram.flat[:: count + 1] += _RIDGE * len(response) * (count > 1)
-        solver = np.linalg.solve(gram, adjoint)
-        self.response, self.steering, self.amplitudes = response, steering, solver @ response
-        self._rest = response - steering @ self.amplitudes
-        waves = steering * (1j * self.amplitudes)
-        slopes = phases[:, count:] * np.concatenate([waves, waves], axis=1)
-        self._slopes = slopes - steering @ (solver @ slopes)
+    Elevations are drawn to `usual` as by a prior of that `spread`; a spread of zero holds them.
+    """
 
-    def step(self, usual_elevation: float, spread: float, least_noise: float) -> Floats:
-        """(2, waves). A `spread` of zero holds the elevations."""
-        count, adjoint = len(self.amplitudes), self._slopes.conj().T
-        self.unexplained = float(np.vdot(self._rest, self._rest).real)
-        noise = max(self.unexplained / max(len(self._rest) - 1.5 * count, 0.5), least_noise)
-        curvature, gradient = (adjoint @ self._slopes).real, (adjoint @ self._rest).real
-        pull = noise / 2 / spread**2 if spread else 1e6
-        curvature = curvature + np.diag([noise / 2] * count + [pull] * count)
+    def __init__(
+        self, response: Complexes, positions: Floats, usual: float, spread: float, least_noise: float, angles: Floats
+    ) -> None:
+        count, phases = angles.shape[1], positions @ _frames(*angles.tolist())
+        self.steering = np.exp(1j * phases[:, :count])
+        solver = self.steering.conj().T
+        if count > 1:
+            gram = solver @ self.steering
+            gram.ravel()[:: count + 1] *= 1 + _RIDGE
+            solver = np.linalg.inv(gram) @ solver
+        else:
+            solver /= len(response)
+        self.amplitudes = solver @ response
+        waves = self.steering * (1j * self.amplitudes)
+        # The response and its slopes over the angles, less what other amplitudes could make up for.
+        columns = np.concatenate([waves, waves, response[:, None]], axis=1)
+        columns[:, :-1] *= phases[:, count:]
+        columns -= self.steering @ (solver @ columns)
+        products = (columns.conj().T @ columns).real
+        gradient = products[-1, :-1]
+        noise = max(products[-1, -1] / max(len(response) - 1.5 * count, 0.5), least_noise) / 2
+        pull = noise / spread**2 if spread else 1e6
         if spread:
-            gradient[count:] += pull * (usual_elevation - self._elevations)
+            gradient[count:] += pull * (usual - angles[1])
+        curvature = products[:-1, :-1].copy()
+        curvature.ravel()[:: 2 * count + 1] += [noise] * count + [pull] * count
         inverse = np.linalg.inv(curvature)
-        step = (inverse @ gradient).clip(-0.2, 0.2)
-        self.stddevs = np.sqrt(noise / 2 * inverse.diagonal()[:count])
-        self.rest_after_step = self._rest - self._slopes @ step
-        return step.reshape(2, count)
+        step = np.minimum(np.maximum(inverse @ gradient, -_LONGEST_STEP), _LONGEST_STEP)
+        self.angles, self.stddevs = angles + step.reshape(2, count), np.sqrt(noise * np.abs(inverse.diagonal()[:count]))
+        self.rest = columns[:, -1] - columns[:, :-1] @ step
+        self.unexplained = float(np.vdot(self.rest, self.rest).real)
+        self.settled = self.unexplained > _SETTLED * products[-1, -1]
 
 
-@lru_cache(maxsize=16)
-def _grid(array: AntennaArray, log_wavelength: float) -> tuple[Floats, Complexes]:
-    """Directions (2, n) to start from, and their matched filters (n, elements)."""
-    wavelength = math.exp(log_wavelength)
+@lru_cache(maxsize=32)
+def _grid(array: AntennaArray, log_wavelength: float, usual: float, spread: float) -> tuple[Floats, Complexes, Floats]:
+    """Directions (2, n) to start a fit from, their matched filters (n, elements), and a preference among them."""
+    angles, matched = _matched_filters(array, log_wavelength)
+    # It has heavy tails: a clear wave from overhead still wins.
+    return angles, matched, (1 + ((angles[1] - usual) / spread) ** 2).astype(np.float32) ** -0.03
+
+
+@lru_cache(maxsize=8)
+def _matched_filters(array: AntennaArray, log_wavelength: float) -> tuple[Floats, Complexes]:
+    wavelength, budget = math.exp(log_wavelength), _GRID_VALUES // len(array)
     reach = 2 * np.pi / wavelength * np.linalg.norm(array.centred, axis=1).max()
-    budget = _GRID_VALUES // len(array)
     count = min(max(math.ceil(2 * np.pi * reach / _GRID_PHASE), 48), budget)
-    azimuths = 2 * np.pi * (np.arange(count) + 0.5) / count
     rows = min(math.ceil(reach / _GRID_PHASE), budget // count)
     if not array.level:
         elevations = np.linspace(-1.2, 1.2, 2 * rows + 1)
@@ -142,5 +158,5 @@ def _grid(array: AntennaArray, log_wavelength: float) -> tuple[Floats, Complexes
         elevations = np.arccos(np.linspace(0.995, 0.1, rows + 1))
     else:
         elevations = np.zeros(1)
-    grid = np.array(np.meshgrid(azimuths, elevations)).reshape(2, -1)
-    return grid, np.ascontiguousarray(array.steering(wavelength, *grid).conj().T, np.complex64)
+    angles = np.array(np.meshgrid(2 * np.pi * (np.arange(count) + 0.5) / count, elevations)).reshape(2, -1)
+    return angles, np.ascontiguousarray(array.steering(wavelength, *angles).conj().T, np.complex64)

@@ -20,7 +20,7 @@ class Receiver:
         self.channels = len(whole)
         errors = _channel_errors(config.calibration, whole)
         self._live = np.flatnonzero(errors)
-        self._correction = 1 / errors[self._live, None]
+        self._correction = None if (errors == 1).all() else 1 / errors[self._live, None]
         self.array = AntennaArray(whole.positions[self._live])  # without the channels that calibration found dead
         self._calibrated_at = config.calibration.carrier_frequency
         self._levels = np.zeros(len(self._live))
@@ -29,14 +29,15 @@ class Receiver:
 
     def reduce(self, snapshot: Snapshot) -> Burst | None:
         """None when nothing of the signal is left."""
-        samples = np.asarray(snapshot.samples)[self._live] * self._correction
-        with np.errstate(invalid="ignore", divide="ignore"):
-            burst = reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)
-        power = np.abs(burst.response) ** 2
-        if not power.sum() > 0:
+        samples = np.asarray(snapshot.samples)
+        if self._correction is not None:
+            samples = samples[self._live] * self._correction
+        if (burst := reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)) is None:
             return None
         self._bursts += 1
-        self._levels += (power / power.sum() - self._levels) / min(self._bursts, _LEVEL_MEMORY)
+        rate = 1 / min(self._bursts, _LEVEL_MEMORY)
+        self._levels *= 1 - rate
+        self._levels += np.abs(burst.response) ** 2 * (rate / burst.power / burst.length)
         self._latest = snapshot.carrier_frequency, burst.wavelength
         return burst
 

@@ -14,7 +14,7 @@ from .array import UniformLine
 from .burst import Burst
 
 LEAST_ELEMENTS = 6  # a shorter line has too little left after smoothing
-_SPECTRUM_SIZE = 4096  # over one turn of phase between neighbours
+_SPECTRUM_SIZE = 2048  # over one turn of phase between neighbours
 _ABOVE_NOISE = 8.0  # an eigenvalue this far above the noise is a path
 _DYNAMIC_RANGE = 1e-3  # of the strongest eigenvalue; element errors hide what is weaker
 
@@ -74,11 +74,12 @@ class SmoothedCovariance:
                 np.count_nonzero(self.values > max(_ABOVE_NOISE * self.noise, _DYNAMIC_RANGE * self.values[-1]))
             )
         paths = min(max(paths, 1), size - 1)
-        null = self._quadratic_form(np.arange(size) < size - paths)
-        before, after = np.roll(null, 1), np.roll(null, -1)
-        dips = np.flatnonzero((null < before) & (null <= after))
-        slope, curve = (after - before)[dips] / 2, (after + before - 2 * null)[dips]
-        depth, phases = null[dips] - slope**2 / (2 * curve), 2 * np.pi * (dips - slope / curve) / len(null)
+        null = _null_spectrum(self.vectors[:, : size - paths])
+        around = np.concatenate([null[-1:], null, null[:1]])
+        dips = np.flatnonzero((null < around[:-2]) & (null <= around[2:]))
+        before, bottom, after = around[dips], null[dips], around[dips + 2]
+        slope, curve = (after - before) / 2, after + before - 2 * bottom
+        depth, phases = bottom - slope**2 / (2 * curve), 2 * np.pi * (dips - slope / curve) / len(null)
         phases = (phases + np.pi) % (2 * np.pi) - np.pi
         visible = np.abs(phases) <= self.phase_per_cone * 1.001
         return phases[visible][np.argsort(depth[visible])[:paths]] / self.phase_per_cone
@@ -89,10 +90,11 @@ class SmoothedCovariance:
         whitened = projected / self.values[:, None]
         return self.vectors @ whitened / (projected.conj() * whitened).sum(axis=0).real
 
-    def _quadratic_form(self, weights: np.ndarray) -> Floats:
-        """a^H V diag(weights) V^H a over one turn of phase, as the transform of the sums along its diagonals."""
-        size = len(self.values)
-        padded = np.zeros((size + 1, 2 * size), complex)
-        padded[:size, :size] = (self.vectors * weights) @ self.vectors.conj().T
-        diagonals = padded.ravel()[: size * (2 * size + 1)].reshape(size, -1)[:, :size].sum(axis=0)
-        return np.fft.irfft(diagonals, _SPECTRUM_SIZE) * _SPECTRUM_SIZE
+
+def _null_spectrum(noise_space: Complexes) -> Floats:
+    """|V^H a|² over one turn of phase, up to a factor: the transform of the sums along the diagonals of V V^H."""
+    size = len(noise_space)
+    padded = np.zeros((size + 1, 2 * size), complex)
+    padded[:size, :size] = noise_space @ noise_space.conj().T
+    diagonals = padded.ravel()[: size * (2 * size + 1)].reshape(size, -1)[:, :size].sum(axis=0)
+    return np.fft.irfft(diagonals, _SPECTRUM_SIZE)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...geometry import Floats
 from ...odometry import Travel
 from ...status import Scene
 from ..base import Belief, Start
@@ -22,7 +23,7 @@ _SURE = 0.998  # a place with less must lead in two searches running
 _PAIR, _PAIR_AMONG_MANY = 1.5, 3.5
 _RICH_LEADING = 0.99
 _LEAST_BURSTS, _PATIENCE = 40.0, 200.0  # independent bursts before the search ends, and to wait for all stations
-_GROWTH, _MOST_NEWS = 0.12, 25.0  # a search begins when the bursts have grown by this share, or by this many
+_GROWTH, _LEAST_NEWS, _MOST_NEWS = 0.15, 4.0, 30.0  # a search begins when the bursts have grown by this share
 _MIRRORED = 3.0  # log evidence by which the array's mirror image must fit better to be believed
 _MIRROR_EVERY = 6  # searches
 _HOPELESS = 1000.0  # independent bursts
@@ -38,7 +39,8 @@ class Acquisition:
         self._retrace: Retrace | None = None
         self._mirrored = False
         self._share, self._leading_since = 0.0, math.inf
-        self._weights, self._in_view = np.zeros(0), 0
+        self._weights: Floats = np.zeros(0)  # of the candidates at the likeliest place
+        self._in_view = 0
         self.found: Follower | None = None  # once the search has ended
 
     def update(self, now: Travel, sighting: Sighting | None) -> Belief | None:
@@ -112,7 +114,9 @@ class Acquisition:
     def _search(self) -> bool:
         """Does this update's share of the searching. True when that has brought new candidates."""
         finder = self._finder
-        if not finder.busy and finder.news >= min(_GROWTH * self._bursts, _MOST_NEWS):
+        # In a room a few bursts decide, and a search is quick.
+        due = 0.5 if finder.in_a_room and self._bursts < _LEAST_BURSTS else max(_GROWTH * self._bursts, _LEAST_NEWS)
+        if not finder.busy and finder.news >= min(due, _MOST_NEWS):
             finder.begin(self.start, self._now)
         if (findings := finder.work()) is None:
             return False

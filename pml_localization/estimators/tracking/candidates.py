@@ -29,7 +29,7 @@ class Candidates:
         kinds = np.repeat([0, 1], count) if rich else np.ones(count, int)
         rows = np.arange(len(kinds)) % count
         poses, weights = findings.poses[rows], findings.weights[rows] * count / len(rows)
-        variances = np.outer((_SEED_CELL * findings.cell_sizes[rows]) ** 2, [1, 1, 0]) + [0, 0, _SEED_YAW**2]
+        variances = np.outer((_SEED_CELL * findings.cell_sizes[rows]) ** 2, [1, 1, 0]) + np.array([0, 0, _SEED_YAW**2])
         if prior.heading_variances is not None:
             gain = variances[:, 2] / (variances[:, 2] + prior.heading_variances[kinds])
             poses[:, 2] += gain * wrap(prior.heading - poses[:, 2]) * (kinds == 0)

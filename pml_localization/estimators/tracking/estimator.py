@@ -49,7 +49,7 @@ class PseudoMlTracking:
         if observation.travel.time > self._now.time:
             self._now, self._mount_height = observation.travel, observation.mount[2]
         # Find the paths, and keep them for searches.
-        sighting = self._links.sight(observation)
+        sighting = self._links.sight(observation, following=self._acquisition is None)
         if sighting is not None:
             self._finder.remember(sighting)
 
@@ -87,7 +87,7 @@ class PseudoMlTracking:
 
     def _confirm(self, follower: Follower) -> Belief | None:
         """The follower's belief, unless it has become too vague or a search knows better."""
-        belief = follower.tracks.belief()
+        belief = follower.belief()
         if self._acquisition is not None:  # the tracks have come back by themselves
             self._acquisition = None
             self._finder.stop()
@@ -99,7 +99,7 @@ class PseudoMlTracking:
         return belief if follower.lost is None else None
 
     def _anywhere(self, follower: Follower) -> Start:
-        belief, (west, east, south, north) = follower.tracks.belief(), self._area
+        belief, (west, east, south, north) = follower.belief(), self._area
         (x, y, _), reach = belief.pose, _SURROUNDINGS + 3 * math.sqrt(belief.covariance[0, 0] + belief.covariance[1, 1])
         return Start(
             (min(west, x - reach), max(east, x + reach), min(south, y - reach), max(north, y + reach)), self._now

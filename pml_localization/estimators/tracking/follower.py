@@ -1,5 +1,6 @@
 """Follows a robot that has been found, and says when it may not be there any more."""
 
+import cmath
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...geometry import Floats
 from ...odometry import Travel
 from ...status import Bearings, Scene
+from ..base import Belief
 from .links import Links
 from .motion import Motion
 from .sighting import Sighting
@@ -19,6 +21,7 @@ _UNEXPLAINED = 0.04  # for each independent burst that is loud enough to be in v
 _LEAP, _LEAP_WEIGHT, _MOST_LEAP = 8.0, 0.25, 2.0  # dB that fading explains; doubt for each one more; and at most
 _MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past which association is luck
 _VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
+_BARELY = 0.25  # m, or ten times the rad, over which moving the tracks can wait for a sighting
 _RECENT = 5.0  # s
 _DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
 
@@ -27,7 +30,8 @@ class Follower:
     def __init__(self, tracks: Tracks, motion: Motion, links: Links) -> None:
         self.tracks, self._motion, self._links = tracks, motion, links
         self.lost: str | None = None  # the cause
-        self.trusted_until = tracks.travel.time
+        self.now, self.trusted_until = tracks.travel, tracks.travel.time
+        self._belief: Belief | None = None
         self._doubt, self._may_return = 0.0, True
         self._latest: dict[int, tuple[Sighting, Association]] = {}
         self._ranges: dict[int, float] = {}
@@ -35,8 +39,12 @@ class Follower:
         self._credences: dict[int, float] = {}
 
     def update(self, now: Travel, sighting: Sighting | None) -> None:
-        then = self.tracks.travel
+        then, self.now = self.tracks.travel, now
+        barely = max(now.distance - then.distance, 10 * (now.turned - then.turned)) < _BARELY
+        if sighting is None and barely and now.guessed_position == then.guessed_position and now.time >= then.time:
+            return
         self.tracks.predict(self._motion, now)
+        self._belief = None
         if (
             abs(now.guessed_position - then.guessed_position) > _MOST_GUESS**2
             or abs(now.guessed_yaw - then.guessed_yaw) > _MOST_YAW_GUESS**2
@@ -51,8 +59,17 @@ class Follower:
         self.tracks.tidy(_MOST_TRACKS)
         self._latest[sighting.station] = sighting, association
         if self.lost is None:
-            self._links.learn(sighting, association.in_view, association.surprise)
+            self._links.learn(sighting, association.in_view, association.surprise, credence)
         self._weigh_doubt(sighting, association, credence)
+
+    def belief(self) -> Belief:
+        """Over the short way since the tracks last moved, the odometry is taken as it is."""
+        belief = self._belief = self._belief or self.tracks.belief()
+        if self.now is self.tracks.travel:
+            return belief
+        then, (x, y, yaw) = self.tracks.travel, belief.pose.tolist()
+        step = complex(self.now.x - then.x, self.now.y - then.y) * cmath.rect(1, yaw - then.yaw)
+        return Belief(np.array([x + step.real, y + step.imag, yaw + self.now.yaw - then.yaw]), belief.covariance)
 
     def give_up(self, cause: str) -> None:
         self.lost, self._may_return = cause, False

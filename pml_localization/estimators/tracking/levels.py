@@ -5,7 +5,7 @@ import math
 from .sighting import Sighting
 
 _SMOOTHING = 0.3  # of fading
-_SHADOW, _SHADOW_WIDTH = 5.5, 2.0  # dB below the clear level at which a station is as likely blocked as not
+_SHADOW, _SHADOW_WIDTH = 4.0, 2.0  # dB below the clear level at which a station is as likely blocked as not
 _LEAST_CREDENCE = 0.03
 # The clear level follows a louder one at once, a similar one slowly, and a much weaker one hardly.
 _RISE_RATE, _FOLLOW_RATE, _FALL_RATE = 0.1, 0.02, 0.005
@@ -21,8 +21,7 @@ class Levels:
         self._power, self._swing = 0.0, 3 * _GAIN_CONTROL
 
     def hear(self, power: float) -> float | None:
-        """The power in dB, or None while it seems to say nothing."""
-        power = 10 * math.log10(power)
+        """The power, given in dB, or None while it seems to say nothing."""
         self._swing += 0.03 * (min(abs(power - self._power), 6) - self._swing)
         self._power = power
         return power if self._swing >= _GAIN_CONTROL else None

@@ -20,6 +20,7 @@ from .sighting import SCATTER, Sighting, table_directions
 _DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
 _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
 _LEAST_NOVELTY = 0.2  # a burst with less is not even looked at
+_IN_SHADOW, _BRIGHTER = 3.0, 6.0  # a blocked station is looked at this much more seldom, unless this many dB louder
 _CHANGED = 0.7  # correlation with the last burst, below which a robot at rest has been carried or screened
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 
@@ -39,7 +40,9 @@ class _Link:
     bursts: float = 0.0
     misfit: float = 0.0  # share of the power that the strongest path leaves
     unexplained: float = 0.0
+    power: float = 0.0  # dB
     scatter: float = SCATTER
+    shadowed: bool = False
 
 
 class Links:
@@ -52,8 +55,8 @@ class Links:
         self._axis = 1 if array.axis is None else complex(*array.axis)
         self._bursts = self._alike = 0.0
 
-    def sight(self, observation: Observation) -> Sighting | None:
-        """None for a burst that only repeats the station's last one."""
+    def sight(self, observation: Observation, following: bool) -> Sighting | None:
+        """None for a burst that is not worth the work: it repeats the last one, or its station stays in a shadow."""
         station, burst, travel, mount = (
             self._indices[observation.station],
             observation.burst,
@@ -61,13 +64,17 @@ class Links:
             observation.mount,
         )
         lever, power = complex(mount[0], mount[1]), burst.power
+        decibels = 10 * math.log10(power)
         place = complex(travel.x, travel.y) + lever * cmath.rect(1, travel.yaw)
         response = (burst.response * (power * burst.length * len(self._array)) ** -0.5).astype(np.complex64)
         if (link := self._links.get(station)) is None:
             link, novelty = self._links.setdefault(station, _Link(place, travel.yaw, response)), 1.0
         else:
             moved = abs(place - link.place) / burst.wavelength + _TURN_REACH * abs(travel.yaw - link.yaw)
-            if moved < _LEAST_NOVELTY * _DECORRELATION and not self._has_changed(link, response, moved, travel.yaw):
+            dark = following and link.shadowed and decibels < link.power + _BRIGHTER
+            if moved < (_IN_SHADOW if dark else _LEAST_NOVELTY) * _DECORRELATION and not self._has_changed(
+                link, response, moved, travel.yaw
+            ):
                 return None
             novelty = min(max(moved / _DECORRELATION, _LEAST_NOVELTY), 1.0)
         link.place, link.yaw, link.response = place, travel.yaw, response
@@ -75,6 +82,7 @@ class Links:
         paths = self._finder.find(burst)
         shares = np.abs(paths.amplitudes / paths.amplitudes[0]) ** 2
         self._characterize(link, paths, shares, novelty)
+        link.power += (decibels - link.power) * novelty / min(link.bursts, 4)
         x, y, z = observation.station_position.tolist()
         return Sighting(
             station=station,
@@ -86,10 +94,11 @@ class Links:
             directions=paths.directions,
             fit_variances=(_FIT_OPTIMISM * paths.stddevs) ** 2,
             beamwidth=paths.beamwidth,
+            fade=10 ** ((link.power - decibels) / 20),
             most_scatter=math.sqrt(link.misfit),  # echoes that scatter a bearing also leave a misfit
             shares=shares,
             miss=_MISS + self.richness * (_RICH_MISS - _MISS),
-            power=self.levels.hear(power),
+            power=self.levels.hear(decibels),
             novelty=novelty,
             richness=self.richness,
             diffuseness=_ramp(link.unexplained, _SPECULAR, _DIFFUSE) * (1 - self.richness),
@@ -98,14 +107,16 @@ class Links:
         )
 
     def scatter(self, sighting: Sighting) -> float:
-        return self._links[sighting.station].scatter
+        # A miswired array is wrong in the same way for long, which no scatter of its bearings shows.
+        return max(self._links[sighting.station].scatter, SCATTER if self.fit.odd_channels else 0)
 
-    def learn(self, sighting: Sighting, in_view: float, surprise: float) -> None:
+    def learn(self, sighting: Sighting, in_view: float, surprise: float, credence: float) -> None:
         """`surprise` is by how much the burst's squared error exceeded the expected one, as a share of it."""
         link, novelty = self._links[sighting.station], sighting.novelty
         change = _SCATTER_RATE * math.sqrt(novelty) * surprise
         change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(SCATTER / link.scatter)
         link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
+        link.shadowed = in_view < 0.02 and credence < 0.2
         self.levels.learn(sighting, in_view)
 
     @staticmethod

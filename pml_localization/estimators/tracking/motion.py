@@ -12,8 +12,8 @@ from ...config.site import OdometrySettings
 from ...geometry import Floats, Indices
 from ...odometry import Travel
 
-SCALE, TURN_SCALE, TURN_RATE, TURN_PER_METRE, STATES = 3, 4, 5, 6, 7
-_SYSTEMATIC = np.array([0.025, 0.025, 0.0025, 0.0005])  # their standard deviations: shares, rad/s and rad/m
+SCALE, TURN_SCALE, TURN_RATE, STATES = 3, 4, 5, 6
+_SYSTEMATIC = np.array([0.02, 0.02, 0.0025])  # their standard deviations: two shares, and rad/s while driving
 _SYSTEMATIC_RANGE = 2000.0  # m over which tyres, load and floor change them
 
 # Tracks of three kinds compete, so that the configured noise need not be right. Factors on that noise:
@@ -26,14 +26,15 @@ KINDS = np.array(
     ]
 )
 KIND_CHANCES = np.array([0.05, 0.93, 0.02])
+# (kinds, 3) before anything is learnt
+SYSTEMATIC_VARIANCES = (np.c_[np.maximum(KINDS[:, 0] / 1.5, 1), KINDS[:, 3], KINDS[:, 3]] * _SYSTEMATIC) ** 2 + 1e-14
 _LOOPED = 0.2  # share of a way that swings its end, even when it leads back to its start
 _CREEP = 0.02  # m/s, below which the robot stands and a gyro's drift is taken to be held
 
 
-def systematic_variances() -> Floats:
-    """(kinds, 4) before anything is learnt."""
-    factors = np.c_[np.maximum(KINDS[:, 0] / 1.5, 1), np.repeat(KINDS[:, 3:], 3, axis=1)]
-    return (factors * _SYSTEMATIC) ** 2 + 1e-14
+def diagonals(matrices: Floats) -> Floats:
+    """A view that can be written to."""
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
 
 
 def _covered(start: Travel, end: Travel) -> tuple[float, float, float]:
@@ -45,13 +46,13 @@ def _covered(start: Travel, end: Travel) -> tuple[float, float, float]:
 class Motion:
     def __init__(self, settings: OdometrySettings) -> None:
         noise = [settings.translation_noise, settings.translation_noise, settings.rotation_noise]
-        self._noise = np.c_[(KINDS[:, :3] * noise) ** 2, 2 * systematic_variances() / _SYSTEMATIC_RANGE]
+        self._noise = np.c_[(KINDS[:, :3] * noise) ** 2, 2 * SYSTEMATIC_VARIANCES / _SYSTEMATIC_RANGE]
 
     def predict(self, means: Floats, covariances: Floats, kinds: Indices, start: Travel, end: Travel) -> None:
         """Moves (n, states) means and their covariances in place, forward or back in time."""
         step = complex(end.x - start.x, end.y - start.y) * cmath.rect(1, -start.yaw)
         turn, (distance, turned, driving) = end.yaw - start.yaw, _covered(start, end)
-        slopes = np.array([0.0, turn, math.copysign(driving, end.time - start.time), step.real])
+        slopes = np.array([0.0, turn, math.copysign(driving, end.time - start.time)])
         correction = means[:, SCALE:STATES] @ slopes
         way = np.exp(1j * (means[:, 2] + correction / 2))
         nominal = way * step
@@ -68,21 +69,21 @@ class Motion:
         covariances[:, :3] += change @ covariances[:, :STATES]
         covariances[:, :, :3] += covariances[:, :, :STATES] @ change.transpose(0, 2, 1)
 
-        noise = self._noise[kinds] * [distance, distance + 0.1 * turned, distance + turned, *[distance] * 4]
+        noise = self._noise[kinds] * [distance, distance + 0.1 * turned, distance + turned, *[distance] * 3]
         along = (way * (step / abs(step) if step else 1)).view(float).reshape(-1, 2)
         covariances[:, :2, :2] += (
-            (noise[:, :1] - noise[:, 1:2]).clip(0)[:, :, None] * along[:, :, None] * along[:, None]
+            np.maximum(noise[:, :1, None] - noise[:, 1:2, None], 0) * along[:, :, None] * along[:, None]
         )
         noise[:, :2] = noise[:, 1:2] + abs(end.guessed_position - start.guessed_position)
         noise[:, 2] += abs(end.guessed_yaw - start.guessed_yaw)
-        np.einsum("nii->ni", covariances)[:, :STATES] += noise
+        diagonals(covariances)[:, :STATES] += noise
 
     def heading_variances(self, start: Travel, end: Travel) -> Floats:
         """(kinds,) by which the odometry's heading may have drifted."""
         distance, turned, driving = _covered(start, end)
-        slopes = np.array([0.0, end.yaw - start.yaw, driving, distance])
+        slopes = np.array([0.0, end.yaw - start.yaw, driving])
         random = self._noise[:, 2] * abs(distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
-        return random + systematic_variances() @ slopes**2
+        return random + SYSTEMATIC_VARIANCES @ slopes**2
 
     def drift(self, start: Travel, end: Travel) -> tuple[float, float]:
         """The variances that wheel odometry adds to each coordinate of the position, and to the heading."""

@@ -55,14 +55,19 @@ class Prior:
         ).ravel()
         done, sizes = [], []
         while len(centres):
-            fine = size.max() <= np.maximum(_CELL_SHARE * np.abs(centres - places[:, None]).min(axis=0), finest)
+            largest = np.maximum(_CELL_SHARE * np.abs(centres - places[:, None]).min(axis=0), finest)
+            fine = size.max() <= largest * np.where(self._is_likely(centres, size.max()), 1, 2)
             done.append(centres[fine])
             sizes.append(np.full(len(done[-1]), math.sqrt(size.prod())))
             size = size / 2
             centres = np.add.outer(
                 centres[~fine], np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) @ (size / 2 * [1, 1j])
             ).ravel()
-        cells, widths = np.concatenate(done).view(float).reshape(-1, 2) + self._possible[0], np.concatenate(sizes)
-        inside = (cells >= self._likely[0]) & (cells <= self._likely[1])
-        chances = widths**2 * np.where(inside[:, 0] & inside[:, 1], 1, _OUTSIDE)
-        return cells, widths, chances / chances.sum()
+        cells, widths = np.concatenate(done), np.concatenate(sizes)
+        chances = widths**2 * np.where(self._is_likely(cells, 0), 1, _OUTSIDE)
+        return cells.view(float).reshape(-1, 2) + self._possible[0], widths, chances / chances.sum()
+
+    def _is_likely(self, places: np.ndarray, margin: float) -> np.ndarray:
+        """For places that count from the lower corner of the possible area."""
+        (west, south), (east, north) = self._likely - self._possible[0] + [[-margin], [margin]]
+        return (places.real >= west) & (places.real <= east) & (places.imag >= south) & (places.imag <= north)

@@ -16,7 +16,7 @@ from .tracks import Tracks
 
 _MOST_SIGHTINGS = 700
 _STEPS = 30  # sightings in one update
-_FORGET = 6.0  # on the covariance where the way turns round, since the same sightings are then used again
+_FORGET = 2.0  # on the covariance where the way turns round, since the same sightings are then used again
 _AGREES = 16.0  # squared Mahalanobis distance from the search's pose
 
 
@@ -38,7 +38,7 @@ class Retrace:
     def result(self, searched: Belief, now: Travel) -> Follower:
         """Begins from the search's belief instead when reflections have led the tracks away from it."""
         self._follower.update(now, None)
-        own = self._follower.tracks.belief()
+        own = self._follower.belief()
         offset = own.pose - searched.pose
         offset[2] = wrap(offset[2])
         if (
@@ -50,18 +50,18 @@ class Retrace:
 
     def _walk(self) -> Iterator[bool]:
         # The way turns round at the earliest place that was well seen.
-        turn, seen = (self._follower.tracks.belief(), self._follower.tracks.travel), 0
+        turn, seen = (self._follower.belief(), self._follower.now), 0
         for index, sighting in enumerate(list(self._ahead)[::-1]):
-            if sighting.travel.time <= self._follower.tracks.travel.time:
+            if sighting.travel.time <= self._follower.now.time:
                 self._follower.update(sighting.travel, sighting)
             if self._follower.lost is not None:
                 break
             if index % 10 == 9 and (in_view := self._follower.in_view()) >= max(seen, 1):
-                turn, seen = (self._follower.tracks.belief(), sighting.travel), min(in_view, 2)
+                turn, seen = (self._follower.belief(), sighting.travel), min(in_view, 2)
             yield True
         self._follower = self._begin(Belief(turn[0].pose, turn[0].covariance * _FORGET), turn[1])
         while self._ahead:
-            sighting, now = self._ahead.popleft(), self._follower.tracks.travel
+            sighting, now = self._ahead.popleft(), self._follower.now
             if sighting.travel.time >= turn[1].time:
                 self._follower.update(max(now, sighting.travel), sighting)
                 yield True

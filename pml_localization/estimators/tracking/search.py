@@ -49,7 +49,7 @@ def search(
     rings, drafts, maps = rings_to(max(1.5 * site_size, 10)), [], []
     clear_level = -math.inf
     for history in histories:
-        clutter = min(site_size / ROOM, 1) ** 2 * (1 - history[-1].middle.richness)
+        clutter = min(site_size / ROOM, 1) ** 3 * (1 - history[-1].middle.richness)
         drafts.append(draft := StationMap(rings, max(clutter, _LEAST_CLUTTER)))
         for stretch in history:
             work = stretch.prepare(rings, mirrored)

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from ...odometry import Travel
 
 # Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
 SCATTER = 0.3  # until it has been learnt
-_BIAS, _LEAST_BIAS = 0.7, 0.05  # the error that lasts: as a share of the scatter, and in beamwidths
+_BIAS, _LEAST_BIAS = 1.1, 0.02  # the error that lasts: as a share of the scatter, and in beamwidths
 _FINEST = 2e-4  # rad; no site is surveyed better
 # Errors have heavy tails: each path is a narrow Gaussian and a wide one.
 _WIDTHS, _PARTS = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
 
 # Among walls the direct path is mostly the strongest: its chance grows with this power of its share. The search
 # multiplies many bursts in which the same reflection may be stronger, so it prefers less.
-_PREFERENCE, _TABLE_PREFERENCE = 2.0, 0.5
+PREFERENCE, _TABLE_PREFERENCE = 3.5, 0.5
 
 TABLE = 512  # directions
 _BLUR = 0.02  # rad, for the size of the search's cells
@@ -26,6 +27,7 @@ _TABLE_MISS = 0.15
 _BEAM_SHARPNESS, _PATHS_IN_DIFFUSE = 6.0, 0.3  # log likelihood of a perfect beam; weight that the paths then keep
 
 
+@cache
 def table_directions(cone: bool) -> Floats:
     return ((np.arange(TABLE) + 0.5) * 2 / TABLE - 1) * (1.0 if cone else np.pi)
 
@@ -44,6 +46,7 @@ class Sighting:
     fit_variances: Floats  # (paths,)
     beamwidth: float
     most_scatter: float
+    fade: float  # the link's usual amplitude over this burst's; bearings stray most where the paths cancel
     shares: Floats  # (paths,) of the strongest path's power
     miss: float  # chance that the direct path is not among them, although the station is in view
     power: float | None  # dB as received; None when the receiver levels its bursts
@@ -61,9 +64,9 @@ class Sighting:
 
     def variances(self, scatter: float) -> Floats:
         """(2, paths)"""
-        return _WIDTHS * (self.fit_variances + (self._in_directions(scatter) ** 2 + _FINEST**2))
+        return _WIDTHS * (self.fit_variances + ((self._in_directions(scatter) * self.fade) ** 2 + _FINEST**2))
 
-    def odds(self, preference: float = _PREFERENCE) -> Floats:
+    def odds(self, preference: float) -> Floats:
         """(2, paths) chance to be the direct path, over the density of echoes at that direction."""
         chances = self.shares ** (preference * (1 - self.richness))
         # Echoes come from all around, so they crowd towards the ends of a line.

@@ -39,7 +39,7 @@ class StationMap:
         self._powers: list[float] = []
         self._runs = np.zeros((0, 0))  # each run that reaches the last stretch: its likelihood for each image
         self._images: list[Floats] = []  # for each stretch, the likelihood of each run of one image that ends with it
-        self._regardless = np.zeros(0)  # of the levels
+        self._regardless: Floats = np.zeros(0)  # of the levels
 
     def add(self, ratios: Floats, squared_ranges: Floats, power: float | None) -> None:
         """Stretches come oldest first."""

@@ -30,7 +30,7 @@ class Watch:
         self._probation, self._interval = found_from, _FIRST
 
     def objects(self, follower: Follower, belief: Belief, anywhere: Callable[[Follower], Start]) -> bool:
-        finder, now = self._finder, follower.tracks.travel
+        finder, now = self._finder, follower.now
         enough = min(_CONFIRMING, len(finder.histories))
         if finder.news > self._interval and not finder.busy:
             self._interval = min(_GROWTH * self._interval, _RAREST)

@@ -1,0 +1,146 @@
+"""The default estimator, on drives with walls, a ground bounce, element errors and drifting wheels."""
+
+import pickle
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from drive_support import (
+    ELLIPSE_95,
+    assert_ends_on_the_truth,
+    assert_never_confidently_wrong,
+    between_seconds,
+    changed,
+    errors_of,
+    feed,
+    field_drive,
+    localize,
+    only_stations,
+)
+from pml_localization import Localizer, PoseEstimate, Snapshot
+from pml_localization.config.site import InitialPose
+from pml_localization.simulation.scenarios import paper_drive, warehouse_drive
+
+LINE = {"array.shape": "linear", "array.count": 16}
+
+
+@cache
+def lap():
+    drive = warehouse_drive(108, seed=1, changes={"simulation.burst_rate": 5.0})
+    return drive, list(drive)
+
+
+def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
+    drive, messages = lap()
+    poses = feed(Localizer(drive.config), messages)
+    assert_ends_on_the_truth(poses, drive)
+    distance, squared = errors_of(poses, drive.truth)
+    assert np.diff([0, *(drive.seconds(pose.stamp_ns) for pose in poses)]).max() < 20
+    assert np.sqrt(np.mean(distance**2)) < 0.4
+    assert np.mean(squared <= ELLIPSE_95) > 0.88
+    assert np.median(squared) > 0.1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda m: m.samples / np.linalg.norm(m.samples),
+        lambda m: m.samples * {"east": 0.1, "north": 3}.get(m.station, 1),
+    ],
+    ids=["gain control", "unequal transmitters"],
+)
+def test_it_needs_no_level_to_be_known_or_even_kept(change):
+    drive, messages = replace(lap()[0], duration=45), lap()[1]
+    messages = [message for message in messages if drive.seconds(message.stamp_ns) <= drive.duration]
+    poses = feed(Localizer(drive.config), changed(messages, Snapshot, lambda m: replace(m, samples=change(m))))
+    assert_ends_on_the_truth(poses, drive, within=0.8)
+
+
+@pytest.mark.parametrize("heading_known", [True, False])
+def test_it_beats_the_published_metre_tenfold_on_the_papers_channel(heading_known):
+    drive = paper_drive(0, heading_known=heading_known)
+    distance, _ = errors_of(between_seconds(localize(drive), drive, 5), drive.truth)
+    assert len(distance) > 55
+    assert np.sqrt(np.mean(distance**2)) < 0.1
+
+
+def test_a_line_along_the_way_waits_for_a_turn_to_tell_left_from_right():
+    site = LINE | only_stations("west", "east") | {"array.mount": [0.0, 0.0, 0.8, np.pi / 2]}
+    site |= {"stations.east.position": [35.4, 10.0, 4.0], "simulation.route": [6.0, 5.0, 22.0, 5.0, 22.0, 20.0]}
+    drive = field_drive(32, site)
+    poses = localize(drive)
+    assert not between_seconds(poses, drive, 0, 16)
+    assert_ends_on_the_truth(poses, drive)
+
+
+def test_it_rides_out_two_lasting_reflections():
+    drive = (
+        field_drive(30).reflected("north", at=8, seconds=20, angle=0.7).reflected("west", at=12, seconds=15, angle=-0.3)
+    )
+    poses = localize(drive)
+    assert_ends_on_the_truth(poses, drive)
+    assert np.diff([drive.seconds(pose.stamp_ns) for pose in poses]).max() < 0.5
+
+
+def test_a_parked_robot_keeps_its_pose_and_learns_nothing():
+    drive = field_drive(40).parked(at=8, seconds=30)
+    parked = between_seconds(localize(drive), drive, 9, 38)
+    assert len(parked) > 500
+    assert np.trace(parked[-1].covariance) > 0.9 * np.trace(parked[0].covariance)
+
+
+@pytest.mark.parametrize("array", [{}, LINE], ids=["ring", "line"])
+def test_a_kidnap_is_noticed_at_once_and_the_robot_is_found_again(array):
+    drive = field_drive(26, array).kidnapped(at=10, skip=40)
+    localizer, messages = Localizer(drive.config), list(drive)
+    feed(localizer, (message for message in messages if drive.seconds(message.stamp_ns) <= 10.6))
+    assert localizer.status().summary.startswith("lost:")
+    assert_ends_on_the_truth(feed(localizer, (m for m in messages if drive.seconds(m.stamp_ns) > 10.6)), drive)
+
+
+def test_it_learns_wheels_that_are_far_worse_than_configured():
+    errors = {
+        "scale": 0.06,
+        "turn_scale": -0.05,
+        "turn_bias": 0.006,
+        "translation_noise": 0.08,
+        "rotation_noise": 0.015,
+    }
+    drive = field_drive(50, {f"simulation.odometry.{name}": value for name, value in errors.items()})
+    assert_ends_on_the_truth(localize(drive), drive)
+
+
+def test_it_follows_the_robot_out_of_the_search_area_in_constant_memory():
+    drive = field_drive(
+        130, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
+    )
+    localizer, messages = Localizer(drive.config), list(drive)
+    sizes, poses = [], []
+    for half in (messages[: len(messages) * 2 // 3], messages[len(messages) * 2 // 3 :]):
+        poses += feed(localizer, half)
+        sizes.append(len(pickle.dumps(localizer._estimator._finder.sightings())))
+    assert_ends_on_the_truth(poses, drive)
+    assert sizes[1] < 1.1 * sizes[0]
+
+
+@pytest.mark.parametrize(
+    ("drive", "missing"),
+    [(field_drive(3).parked(at=0, seconds=9), "motion"), (field_drive(8, only_stations("east")), "second station")],
+)
+def test_without_a_pose_it_says_what_is_missing(drive, missing):
+    localizer = Localizer(drive.config)
+    assert not feed(localizer, drive)
+    assert missing in localizer.status().summary
+
+
+def test_a_given_pose_is_used_at_once_and_a_wrong_one_is_given_up():
+    drive = field_drive(14)
+    x, y, yaw = drive.truth(drive.start_ns)
+    right = localize(replace(drive, config=replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))))
+    assert drive.seconds(right[0].stamp_ns) < 0.3
+    assert_never_confidently_wrong(right, drive)
+    localizer = Localizer(drive.config)
+    localizer.set_pose(PoseEstimate(0, x - 9, y + 4, yaw + 2, np.diag([0.25, 0.25, 0.07])))
+    assert_ends_on_the_truth(between_seconds(feed(localizer, drive), drive, 4), drive)
