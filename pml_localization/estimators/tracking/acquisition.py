@@ -17,10 +17,10 @@ from .retrace import Retrace
 from .sighting import Sighting
 
 # Shares of the weight at the likeliest place: to give a pose, and to go on giving it.
-_LEADING, _STILL_LEADING = 0.9, 0.7
-_SURE = 0.998  # a place with less must lead in two searches running
+_LEADING, _STILL_LEADING = 0.88, 0.7
+_SURE = 0.99  # a place with less must lead in two searches running
 # Two stations fit some pose whether they are in view or not. This log evidence shows that their ranges agree too.
-_PAIR, _PAIR_AMONG_MANY = 1.5, 3.5
+_PAIR, _PAIR_AMONG_MANY = 0.5, 3.5
 _RICH_LEADING = 0.99
 _LEAST_BURSTS, _PATIENCE = 40.0, 200.0  # independent bursts before the search ends, and to wait for all stations
 _GROWTH, _LEAST_NEWS, _MOST_NEWS = 0.15, 4.0, 30.0  # a search begins when the bursts have grown by this share
@@ -61,14 +61,13 @@ class Acquisition:
         if candidates.rich:
             if self._in_view == len(self._finder.histories) or self._bursts > self._leading_since + _PATIENCE:
                 self.found = Follower(candidates.keep(self._weights), self._motion, self._links)
-        elif self._retrace is not None:
-            if self._retrace.update(sighting):
-                self.found = self._retrace.result(belief, now)
+            return belief
+        if self._retrace is not None and self._retrace.update(sighting):
+            self.found = self._retrace.result(belief, now)
         elif renewed and (self._share >= _SURE or self._bursts > self._leading_since):
             self._retrace = Retrace(belief, now, self._finder.sightings(), self._motion, self._links)
-        elif self._leading_since >= _LEAST_BURSTS:
-            return None
-        return belief
+        # A pose that was given early goes on. Otherwise the retrace checks it first.
+        return belief if self._leading_since < _LEAST_BURSTS else None
 
     def _judge(self, candidates: Candidates) -> None:
         self._weights = candidates.leading()

@@ -40,7 +40,7 @@ class PseudoMlTracking:
     @property
     def reason(self) -> str:
         if self._acquisition is None:
-            return "searching: no snapshot has been used yet"
+            return "searching: needs a snapshot"
         if self._follower is not None:
             return f"lost: {self._follower.lost}; {self._acquisition.missing()}"
         return f"searching: {self._acquisition.missing()}"
@@ -70,6 +70,7 @@ class PseudoMlTracking:
         if (found := self._acquisition.found) is not None:
             self._watch.begin(None if self._links.richness > 0.5 else self._acquisition.start)
             self._follower, self._acquisition = found, None
+            return self._confirm(found) if found.lost is None else None
         return belief
 
     def warnings(self) -> list[str]:

@@ -15,7 +15,7 @@ from .sighting import Sighting
 from .tracks import Tracks
 
 _MOST_SIGHTINGS = 700
-_STEPS = 30  # sightings in one update
+_STEPS = 50  # sightings in one update
 _FORGET = 2.0  # on the covariance where the way turns round, since the same sightings are then used again
 _AGREES = 16.0  # squared Mahalanobis distance from the search's pose
 
@@ -36,14 +36,17 @@ class Retrace:
         return not all(next(self._steps, False) for _ in range(_STEPS))
 
     def result(self, searched: Belief, now: Travel) -> Follower:
-        """Begins from the search's belief instead when reflections have led the tracks away from it."""
+        """Begins from the search's belief instead when reflections have led the tracks away from it.
+
+        Tracks that were lost on the way stay so: the robot may have been carried off since the sightings that found it.
+        """
         self._follower.update(now, None)
         own = self._follower.belief()
         offset = own.pose - searched.pose
         offset[2] = wrap(offset[2])
         if (
-            self._follower.lost is None
-            and offset @ np.linalg.solve(own.covariance + searched.covariance, offset) < _AGREES
+            self._follower.lost is not None
+            or offset @ np.linalg.solve(own.covariance + searched.covariance, offset) < _AGREES
         ):
             return self._follower
         return self._begin(searched, now)
@@ -54,8 +57,6 @@ class Retrace:
         for index, sighting in enumerate(list(self._ahead)[::-1]):
             if sighting.travel.time <= self._follower.now.time:
                 self._follower.update(sighting.travel, sighting)
-            if self._follower.lost is not None:
-                break
             if index % 10 == 9 and (in_view := self._follower.in_view()) >= max(seen, 1):
                 turn, seen = (self._follower.belief(), sighting.travel), min(in_view, 2)
             yield True

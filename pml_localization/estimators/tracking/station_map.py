@@ -14,13 +14,14 @@ from .stretch import image_chances
 
 # Chances on a cluttered site: that a station is out of view at first, and that it goes out with the next stretch.
 _BLOCKED, _GOES_OUT = 0.65, 0.35
-_IMAGE_LASTS, _COMES_IN = 0.65, 0.9  # that an image lasts another stretch, and that a clear view follows one
+_IMAGE_LASTS, _COMES_IN = 0.75, 0.9  # that an image lasts another stretch, and that a clear view follows one
 _CLEAR_IMAGE = 0.6  # that a blocked station shows one clear image at all
 _WEAK_STATION = 0.1  # that a station's level cannot be compared with the others'
 # A view grows unlikely this many dB below the loudest level, and an image within that many of it; down to these odds.
-_SHADOW, _LOUD, _LEVEL_WIDTH = 10.0, 5.0, 3.0
+_SHADOW, _LOUD, _LEVEL_WIDTH = 7.5, 4.0, 3.0
 _SHADOWED_VIEW, _LOUD_IMAGE = 0.02, 0.2
 _EDGE, _LEVEL_EDGE = 3.0, 0.1  # dB by which the edge of a shadow changes the level, and the odds of an edge without
+_SURELY = 2.0  # standard deviations below its mean
 _LEAST_SHARE = 0.3  # of the places that a stretch must agree with for its level to count
 _NEVER_SEEN = 0.05  # that a station says nothing of where it is configured: always blocked, or misplaced
 
@@ -58,13 +59,13 @@ class StationMap:
         """A level that the station has surely reached, wherever it is. Walls only take away from it."""
         even, loudest = np.ones(len(self._ratios)), -math.inf
         self._regardless, self._runs = self._sum_divisions(even, even), np.zeros((0, 0))
-        chances = (self._regardless * self._chances).ravel()
+        chances = self._regardless.ravel() / self._regardless.sum()  # near places count as much as far ones here
         likely = np.flatnonzero(chances > 1e-3 * chances.max())
         for ratios, levels in zip(self._ratios, self._levels if self._levels_known() else [], strict=False):
             weights = chances[likely] * ratios[likely] / (ratios[likely] + 1)
             if (share := weights.sum()) > _LEAST_SHARE:
                 mean = weights @ levels[likely] / share
-                loudest = max(loudest, mean - math.sqrt(weights @ (levels[likely] - mean) ** 2 / share))
+                loudest = max(loudest, mean - _SURELY * math.sqrt(weights @ (levels[likely] - mean) ** 2 / share))
         return loudest
 
     def ratios(self, clear_level: float) -> Floats:
