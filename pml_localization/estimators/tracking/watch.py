@@ -16,7 +16,7 @@ from .search import Findings
 _FIRST, _GROWTH, _SETTLED, _RAREST = 30.0, 1.5, 160.0, 600.0  # independent bursts between searches
 _CONFIRMING = 3  # stations in view that leave no room for a better pose
 _EFFORT = 0.4  # share of a searching update's work
-_ABANDONED, _RIVAL = 0.03, 0.95  # shares of a search's weight
+_ABANDONED, _RIVAL = 0.06, 0.95  # shares of a search's weight
 _OUTSCORED = 5.0  # log likelihood by which a rival must lead
 
 
