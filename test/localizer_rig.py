@@ -1,11 +1,6 @@
 """The real `localizer` node on real DDS, inside the test's process, so that a drive plays as fast as it can."""
 
-from dataclasses import replace
-from functools import cache
-
-import numpy as np
-
-from tool_support import errors_of  # skips without ROS
+import ros_support  # noqa: F401  (skips without ROS)
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
@@ -13,26 +8,13 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
 
+from drive_support import OPEN_FIELD
 from pml_localization.conversion import pose_from, stamp_ns
-from pml_localization.localizer import Localizer
 from pml_localization.messages import OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.localizer_node import LocalizerNode
 from pml_localization.ros.outgoing import odometry_message, snapshot_message
-from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file, warehouse_drive
-
-ELLIPSE_999 = 13.8
-_LAST = 20  # poses
-
-# The demo's site without its walls, where the robot is found within a few metres.
-_STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0, 0.6, 4.0], "north": [15.0, 23.4, 4.0]}
-OPEN_FIELD = {"world": None, "simulation.burst_rate": 5.0} | {
-    f"stations.{name}.position": place for name, place in _STATIONS.items()
-}
-
-
-def field_drive(seconds, changes=None):
-    return replace(warehouse_drive(seconds, changes=OPEN_FIELD | (changes or {})), odometry_rate=10)
+from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
 
 
 def as_ros(message):
@@ -83,28 +65,3 @@ class Rig:
     def _handled(self):
         status = self.node.status()
         return status.counts["snapshots"] + status.counts["odometry"] + sum(status.dropped.values())
-
-
-def assert_never_confidently_wrong(poses, drive):
-    if not poses:
-        return
-    distance, squared = errors_of(poses, drive.truth)
-    assert np.isfinite(squared).all()
-    assert not np.any((distance > 1) & (squared > ELLIPSE_999))
-    assert np.all(np.diff([pose.stamp_ns for pose in poses]) > 0)
-
-
-@cache
-def _clean_error(drive):
-    localizer = Localizer(drive.config)
-    add = {Snapshot: localizer.add_snapshot, OdometryPose: localizer.add_odometry}
-    poses = [pose for message in drive for pose in add[type(message)](message)]
-    return errors_of(poses[-_LAST:], drive.truth)[0].max()
-
-
-def assert_tracks(poses, drive):
-    """Up to the drive's end, and there about as well as with no node and no fault in the way."""
-    assert poses
-    assert_never_confidently_wrong(poses, drive)
-    assert drive.seconds(poses[-1].stamp_ns) > drive.duration - 1
-    assert errors_of(poses[-_LAST:], drive.truth)[0].max() < min(_clean_error(drive) + 0.2, 1)

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from localizer_rig import OPEN_FIELD, assert_tracks, field_drive  # skips without ROS
-from tool_support import errors_of
+import ros_support  # noqa: F401  (skips without ROS)
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -20,6 +19,12 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
 
+from drive_support import (
+    OPEN_FIELD,
+    assert_ends_on_the_truth,
+    errors_of,
+    field_drive,
+)
 from pml_localization.cli.main import main
 from pml_localization.geometry import between
 from pml_localization.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
@@ -92,7 +97,7 @@ def test_a_lifecycle_manager_can_take_it_through_every_state(rig, probe):
 
     for _ in range(2):
         assert change_state(probe, Transition.TRANSITION_ACTIVATE)
-        assert_tracks(node.play(DRIVE), DRIVE)
+        assert_ends_on_the_truth(node.play(DRIVE), DRIVE)
         assert change_state(probe, Transition.TRANSITION_DEACTIVATE)
         probe.until(lambda: node.node.count_subscribers("snapshots") == 0)
         assert change_state(probe, Transition.TRANSITION_CLEANUP)
@@ -162,7 +167,7 @@ def test_a_stamped_velocity_serves_as_odometry(rig, kind):
 
     node = rig({"odometry.velocity_topic": "velocity"})
     assert "nothing publishes a velocity on /velocity" in node.diagnosis().message
-    assert_tracks(node.play(with_velocities(DRIVE, stamped)), DRIVE)
+    assert_ends_on_the_truth(node.play(with_velocities(DRIVE, stamped)), DRIVE)
 
 
 def test_a_bare_twist_is_timed_by_the_simulated_clock(rig, probe):
@@ -176,7 +181,7 @@ def test_a_bare_twist_is_timed_by_the_simulated_clock(rig, probe):
         probe.until(lambda: node.node.get_clock().now().nanoseconds == stamp)
         return twist
 
-    assert_tracks(node.play(with_velocities(DRIVE, at_its_time)), DRIVE)
+    assert_ends_on_the_truth(node.play(with_velocities(DRIVE, at_its_time)), DRIVE)
 
 
 def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):

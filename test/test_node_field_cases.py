@@ -10,14 +10,22 @@ from functools import cache
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros, assert_never_confidently_wrong, assert_tracks, field_drive  # skips without ROS
-from tool_support import ELLIPSE_95, errors_of
+from localizer_rig import as_ros  # skips without ROS
 
 # isort: split
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 
+from drive_support import (
+    ELLIPSE_95,
+    assert_ends_on_the_truth,
+    assert_never_confidently_wrong,
+    changed,
+    errors_of,
+    field_drive,
+    only_stations,
+)
 from pml_localization.geometry import between
 from pml_localization.messages import SECOND, OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
@@ -30,10 +38,6 @@ def drive_of(seconds):
     return drive, tuple(drive)
 
 
-def changed(messages, kind, change):
-    return [change(message) if isinstance(message, kind) else message for message in messages]
-
-
 def first(kind, messages):
     return next(message for message in messages if isinstance(message, kind))
 
@@ -42,7 +46,7 @@ def first(kind, messages):
 def test_late_and_early_snapshots_are_used_at_their_capture_time(rig, delay):
     drive, messages = drive_of(8)
     poses = rig().play(sorted(messages, key=lambda m: m.stamp_ns + isinstance(m, Snapshot) * delay * SECOND))
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive, within=0.25)  # a lag would be 0.5 m
     assert {pose.stamp_ns for pose in poses} <= {m.stamp_ns for m in messages if isinstance(m, Snapshot)}
 
 
@@ -51,7 +55,7 @@ def test_swapped_snapshots_and_shared_stamps_repeat_no_stamp(rig):
     shared = changed(messages, Snapshot, lambda m: replace(m, stamp_ns=m.stamp_ns // 10**8 * 10**8))
     swapped = [message for pair in zip(shared[1::2], shared[::2], strict=False) for message in pair]
     poses = rig().play(swapped)
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive)
     assert np.diff([pose.stamp_ns for pose in poses]).max() < SECOND
 
 
@@ -59,7 +63,7 @@ def test_a_clock_that_jumps_back_resets_and_says_so(rig):
     drive, messages = drive_of(8)
     node = rig()
     assert node.play(replace(message, stamp_ns=message.stamp_ns + 32 * SECOND) for message in messages)
-    assert_tracks(node.play(messages), drive)
+    assert_ends_on_the_truth(node.play(messages), drive)
     assert "clock jumped back" in node.diagnosis().message
 
 
@@ -85,7 +89,7 @@ def test_odometry_may_start_late_pause_and_restart_at_zero(rig):
         return odometry if time < 22 else OdometryPose(odometry.stamp_ns, *pose)
 
     poses = rig().play(filter(None, changed(messages, OdometryPose, faulty)))
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive)
     assert errors_of(poses, drive.truth)[0].max() < 1
 
 
@@ -117,7 +121,7 @@ def test_spoilt_messages_are_dropped_and_counted_by_cause(rig, caplog):
         "snapshot that could not be decoded": 1,
     }
     assert 1 <= caplog.text.count("dropped lately") < 10
-    assert_tracks(poses + node.play(messages[half:]), drive)
+    assert_ends_on_the_truth(poses + node.play(messages[half:]), drive)
 
 
 def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
@@ -128,7 +132,7 @@ def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
         return message
 
     drive, messages = drive_of(8)
-    assert_tracks(rig(qos=qos_profile_sensor_data).play(changed(messages, OdometryPose, prefixed)), drive)
+    assert_ends_on_the_truth(rig(qos=qos_profile_sensor_data).play(changed(messages, OdometryPose, prefixed)), drive)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +155,7 @@ def test_a_reflected_station_is_discounted_and_named(rig):
     drive = drive_of(16)[0].reflected("north", at=6, seconds=10, angle=math.radians(40))
     node = rig()
     poses = node.play(drive)
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive)
     assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.8
     assert "north" in node.diagnosis().message
 
@@ -160,7 +164,7 @@ def test_a_misplaced_station_is_discounted_and_named(rig):
     drive, messages = drive_of(16)
     node = rig({"stations.north.position": [10.0, 23.4, 4.0]})
     poses = node.play(messages)
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive)
     assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.8
     assert "north" in node.diagnosis().message
 
@@ -171,16 +175,15 @@ def test_parking_in_a_bias_does_not_collapse_the_covariance(rig):
     node, parked_ns = rig(), drive.start_ns + 8 * SECOND
     arriving = node.play(drive_of(8)[1])[-1]
     seldom = replace(drive, settings=replace(drive.settings, burst_rate=0.5), odometry_rate=1)
-    at_rest = replace(first(OdometryPose, reversed(drive_of(8)[1])))
+    at_rest = first(OdometryPose, reversed(drive_of(8)[1]))
     parked = changed(seldom, OdometryPose, lambda odometry: replace(at_rest, stamp_ns=odometry.stamp_ns))
     poses = node.play(message for message in parked if message.stamp_ns > parked_ns)
-    assert_tracks(poses, drive)
+    assert_ends_on_the_truth(poses, drive)
     assert np.trace(poses[-1].covariance[:2, :2]) > np.trace(arriving.covariance[:2, :2]) / 4
 
 
 def test_driving_straight_at_a_single_station_gives_no_pose(rig):
-    site = {f"stations.{name}.position": None for name in ("west", "south", "north")}
-    site["simulation.route"] = [5.0, 14.0, 30.0, 14.0]
+    site = only_stations("east") | {"simulation.route": [5.0, 14.0, 30.0, 14.0]}
     node = rig(site)
     assert not node.play(field_drive(12, site))
     assert "station" in node.diagnosis().message
@@ -191,7 +194,7 @@ def test_utm_coordinates_cost_no_accuracy(rig):
     stations = {name: np.add(each.position, (east, north, 0)).tolist() for name, each in drive.config.stations.items()}
     site = {f"stations.{name}.position": position for name, position in stations.items()}
     poses = rig(site | {"search_area": [east, east + 36, north, north + 24]}).play(messages)
-    assert_tracks([replace(pose, x=pose.x - east, y=pose.y - north) for pose in poses], drive)
+    assert_ends_on_the_truth([replace(pose, x=pose.x - east, y=pose.y - north) for pose in poses], drive, within=0.25)
 
 
 def test_a_calibration_for_another_carrier_is_warned_of(rig):

@@ -6,11 +6,15 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros, assert_tracks, field_drive  # skips without ROS
+from localizer_rig import as_ros  # skips without ROS
 
 # isort: split
 from rclpy.time import Time
 
+from drive_support import (
+    assert_ends_on_the_truth,
+    field_drive,
+)
 from pml_localization.geometry import compose
 from pml_localization.messages import SECOND, OdometryPose
 from pml_localization.ros import transforms
@@ -41,7 +45,7 @@ def test_the_mount_comes_from_tf_and_the_correction_goes_to_it(rig, probe):
     array = transform_message(0, "mast", "array", (-0.3, 0.0, 1.2 - math.pi / 2))
     tf2_ros.StaticTransformBroadcaster(probe.node).sendTransform([mast, array])
     poses = node.play(map(in_prefixed_frames, messages[20:]))
-    assert_tracks(poses, DRIVE)
+    assert_ends_on_the_truth(poses, DRIVE, within=0.3)
 
     # It holds for a while after the pose, so that a planner can look up the present.
     odometry = next(message for message in reversed(messages) if isinstance(message, OdometryPose))
@@ -64,5 +68,5 @@ def test_without_tf2_a_missing_mount_is_named(rig, monkeypatch):
 def test_without_tf2_the_poses_still_come(rig, monkeypatch):
     monkeypatch.setattr(transforms, "tf2_ros", None)
     node = rig({"array.mount": list(DRIVE.config.array.mount), "publish_tf": True})
-    assert_tracks(node.play(DRIVE), DRIVE)
+    assert_ends_on_the_truth(node.play(DRIVE), DRIVE)
     assert "no tf2" in node.diagnosis().message
