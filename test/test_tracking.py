@@ -100,6 +100,13 @@ def test_a_kidnap_is_noticed_at_once_and_the_robot_is_found_again(array):
     assert_ends_on_the_truth(feed(localizer, (m for m in messages if drive.seconds(m.stamp_ns) > 10.6)), drive)
 
 
+def test_being_carried_off_while_parked_is_noticed_before_driving_on():
+    drive = field_drive(14).parked(at=8.03, seconds=9).kidnapped(at=11, skip=40)
+    poses = localize(drive)
+    assert between_seconds(poses, drive, 10, 11)
+    assert not between_seconds(poses, drive, 12.5)
+
+
 def test_it_learns_wheels_that_are_far_worse_than_configured():
     errors = {
         "scale": 0.06,

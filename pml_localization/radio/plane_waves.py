@@ -13,7 +13,7 @@ from .burst import Burst
 _MOST_WAVES = 4  # more cost time and measured no better
 _GRID_PHASE = 0.5  # rad that the outermost element turns from one grid direction to the next
 _GRID_VALUES = 1 << 19
-_ELEVATION, _ELEVATION_SPREAD, _HINT_SPREAD = 0.15, 0.35, 0.1  # rad; stations mostly stand a little above a robot
+USUAL_ELEVATION, _ELEVATION_SPREAD, _HINT_SPREAD = 0.15, 0.35, 0.1  # rad; stations mostly stand a little above a robot
 _WORTHWHILE = 3e-3  # share of the power that a further wave must explain; element errors hide what is weaker
 _MOST_BY_CHANCE, _ABOVE_NOISE = 0.4, 8.0
 _BY_CHANCE = 4.5  # times its even share of the rest that the best of many directions explains by chance
@@ -49,7 +49,7 @@ class PlaneWaveFitter:
     def fit(self, burst: Burst, max_paths: int | None = None, elevation: float | None = None) -> Paths:
         power, wavenumber = np.vdot(burst.response, burst.response).real, 2 * np.pi / burst.wavelength
         response, positions = burst.response / math.sqrt(power), self._array.centred * wavenumber
-        usual, spread = (_ELEVATION, _ELEVATION_SPREAD) if elevation is None else (elevation, _HINT_SPREAD)
+        usual, spread = (USUAL_ELEVATION, _ELEVATION_SPREAD) if elevation is None else (elevation, _HINT_SPREAD)
         usual = max(abs(usual), 0.05) if self._array.level else usual
         least_noise = burst.noise / power
         grid, matched, preference = _grid(self._array, round(math.log(burst.wavelength), 2), round(usual, 1), spread)

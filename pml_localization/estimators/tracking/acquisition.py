@@ -133,7 +133,7 @@ class Acquisition:
         if self._candidates is not None:
             candidates.inherit(self._candidates)
         candidates.follow(self._now, None)
-        if self._candidates is not None and self._leading_since < math.inf and not candidates.rich:
+        if self._candidates is not None and self._leading_since < math.inf and not self._candidates.rich:
             before = self._candidates.tracks.belief(self._weights).pose
             if candidates.tracks.weights @ candidates.near(before[None])[0] < 0.5:  # the lead has changed hands
                 self._leading_since = math.inf

@@ -59,7 +59,7 @@ class Follower:
         self.tracks.tidy(_MOST_TRACKS)
         self._latest[sighting.station] = sighting, association
         if self.lost is None:
-            self._links.learn(sighting, association.in_view, association.surprise, credence)
+            self._links.learn(sighting, association, credence)
         self._weigh_doubt(sighting, association, credence)
 
     def belief(self) -> Belief:

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -11,19 +12,18 @@ from ...config.site import Config
 from ...geometry import Complexes, Floats
 from ...radio.array import AntennaArray
 from ...radio.paths import PathFinder
-from ...radio.plane_waves import Paths
+from ...radio.plane_waves import USUAL_ELEVATION, Paths
 from ..base import Observation
 from .fit_watch import FitWatch
 from .levels import Levels
+from .novelty import Novelty
 from .sighting import SCATTER, Sighting, table_directions
+from .tracks import Association
 
-_DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
-_TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth
-_LEAST_NOVELTY = 0.2  # a burst with less is not even looked at
-_IN_SHADOW, _BRIGHTER = 3.0, 6.0  # a blocked station is looked at this much more seldom, unless this many dB louder
-_CHANGED = 0.7  # correlation with the last burst, below which a robot at rest has been carried or screened
+_BRIGHTER = 6.0  # dB by which a station in a shadow must rise to be looked at at once
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 
+_FADING_MEMORY = 4.0  # and its power, which a fade is measured against
 _LEAST_SCATTER, _MOST_SCATTER = 0.02, 0.7
 _SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
 _FIT_OPTIMISM = 1.2  # the rest of a burst is not white, so a path is less sure than its fit claims
@@ -34,15 +34,13 @@ _SPECULAR, _DIFFUSE = 0.02, 0.06  # share of the power that the paths leave unex
 
 @dataclass
 class _Link:
-    place: complex  # of the array in the odometry, at the last burst that was looked at
-    yaw: float
-    response: Complexes
     bursts: float = 0.0
     misfit: float = 0.0  # share of the power that the strongest path leaves
     unexplained: float = 0.0
     power: float = 0.0  # dB
     scatter: float = SCATTER
     shadowed: bool = False
+    novelty: Novelty = field(default_factory=Novelty)
 
 
 class Links:
@@ -50,39 +48,31 @@ class Links:
         self.levels, self.fit = Levels(), FitWatch(len(array))
         self.stations, self.richness = len(config.stations), 0.0
         self._indices = {name: index for index, name in enumerate(config.stations)}
-        self._links: dict[int, _Link] = {}
+        self._links: defaultdict[int, _Link] = defaultdict(_Link)
         self._array, self._finder = array, PathFinder(array, config.max_paths)
         self._axis = 1 if array.axis is None else complex(*array.axis)
         self._bursts = self._alike = 0.0
 
     def sight(self, observation: Observation, following: bool) -> Sighting | None:
         """None for a burst that is not worth the work: it repeats the last one, or its station stays in a shadow."""
-        station, burst, travel, mount = (
+        burst, travel, mount, power = observation.burst, observation.travel, observation.mount, observation.burst.power
+        station, lever, decibels = (
             self._indices[observation.station],
-            observation.burst,
-            observation.travel,
-            observation.mount,
+            complex(mount[0], mount[1]),
+            10 * math.log10(power),
         )
-        lever, power = complex(mount[0], mount[1]), burst.power
-        decibels = 10 * math.log10(power)
-        place = complex(travel.x, travel.y) + lever * cmath.rect(1, travel.yaw)
+        link = self._links[station]
         response = (burst.response * (power * burst.length * len(self._array)) ** -0.5).astype(np.complex64)
-        if (link := self._links.get(station)) is None:
-            link, novelty = self._links.setdefault(station, _Link(place, travel.yaw, response)), 1.0
-        else:
-            moved = abs(place - link.place) / burst.wavelength + _TURN_REACH * abs(travel.yaw - link.yaw)
-            dark = following and link.shadowed and decibels < link.power + _BRIGHTER
-            if moved < (_IN_SHADOW if dark else _LEAST_NOVELTY) * _DECORRELATION and not self._has_changed(
-                link, response, moved, travel.yaw
-            ):
-                return None
-            novelty = min(max(moved / _DECORRELATION, _LEAST_NOVELTY), 1.0)
-        link.place, link.yaw, link.response = place, travel.yaw, response
+        dark = following and link.shadowed and decibels < link.power + _BRIGHTER
+        if not (novelty := link.novelty.of(travel, lever, burst.wavelength, response, seldom=dark)):
+            return None
 
         paths = self._finder.find(burst)
+        if not 0 < abs(paths.amplitudes[0]) * paths.stddevs.sum() < math.inf:  # nothing like a wave
+            return None
         shares = np.abs(paths.amplitudes / paths.amplitudes[0]) ** 2
         self._characterize(link, paths, shares, novelty)
-        link.power += (decibels - link.power) * novelty / min(link.bursts, 4)
+        link.power += (decibels - link.power) * novelty / min(link.bursts, _FADING_MEMORY)
         x, y, z = observation.station_position.tolist()
         return Sighting(
             station=station,
@@ -110,19 +100,13 @@ class Links:
         # A miswired array is wrong in the same way for long, which no scatter of its bearings shows.
         return max(self._links[sighting.station].scatter, SCATTER if self.fit.odd_channels else 0)
 
-    def learn(self, sighting: Sighting, in_view: float, surprise: float, credence: float) -> None:
-        """`surprise` is by how much the burst's squared error exceeded the expected one, as a share of it."""
-        link, novelty = self._links[sighting.station], sighting.novelty
-        change = _SCATTER_RATE * math.sqrt(novelty) * surprise
+    def learn(self, sighting: Sighting, association: Association, credence: float) -> None:
+        link, novelty, in_view = self._links[sighting.station], sighting.novelty, association.in_view
+        change = _SCATTER_RATE * math.sqrt(novelty) * association.surprise
         change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(SCATTER / link.scatter)
         link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
         link.shadowed = in_view < 0.02 and credence < 0.2
-        self.levels.learn(sighting, in_view)
-
-    @staticmethod
-    def _has_changed(link: _Link, response: Complexes, moved: float, yaw: float) -> bool:
-        at_rest = moved < 0.02 and abs(yaw - link.yaw) < 0.002
-        return at_rest and bool(abs(np.vdot(link.response, response)) ** 2 < _CHANGED)
+        self.levels.learn(sighting, in_view, association.fit)
 
     def _characterize(self, link: _Link, paths: Paths, shares: Floats, novelty: float) -> None:
         link.bursts += novelty
@@ -146,5 +130,5 @@ def _beams(array: AntennaArray, log_wavelength: float) -> Complexes:
     directions = table_directions(array.axis is not None)
     if array.axis is not None:
         directions = math.atan2(array.axis[1], array.axis[0]) + np.arccos(directions)
-    steering = array.steering(math.exp(log_wavelength), directions)
+    steering = array.steering(math.exp(log_wavelength), directions, USUAL_ELEVATION * (array.axis is None))
     return np.ascontiguousarray(steering.conj().T / math.sqrt(len(array)), np.complex64)

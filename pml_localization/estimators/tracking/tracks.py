@@ -29,6 +29,7 @@ class Association:
 
     log_ratio: float  # of the burst's likelihood under the set to that under echoes alone
     in_view: float
+    fit: float  # log odds for a view by this burst's paths alone
     path: int | None = None
     surprise: float = 0.0  # by how much the squared error exceeded the expected one, as a share of it
 
@@ -81,15 +82,17 @@ class Tracks(Mixture):
         kernels = np.exp(exponent / total) / np.sqrt(total) * (odds * ((1 - sighting.miss) * _GAUSS))
         seen = kernels.sum(axis=(1, 2)) + sighting.miss
         bent = (np.exp(exponent[:, 0] / width) / np.sqrt(width)) @ (odds[0] + odds[1])
-        view, log_ratio = self._weigh(sighting, credence, seen, bent * (_BENT_SHARE * _GAUSS) + (1 - _BENT_SHARE))
+        blocked = bent * (_BENT_SHARE * _GAUSS) + (1 - _BENT_SHARE)
+        view, log_ratio = self._weigh(sighting, credence, seen, blocked)
+        summary = log_ratio, float(view[best]), math.log(seen[best] / blocked[best])
         if view.max() < _UNSEEN:
-            return Association(log_ratio, float(view[best]))
+            return Association(*summary)
 
         shares = kernels * (view / seen)[:, None, None]
         by_path = shares[:, 0] + shares[:, 1]
         path, spread = int(by_path[best].argmax()), total[best]
         surprise = float((shares[best] * noise[best] * (-2 * exponent[best] - spread) / (spread * spread)).sum())
-        association = Association(log_ratio, float(view[best]), path if by_path[best, path] > 0.5 else None, surprise)
+        association = Association(*summary, path if by_path[best, path] > 0.5 else None, surprise)
 
         # One Kalman step for all associations. A burst that partly repeats the last one is as good as a noisier one.
         precision = 1 / (prior + noise / sighting.novelty)
