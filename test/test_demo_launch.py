@@ -1,11 +1,12 @@
 import pytest
 
-from tool_support import assert_clean_exit, errors_of, needs_packages, truth_from
+from tool_support import assert_clean_exit, needs_packages, truth_from
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from drive_support import errors_of
 from pml_localization.conversion import pose_from, stamp_ns
 from processes import launch_command
 

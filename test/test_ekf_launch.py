@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tool_support import ELLIPSE_95, assert_clean_exit, errors_of, needs_packages
+from tool_support import assert_clean_exit, needs_packages
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -14,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Empty
 
+from drive_support import ELLIPSE_95, errors_of, feed
 from pml_localization import Localizer, OdometryPose, PoseEstimate
 from pml_localization.conversion import pose_from, stamp_ns
 from pml_localization.messages import SECOND
@@ -74,15 +75,10 @@ class Bench:
 
 
 def test_the_fused_pose_takes_the_first_pose_follows_a_kidnap_and_stays_honest(start, probe):
-    drive, bench = warehouse_drive(45).kidnapped(at=22, skip=40), Bench(start, probe, latency=0.1)
+    drive, bench = warehouse_drive(50).kidnapped(at=22, skip=40), Bench(start, probe, latency=0.1)
     localizer = Localizer(drive.config)
 
-    def poses_for(message):
-        if isinstance(message, OdometryPose):
-            return localizer.add_odometry(message)
-        return localizer.add_snapshot(message) if drive.seconds(message.stamp_ns) > 2 else []
-
-    sent, fused = bench.play(drive, poses_for)
+    sent, fused = bench.play(drive, lambda message: feed(localizer, [message]))
     radio_time, seconds = (np.array([drive.seconds(pose.stamp_ns) for pose in poses]) for poses in (sent, fused))
     radio_error, _ = errors_of(sent, drive.truth)
     error, distance = errors_of(fused, drive.truth)
@@ -94,7 +90,7 @@ def test_the_fused_pose_takes_the_first_pose_follows_a_kidnap_and_stays_honest(s
     print(
         f"{settled=:.2f} m, found again after {again - 22:.1f} s, {followed=:.2f} m, {covered=:.2f}, {tightness=:.2f}"
     )
-    assert seconds[0] < first
+    assert seconds[0] < first - 1  # the odometry came first
     assert settled < 0.5
     assert followed < 1
     assert covered > 0.85

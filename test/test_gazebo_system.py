@@ -8,12 +8,13 @@ import uuid
 import numpy as np
 import pytest
 
-from tool_support import assert_clean_exit, errors_of, needs_packages, truth_from
+from tool_support import assert_clean_exit, needs_packages, truth_from
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, Vector3
 from nav_msgs.msg import Odometry
 
+from drive_support import errors_of
 from pml_localization.conversion import pose_from, stamp_ns
 from pml_localization.messages import SECOND
 from pml_localization.msg import ArraySnapshot

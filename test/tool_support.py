@@ -10,21 +10,12 @@ import pytest
 import ros_support  # noqa: F401
 from pml_localization.conversion import odometry_from
 
-ELLIPSE_95 = 5.99
-
 
 def needs_packages(*names):
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
     index = "share/ament_index/resource_index/packages"
     missing = [name for name in names if not any(Path(prefix, index, name).exists() for prefix in prefixes)]
     return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
-
-
-def errors_of(poses, truth):
-    """Metres off, and the squared Mahalanobis distance, of each pose against `truth(stamp_ns)`."""
-    errors = np.array([[pose.x, pose.y] - truth(pose.stamp_ns)[:2] for pose in poses])
-    weights = np.linalg.inv([pose.covariance[:2, :2] for pose in poses])
-    return np.linalg.norm(errors, axis=1), np.einsum("ni,nij,nj->n", errors, weights, errors)
 
 
 def truth_from(messages):
