@@ -43,6 +43,13 @@ def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
     assert np.median(squared) > 0.1
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_three_bearings_with_an_image_among_them_give_no_false_start(seed):
+    drive = warehouse_drive(18, seed)
+    late = (message for message in drive if drive.seconds(message.stamp_ns) > 2)
+    assert_ends_on_the_truth(feed(Localizer(drive.config), late), drive, within=1)
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -14,7 +14,7 @@ from .array import UniformLine
 from .burst import Burst
 
 LEAST_ELEMENTS = 6  # a shorter line has too little left after smoothing
-_SPECTRUM_SIZE = 2048  # over one turn of phase between neighbours
+_SPECTRUM_SIZE = 4096  # over one turn of phase between neighbours
 _ABOVE_NOISE = 8.0  # an eigenvalue this far above the noise is a path
 _DYNAMIC_RANGE = 1e-3  # of the strongest eigenvalue; element errors hide what is weaker
 

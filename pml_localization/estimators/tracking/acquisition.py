@@ -18,6 +18,8 @@ from .sighting import Sighting
 
 # Shares of the weight at the likeliest place: to give a pose, and to go on giving it.
 _LEADING, _STILL_LEADING = 0.88, 0.7
+# After a short way, three bearings fit some pose exactly even when one is an image. So more is asked at first.
+_EARLY_LEADING, _EARLY_BURSTS = 0.98, (110.0, 280.0)
 _SURE = 0.99  # a place with less must lead in two searches running
 # Two stations fit some pose whether they are in view or not. This log evidence shows that their ranges agree too.
 _PAIR, _PAIR_AMONG_MANY = 0.5, 3.5
@@ -72,9 +74,17 @@ class Acquisition:
     def _judge(self, candidates: Candidates) -> None:
         self._weights = candidates.leading()
         self._share, self._in_view = float(self._weights.sum()), candidates.in_view(self._weights)
-        enough = _RICH_LEADING if candidates.rich else _LEADING if self._leading_since == math.inf else _STILL_LEADING
-        leads = self._share >= enough and not self._mirrored and self._is_supported(candidates)
+        leads = self._share >= self._enough(candidates) and not self._mirrored and self._is_supported(candidates)
         self._leading_since = min(self._leading_since, self._bursts) if leads else math.inf
+
+    def _enough(self, candidates: Candidates) -> float:
+        if candidates.rich:
+            return _RICH_LEADING
+        if self._leading_since < math.inf:
+            return _STILL_LEADING
+        if self._finder.in_a_room:
+            return _LEADING
+        return float(np.interp(self._bursts, _EARLY_BURSTS, (_EARLY_LEADING, _LEADING)))
 
     def _is_supported(self, candidates: Candidates) -> bool:
         heard = len(self._finder.histories)
