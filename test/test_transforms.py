@@ -70,3 +70,15 @@ def test_without_tf2_the_poses_still_come(rig, monkeypatch):
     node = rig({"array.mount": list(DRIVE.config.array.mount), "publish_tf": True})
     assert_ends_on_the_truth(node.play(DRIVE), DRIVE)
     assert "no tf2" in node.diagnosis().message
+
+
+def test_an_array_in_the_base_frame_needs_no_tf2(rig, monkeypatch):
+    def on_the_array(message):
+        prepared = as_ros(message)
+        if isinstance(message, OdometryPose):
+            prepared.child_frame_id = "array"
+        return prepared
+
+    monkeypatch.setattr(transforms, "tf2_ros", None)
+    drive = field_drive(6, {"array.mount": [0.0, 0.0, 0.0, 0.0]})
+    assert_ends_on_the_truth(rig({"array.mount": None}).play(map(on_the_array, drive)), drive)

@@ -20,14 +20,18 @@ class MountLookup:
     """Listens to TF for the array's place on the robot."""
 
     def __init__(self, node: Node) -> None:
-        self.obstacle = None if tf2_ros else "no mount: set array.mount, since tf2_ros is not installed"
+        self.obstacle: str | None = None
         self._listener = tf2_ros and tf2_ros.TransformListener(tf2_ros.Buffer(), node)
 
     def find(self, base_frame: str, array_frame: str) -> tuple[float, float, float, float] | None:
+        base_frame, array_frame = base_frame.lstrip("/"), array_frame.lstrip("/")
+        if base_frame == array_frame:
+            return 0.0, 0.0, 0.0, 0.0
         if not self._listener:
+            self.obstacle = "no mount: set array.mount, since tf2_ros is not installed"
             return None
         try:
-            found = self._listener.buffer.lookup_transform(base_frame.lstrip("/"), array_frame.lstrip("/"), Time())
+            found = self._listener.buffer.lookup_transform(base_frame, array_frame, Time())
             return mount_from(transform_matrix(found.transform))
         except tf2_ros.TransformException:
             self.obstacle = f"no mount: TF does not connect '{base_frame}' to '{array_frame}'; or set array.mount"

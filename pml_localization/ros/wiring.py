@@ -41,7 +41,7 @@ _VELOCITY_TYPES = {
 class Wiring:
     def __init__(self, node: Node, localizer: Localizer, config: Config, settings: NodeSettings) -> None:
         self._node, self._localizer, self._config, self._settings = node, localizer, config, settings
-        self._odometry_frame, self._base_frame = "", settings.base_frame
+        self._odometry_frame = self._base_frame = ""  # until the odometry tells them
         self._opened = ExitStack()
         self._poses = node.create_publisher(PoseWithCovarianceStamped, "pml_pose", _SNAPSHOT_QUEUE)
         self._markers = node.create_publisher(MarkerArray, "pml_markers", 1)
@@ -102,9 +102,10 @@ class Wiring:
         except InputError:
             self._localizer.count_dropped("snapshot of the wrong size")
             return
-        if self._mount_lookup and (mount := self._mount_lookup.find(self._base_frame, message.header.frame_id)):
+        lookup = self._mount_lookup
+        if lookup and self._base_frame and (mount := lookup.find(self._base_frame, message.header.frame_id)):
             self._localizer.set_mount(mount)
-            self._mount_lookup.close()  # the array is rigid, and listening to /tf is dear in Python
+            lookup.close()  # the array is rigid, and listening to /tf is dear in Python
             self._mount_lookup = None
             _log.info("The array's mount from TF is x %.3f m, y %.3f m, z %.3f m, yaw %.3f rad", *mount)
         self._publish(self._localizer.add_snapshot(snapshot))
@@ -115,6 +116,7 @@ class Wiring:
         self._publish(self._localizer.add_odometry(odometry_from(message)))
 
     def _on_velocity(self, message: Any) -> None:
+        self._base_frame = self._settings.base_frame
         self._publish(self._localizer.add_velocity(velocity_from(message, self._node.get_clock().now().nanoseconds)))
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
