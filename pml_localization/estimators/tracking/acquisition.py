@@ -23,7 +23,7 @@ _EARLY_LEADING, _EARLY_BURSTS = 0.98, (110.0, 280.0)
 _SURE = 0.99  # a place with less must lead in two searches running
 # Two stations fit some pose whether they are in view or not. This log evidence shows that their ranges agree too.
 _PAIR, _PAIR_AMONG_MANY = 0.5, 3.5
-_RICH_LEADING = 0.99
+_RICH_LEADING, _RICH_HOLD = 0.99, 40.0  # among rich echoes: the share, and for how many bursts before the search ends
 _LEAST_BURSTS, _PATIENCE = 40.0, 200.0  # independent bursts before the search ends, and to wait for all stations
 _GROWTH, _LEAST_NEWS, _MOST_NEWS = 0.15, 4.0, 30.0  # a search begins when the bursts have grown by this share
 _MIRRORED = 3.0  # log evidence by which the array's mirror image must fit better to be believed
@@ -58,11 +58,12 @@ class Acquisition:
         if self._leading_since == math.inf:
             return None
         belief = candidates.tracks.belief(self._weights)
-        if self._bursts < _LEAST_BURSTS:
-            return belief
         if candidates.rich:
-            if self._in_view == len(self._finder.histories) or self._bursts > self._leading_since + _PATIENCE:
+            held = self._bursts - self._leading_since
+            if held > (_RICH_HOLD if self._in_view == len(self._finder.histories) else _PATIENCE):
                 self.found = Follower(candidates.keep(self._weights), self._motion, self._links)
+            return belief if self._bursts >= _LEAST_BURSTS else None
+        if self._bursts < _LEAST_BURSTS:
             return belief
         if self._retrace is not None and self._retrace.update(sighting):
             self.found = self._retrace.result(belief, now)
@@ -73,7 +74,10 @@ class Acquisition:
 
     def _judge(self, candidates: Candidates) -> None:
         self._weights = candidates.leading()
-        self._share, self._in_view = float(self._weights.sum()), candidates.in_view(self._weights)
+        self._share, self._in_view = (
+            float(self._weights.sum()),
+            candidates.in_view(self._weights, self._leading_since < math.inf),
+        )
         leads = self._share >= self._enough(candidates) and not self._mirrored and self._is_supported(candidates)
         self._leading_since = min(self._leading_since, self._bursts) if leads else math.inf
 

@@ -1,5 +1,7 @@
 """The hypotheses that searches have drawn, followed until one place is left."""
 
+from copy import copy
+
 import numpy as np
 
 from ...geometry import Floats, wrap
@@ -9,10 +11,11 @@ from .search import Findings
 from .sighting import SCATTER, Sighting
 from .tracks import Tracks
 
-_MOST = 600
-_MOST_LEAD = 1e3  # that earlier candidates keep over new ones, so that a better one can catch up
-_MOST_KEPT = 64
-_IN_VIEW, _SUPPORTS = 0.98, 2.0  # a track's chance that a station is in view, or a search's log likelihood
+_MOST, _MOST_KEPT = 600, 80  # tracks of the latest search, and of an earlier one
+_GENERATIONS = 3  # searches whose tracks are followed
+_MOST_LEAD = 1e3  # that one search's tracks keep over another's, so that a better one can catch up
+_IN_VIEW, _STILL_IN_VIEW = 0.99, 0.2  # a track's chance of a view for a station to speak for it
+_SUPPORTS = 2.0  # the same as a search's log likelihood
 _SEED_CELL, _SEED_YAW = 0.6, 0.02  # a new track's standard deviations: as a share of its cell, and in rad
 # One place reaches this far: in m, or as a share of the range to the second nearest station; and in rad.
 _PLACE, _PLACE_SHARE, _PLACE_YAW = 2.0, 0.15, 0.5
@@ -35,25 +38,34 @@ class Candidates:
             poses[:, 2] += gain * wrap(prior.heading - poses[:, 2]) * (kinds == 0)
             variances[:, 2] *= 1 - gain
         self.tracks = Tracks(poses, variances[:, :, None] * np.eye(3), weights, kinds, prior.travel, stations)
+        self._generations = [self.tracks]
 
     def inherit(self, earlier: "Candidates") -> None:
-        if self.rich:
-            self.tracks.predict(self._motion, earlier.tracks.travel)
-            earlier.tracks.weights *= min(0.5, _MOST_LEAD / earlier.tracks.weights.sum())
-            earlier.tracks.absorb(self.tracks)
-            self.tracks = earlier.tracks
+        """Each search's tracks are pruned among themselves, or those that found one station would crowd out all later."""
+        if not (self.rich and earlier.rich):
+            return
+        elders = sorted(earlier._generations, key=lambda tracks: -tracks.weights.sum())[: _GENERATIONS - 1]
+        best = elders[0].weights.sum()
+        for tracks in elders:
+            tracks.prune(_MOST_KEPT)
+            tracks.weights *= min(best / 2, _MOST_LEAD) * max(1 / best, 1 / _MOST_LEAD / tracks.weights.sum())
+        self._generations += elders
 
     def follow(self, now: Travel, sighting: Sighting | None) -> None:
-        self.tracks.predict(self._motion, now)
-        if sighting is not None and self.rich:
-            self.tracks.update(sighting, SCATTER)
-            self.tracks.prune(_MOST)
-            self.tracks.weights /= max(self.tracks.weights.sum() / 1e12, 1)
+        for tracks in self._generations:
+            tracks.predict(self._motion, now)
+            if sighting is not None and self.rich:
+                tracks.update(sighting, SCATTER)
+                tracks.prune(_MOST if tracks is self._generations[0] else _MOST_KEPT)
+        self.tracks = copy(self._generations[0])
+        for tracks in self._generations[1:]:
+            self.tracks.absorb(tracks)
 
-    def in_view(self, weights: Floats) -> int:
-        """The number of stations that speak for the tracks with these weights."""
+    def in_view(self, weights: Floats, leading: bool = False) -> int:
+        """The number of stations that speak for the tracks with these weights. It takes less to go on `leading`."""
         if self.rich:
-            return int(np.count_nonzero(weights @ self.tracks.views > _IN_VIEW * weights.sum()))
+            views = weights @ self.tracks.views[:, self.findings.heard] / weights.sum()
+            return int(np.count_nonzero(views > (_STILL_IN_VIEW if leading else _IN_VIEW)))
         gains = np.log(self.findings.likelihoods(self.findings.poses)) @ weights / weights.sum()
         return int(np.count_nonzero(gains > _SUPPORTS))
 

@@ -14,7 +14,7 @@ from .motion import Motion
 from .sighting import Sighting
 from .tracks import Association, Tracks
 
-_MOST_TRACKS = 9
+_MOST_TRACKS, _MOST_RICH_TRACKS = 9, 24
 # Doubt is the log odds that have built up against the tracks since they last explained what was heard.
 _DOUBT = 6.0
 _UNEXPLAINED = 0.04  # for each independent burst that is loud enough to be in view, and is not where it should be
@@ -22,6 +22,7 @@ _LEAP, _LEAP_WEIGHT, _MOST_LEAP = 8.0, 0.25, 2.0  # dB that fading explains; dou
 _MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past which association is luck
 _VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
 _BARELY = 0.25  # m, or ten times the rad, over which moving the tracks can wait for a sighting
+_SILENCE, _SILENCE_DOUBT = 3.0, 1.5  # s, and the doubt that driving on through it leaves
 _RECENT = 5.0  # s
 _DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
 
@@ -51,12 +52,15 @@ class Follower:
         ):
             self.trusted_until = now.time
             self.give_up("the odometry missed some motion")
+        elif now.time - then.time > _SILENCE and now.distance - then.distance > _MOST_GUESS and self.lost is None:
+            # The odometry may have restarted unnoticed meanwhile, so the bearings must confirm the pose first.
+            self.lost, self._doubt = "nothing was heard for a while", max(self._doubt, _SILENCE_DOUBT)
         if sighting is None or not self._may_return:
             return
         distance = self._ranges[sighting.station] = self.tracks.distance_to(sighting)
         credence = self._credences[sighting.station] = self._links.levels.credence(sighting, distance)
         association = self.tracks.update(sighting, self._links.scatter(sighting), credence)
-        self.tracks.tidy(_MOST_TRACKS)
+        self.tracks.tidy(_MOST_RICH_TRACKS if sighting.richness else _MOST_TRACKS)
         self._latest[sighting.station] = sighting, association
         if self.lost is None:
             self._links.learn(sighting, association, credence)

@@ -26,8 +26,9 @@ _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 _FADING_MEMORY = 4.0  # and its power, which a fade is measured against
 _LEAST_SCATTER, _MOST_SCATTER = 0.02, 0.7
 _SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
-_FIT_OPTIMISM = 1.2  # the rest of a burst is not white, so a path is less sure than its fit claims
-_MISS, _RICH_MISS = 0.05, 0.35
+# The rest of a burst is not white, so a path is less sure than its fit claims: most of all when few waves are fitted.
+_LINE_OPTIMISM, _FIT_OPTIMISM = 1.2, 2.0
+_MISS, _RICH_MISS = 0.05, 0.45
 _FEW, _MANY = 3.3, 5.0  # paths of about equal power: among walls, and in rich scattering
 _SPECULAR, _DIFFUSE = 0.02, 0.06  # share of the power that the paths leave unexplained
 
@@ -82,7 +83,7 @@ class Links:
             cone=self._array.axis is not None,
             period=paths.period,
             directions=paths.directions,
-            fit_variances=(_FIT_OPTIMISM * paths.stddevs) ** 2,
+            fit_variances=((_LINE_OPTIMISM if self._finder.smooths else _FIT_OPTIMISM) * paths.stddevs) ** 2,
             beamwidth=paths.beamwidth,
             fade=10 ** ((link.power - decibels) / 20),
             most_scatter=math.sqrt(link.misfit),  # echoes that scatter a bearing also leave a misfit

@@ -21,7 +21,7 @@ _SYSTEMATIC_RANGE = 2000.0  # m over which tyres, load and floor change them
 KINDS = np.array(
     [
         [1.0, 0.15, 0.02, 0.0],  # heading from a compass or a fine gyro
-        [1.0, 0.3, 1.0, 1.0],  # wheels
+        [0.8, 0.15, 0.9, 1.0],  # wheels, for which people configure a little more noise than they have
         [3.0, 3.0, 3.0, 1.0],  # wheels that slip
     ]
 )

@@ -29,6 +29,7 @@ class Findings:
     cell_sizes: Floats  # (n,)
     weights: Floats  # (n,) summing to 1
     evidence: float  # the mean likelihood of all poses
+    heard: list[int]  # the stations that were used
     stations: Floats  # (stations, 2)
     maps: list[Floats]
 
@@ -90,7 +91,8 @@ def search(
     drawn, counts = np.unique(cells * BEARINGS + steps, return_counts=True)
     cells, steps = np.divmod(drawn, BEARINGS)
     poses = np.c_[centres[cells], prior.heading + steps * BEARING_STEP]
-    return Findings(prior, poses, sizes[cells], counts / _DRAWS, float(ends[-1]), stations, maps)
+    heard = [history[-1].middle.station for history in histories]
+    return Findings(prior, poses, sizes[cells], counts / _DRAWS, float(ends[-1]), heard, stations, maps)
 
 
 def _polar(station: Floats, places: Floats, rings: int) -> tuple[np.ndarray, Floats]:

@@ -17,6 +17,8 @@ _BIAS_RANGE = 0.3  # share of the distance to a station over which that error ch
 _IN_VIEW, _VIEW_CHANGE = 0.5, 0.03  # chance that a station is in view, and that this changes with one new burst
 _BENT, _BENT_SHARE = 0.08, 0.7  # rad, and how often: a blocked station is heard around the edge of what blocks it
 _LEAST_GAIN = 0.3  # walls repeat themselves, so their bursts count this much when tracks are compared
+_RICH_VIEW = 0.95
+_WHITE = 1.6  # what does not last of a bearing's error is new this much sooner than the whole burst
 _UNSEEN = 1e-3  # chance of a view below which a burst moves no track
 _VAGUEST_START = (2.0, 2.0, 0.35)  # standard deviations of x, y and yaw
 _SPLIT = (0.02, 0.998)  # a track splits on an association whose chance lies between these
@@ -95,7 +97,7 @@ class Tracks(Mixture):
         association = Association(*summary, path if by_path[best, path] > 0.5 else None, surprise)
 
         # One Kalman step for all associations. A burst that partly repeats the last one is as good as a noisier one.
-        precision = 1 / (prior + noise / sighting.novelty)
+        precision = 1 / (prior + noise / min(_WHITE * sighting.novelty, 1))
         if (decisive := (prior * precision).max(axis=(1, 2)) > 0.5).any():
             rows, shares = self._split(shares, by_path, decisive)
             errors, precision, gains = errors[rows], precision[rows], gains[rows]
@@ -116,10 +118,16 @@ class Tracks(Mixture):
         evidence = clear + hidden * blocked**novelty
         view = self.views[:, sighting.station] = clear / evidence
         weights = self.weights / self.weights.sum()
+        log_ratio = math.log(weights @ (clear + hidden))
+        if sighting.richness:  # no blockage lasts there, so a run of misses must not end the associating
+            before = np.maximum(before, _RICH_VIEW * sighting.richness)
+            clear = before * seen**novelty
+            evidence = clear + (1 - before) * blocked**novelty
+            view = clear / evidence
         # A track that alone sees a station has more likely found a reflection than the truth.
         trust = _LEAST_GAIN * float(weights @ view) ** 2
         self.weights = self.weights * evidence ** (trust + (1 - trust) * sighting.richness)
-        return view, math.log(weights @ (clear + hidden))
+        return view, log_ratio
 
     def _split(self, shares: Floats, by_path: Floats, decisive: np.ndarray) -> tuple[Indices, Floats]:
         """Where the likeliest path would decide much, one copy of the track takes it and another does not."""
