@@ -41,7 +41,7 @@ class Candidates:
         self._generations = [self.tracks]
 
     def inherit(self, earlier: "Candidates") -> None:
-        """Each search's tracks are pruned among themselves, or those that found one station would crowd out all later."""
+        """Each search's tracks are pruned apart, or those that hold one station would crowd out all later ones."""
         if not (self.rich and earlier.rich):
             return
         elders = sorted(earlier._generations, key=lambda tracks: -tracks.weights.sum())[: _GENERATIONS - 1]

@@ -20,11 +20,13 @@ from .novelty import Novelty
 from .sighting import SCATTER, Sighting, table_directions
 from .tracks import Association
 
+_TWO_WAVES = 6  # elements; with fewer, a second wave splits the direct path more often than it takes out an echo
 _BRIGHTER = 6.0  # dB by which a station in a shadow must rise to be looked at at once
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 
 _FADING_MEMORY = 4.0  # and its power, which a fade is measured against
 _LEAST_SCATTER, _MOST_SCATTER = 0.02, 0.7
+_LINE_SCATTER_RATE = 0.2  # a line resolves most echoes, so a few bursts show its scatter
 _SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
 # The rest of a burst is not white, so a path is less sure than its fit claims: most of all when few waves are fitted.
 _LINE_OPTIMISM, _FIT_OPTIMISM = 1.2, 2.0
@@ -50,7 +52,7 @@ class Links:
         self.stations, self.richness = len(config.stations), 0.0
         self._indices = {name: index for index, name in enumerate(config.stations)}
         self._links: defaultdict[int, _Link] = defaultdict(_Link)
-        self._array, self._finder = array, PathFinder(array, config.max_paths)
+        self._array, self._finder = array, PathFinder(array, config.max_paths if len(array) >= _TWO_WAVES else 1)
         self._axis = 1 if array.axis is None else complex(*array.axis)
         self._bursts = self._alike = 0.0
 
@@ -103,7 +105,9 @@ class Links:
 
     def learn(self, sighting: Sighting, association: Association, credence: float) -> None:
         link, novelty, in_view = self._links[sighting.station], sighting.novelty, association.in_view
-        change = _SCATTER_RATE * math.sqrt(novelty) * association.surprise
+        change = (
+            (_LINE_SCATTER_RATE if self._finder.smooths else _SCATTER_RATE) * math.sqrt(novelty) * association.surprise
+        )
         change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(SCATTER / link.scatter)
         link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
         link.shadowed = in_view < 0.02 and credence < 0.2
