@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,14 +26,20 @@ _BRIGHTER = 6.0  # dB by which a station in a shadow must rise to be looked at a
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
 
 _FADING_MEMORY = 4.0  # and its power, which a fade is measured against
-_LEAST_SCATTER, _MOST_SCATTER = 0.02, 0.7
-_LINE_SCATTER_RATE = 0.2  # a line resolves most echoes, so a few bursts show its scatter
-_SCATTER_RATE, _SCATTER_RETURN = 0.08, 0.03  # towards the errors seen, and back to the start while out of view
-# The rest of a burst is not white, so a path is less sure than its fit claims: most of all when few waves are fitted.
-_LINE_OPTIMISM, _FIT_OPTIMISM = 1.2, 2.0
+_MOST_SCATTER, _SCATTER_RETURN = 0.7, 0.03  # the scatter goes back to its start at this rate while out of view
 _MISS, _RICH_MISS = 0.05, 0.45
 _FEW, _MANY = 3.3, 5.0  # paths of about equal power: among walls, and in rich scattering
 _SPECULAR, _DIFFUSE = 0.02, 0.06  # share of the power that the paths leave unexplained
+
+
+class _Trust(NamedTuple):
+    optimism: float  # the rest of a burst is not white, so a path is less sure than its fit claims by this factor
+    least_scatter: float
+    scatter_rate: float  # towards the errors that are seen
+
+
+# A long line resolves most echoes. The fewer waves are fitted, the more of them stay in the direct path.
+_LINE, _FEW_WAVES, _ONE_WAVE = _Trust(1.2, 0.02, 0.2), _Trust(2.0, 0.02, 0.08), _Trust(2.0, 0.08, 0.13)
 
 
 @dataclass
@@ -53,6 +60,7 @@ class Links:
         self._indices = {name: index for index, name in enumerate(config.stations)}
         self._links: defaultdict[int, _Link] = defaultdict(_Link)
         self._array, self._finder = array, PathFinder(array, config.max_paths if len(array) >= _TWO_WAVES else 1)
+        self._trust = _LINE if self._finder.smooths else _FEW_WAVES if len(array) >= _TWO_WAVES else _ONE_WAVE
         self._axis = 1 if array.axis is None else complex(*array.axis)
         self._bursts = self._alike = 0.0
 
@@ -85,7 +93,7 @@ class Links:
             cone=self._array.axis is not None,
             period=paths.period,
             directions=paths.directions,
-            fit_variances=((_LINE_OPTIMISM if self._finder.smooths else _FIT_OPTIMISM) * paths.stddevs) ** 2,
+            fit_variances=(self._trust.optimism * paths.stddevs) ** 2,
             beamwidth=paths.beamwidth,
             fade=10 ** ((link.power - decibels) / 20),
             most_scatter=math.sqrt(link.misfit),  # echoes that scatter a bearing also leave a misfit
@@ -105,11 +113,9 @@ class Links:
 
     def learn(self, sighting: Sighting, association: Association, credence: float) -> None:
         link, novelty, in_view = self._links[sighting.station], sighting.novelty, association.in_view
-        change = (
-            (_LINE_SCATTER_RATE if self._finder.smooths else _SCATTER_RATE) * math.sqrt(novelty) * association.surprise
-        )
+        change = self._trust.scatter_rate * math.sqrt(novelty) * association.surprise
         change += _SCATTER_RETURN * novelty * (1 - in_view) * math.log(SCATTER / link.scatter)
-        link.scatter = min(max(link.scatter * math.exp(min(change, 1)), _LEAST_SCATTER), _MOST_SCATTER)
+        link.scatter = min(max(link.scatter * math.exp(min(change, 1)), self._trust.least_scatter), _MOST_SCATTER)
         link.shadowed = in_view < 0.02 and credence < 0.2
         self.levels.learn(sighting, in_view, association.fit)
 

@@ -17,8 +17,7 @@ _BIAS_RANGE = 0.3  # share of the distance to a station over which that error ch
 _IN_VIEW, _VIEW_CHANGE = 0.5, 0.03  # chance that a station is in view, and that this changes with one new burst
 _BENT, _BENT_SHARE = 0.08, 0.7  # rad, and how often: a blocked station is heard around the edge of what blocks it
 _LEAST_GAIN = 0.3  # walls repeat themselves, so their bursts count this much when tracks are compared
-_RICH_VIEW = 0.95
-_WHITE = 1.6  # what does not last of a bearing's error is new this much sooner than the whole burst
+_RICH_VIEW = 0.95  # the least chance of a view in rich scattering
 _UNSEEN = 1e-3  # chance of a view below which a burst moves no track
 _VAGUEST_START = (2.0, 2.0, 0.35)  # standard deviations of x, y and yaw
 _SPLIT = (0.02, 0.998)  # a track splits on an association whose chance lies between these
@@ -97,7 +96,7 @@ class Tracks(Mixture):
         association = Association(*summary, path if by_path[best, path] > 0.5 else None, surprise)
 
         # One Kalman step for all associations. A burst that partly repeats the last one is as good as a noisier one.
-        precision = 1 / (prior + noise / min(_WHITE * sighting.novelty, 1))
+        precision = 1 / (prior + noise / sighting.novelty)
         if (decisive := (prior * precision).max(axis=(1, 2)) > 0.5).any():
             rows, shares = self._split(shares, by_path, decisive)
             errors, precision, gains = errors[rows], precision[rows], gains[rows]
