@@ -20,6 +20,7 @@ from .sighting import Sighting
 _LEADING, _STILL_LEADING = 0.88, 0.7
 # After a short way, three bearings fit some pose exactly even when one is an image. So more is asked at first.
 _EARLY_LEADING, _EARLY_BURSTS = 0.98, (110.0, 280.0)
+_STEADY, _STEADY_LEADING = 5, 0.75  # a place that has kept the lead for this many searches needs less
 _SURE = 0.99  # a place with less must lead in two searches running
 # Two stations fit some pose whether they are in view or not. This log evidence shows that their ranges agree too.
 _PAIR, _PAIR_AMONG_MANY = 0.5, 3.5
@@ -42,7 +43,7 @@ class Acquisition:
         self._mirrored = False
         self._share, self._leading_since = 0.0, math.inf
         self._weights: Floats = np.zeros(0)  # of the candidates at the likeliest place
-        self._in_view = 0
+        self._in_view = self._defended = 0  # stations that speak for that place; later searches that it has led too
         self.found: Follower | None = None  # once the search has ended
 
     def update(self, now: Travel, sighting: Sighting | None) -> Belief | None:
@@ -67,7 +68,7 @@ class Acquisition:
             return belief
         if self._retrace is not None and self._retrace.update(sighting):
             self.found = self._retrace.result(belief, now)
-        elif renewed and (self._share >= _SURE or self._bursts > self._leading_since):
+        elif renewed and (self._share >= _SURE or self._defended >= _STEADY or self._bursts > self._leading_since):
             self._retrace = Retrace(belief, now, self._finder.sightings(), self._motion, self._links)
         # A pose that was given early goes on. Otherwise the retrace checks it first.
         return belief if self._leading_since < _LEAST_BURSTS else None
@@ -88,6 +89,8 @@ class Acquisition:
             return _STILL_LEADING
         if self._finder.in_a_room:
             return _LEADING
+        if self._defended >= _STEADY and self._bursts >= _EARLY_BURSTS[1]:
+            return _STEADY_LEADING
         return float(np.interp(self._bursts, _EARLY_BURSTS, (_EARLY_LEADING, _LEADING)))
 
     def _is_supported(self, candidates: Candidates) -> bool:
@@ -147,9 +150,11 @@ class Acquisition:
         if self._candidates is not None:
             candidates.inherit(self._candidates)
         candidates.follow(self._now, None)
-        if self._candidates is not None and self._leading_since < math.inf and not self._candidates.rich:
+        if self._candidates is not None and not self._candidates.rich:
             before = self._candidates.tracks.belief(self._weights).pose
-            if candidates.tracks.weights @ candidates.near(before[None])[0] < 0.5:  # the lead has changed hands
-                self._leading_since = math.inf
+            if candidates.tracks.weights @ candidates.near(before[None])[0] > 0.5:
+                self._defended += 1
+            else:  # the lead has changed hands
+                self._defended, self._leading_since = 0, math.inf
         self._candidates = candidates
         return True

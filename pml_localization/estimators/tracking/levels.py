@@ -5,7 +5,7 @@ import math
 from .sighting import Sighting
 
 _SMOOTHING = 0.3  # of fading
-_SHADOW, _SHADOW_WIDTH = 4.0, 2.0  # dB below the clear level at which a station is as likely blocked as not
+_SHADOW, _SHADOW_WIDTH = 5.5, 2.0  # dB below the clear level at which a station is as likely blocked as not
 _LEAST_CREDENCE = 0.03
 # The clear level follows a louder one at once, a similar one slowly, and a much weaker one hardly.
 _RISE_RATE, _FOLLOW_RATE, _FALL_RATE = 0.1, 0.02, 0.005

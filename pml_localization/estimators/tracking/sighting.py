@@ -12,7 +12,7 @@ from ...odometry import Travel
 
 # Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
 SCATTER = 0.3  # until it has been learnt
-_BIAS, _LEAST_BIAS = 1.5, 0.02  # the error that lasts: as a share of the scatter, and in beamwidths
+_BIAS, _LEAST_BIAS = 1.15, 0.02  # the error that lasts: as a share of the scatter, and in beamwidths
 _FINEST = 2e-4  # rad; no site is surveyed better
 # Errors have heavy tails: each path is a narrow Gaussian and a wide one.
 _WIDTHS, _PARTS = np.array([[1.0], [3.5]]) ** 2, np.array([[0.75], [0.25]])
