@@ -97,7 +97,7 @@ def test_both_clocks_are_given_when_they_differ(replay, stamp):
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_odometry_may_start_late_pause_and_restart_at_zero(replay, restarts):
-    drive, messages = drive_of(28)
+    drive, messages = drive_of(36)
     resumed = next(m for m in messages if isinstance(m, OdometryPose) and drive.seconds(m.stamp_ns) >= 21)
 
     def restarted(odometry):

@@ -39,7 +39,7 @@ class _Trust(NamedTuple):
 
 
 # A long line resolves most echoes. The fewer waves are fitted, the more of them stay in the direct path.
-_LINE, _FEW_WAVES, _ONE_WAVE = _Trust(1.2, 0.02, 0.2), _Trust(2.0, 0.02, 0.08), _Trust(2.0, 0.08, 0.13)
+_LINE, _FEW_WAVES, _ONE_WAVE = _Trust(1.2, 0.02, 0.2), _Trust(2.0, 0.02, 0.08), _Trust(2.0, 0.05, 0.13)
 
 
 @dataclass
