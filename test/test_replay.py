@@ -268,7 +268,7 @@ def test_a_signal_ends_it_quietly_and_leaves_the_earlier_output(replay, monkeypa
     monkeypatch.setattr(Localizer, "add_snapshot", lambda *_: signal.raise_signal(number))
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
     try:
-        assert replay.run(status=130) == ""
+        assert replay.run() == ""
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert replay.output.read_text() == "earlier"

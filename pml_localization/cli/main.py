@@ -20,7 +20,6 @@ COMMANDS = {
     "convert": "Turn a SigMF recording into a bag of snapshots.",
     "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",
 }
-_INTERRUPTED = 130  # as shells report it; a command that was stopped has not written its output
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         log.error("%s needs the Python package %s, which is not installed", command, error.name)
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return 0  # as the nodes do; no output has been written
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
         log.removeHandler(handler)
