@@ -116,7 +116,7 @@ def test_being_carried_off_while_parked_is_noticed_before_driving_on():
 
 @pytest.mark.parametrize("skip", [0, 30])
 def test_after_a_silence_the_bearings_must_confirm_the_pose(skip):
-    drive = field_drive(22).kidnapped(at=10, skip=skip)
+    drive = field_drive(34).kidnapped(at=10, skip=skip)
     poses = feed(Localizer(drive.config), (m for m in drive if not 8 < drive.seconds(m.stamp_ns) < 14))
     assert_ends_on_the_truth(poses, drive)
     assert bool(between_seconds(poses, drive, 14, 14.7)) == (skip == 0)

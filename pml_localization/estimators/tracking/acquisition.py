@@ -60,10 +60,13 @@ class Acquisition:
             return None
         belief = candidates.tracks.belief(self._weights)
         if candidates.rich:
-            held = self._bursts - self._leading_since
-            if held > (_RICH_HOLD if self._in_view == len(self._finder.histories) else _PATIENCE):
+            if self._bursts < _LEAST_BURSTS:
+                return None
+            # Meanwhile, tracks that hold more stations may overtake. With one station there are none.
+            heard, held = len(self._finder.histories), self._bursts - self._leading_since
+            if heard == 1 or held > (_RICH_HOLD if self._in_view == heard else _PATIENCE):
                 self.found = Follower(candidates.keep(self._weights), self._motion, self._links)
-            return belief if self._bursts >= _LEAST_BURSTS else None
+            return belief
         if self._bursts < _LEAST_BURSTS:
             return belief
         if self._retrace is not None and self._retrace.update(sighting):
@@ -75,10 +78,8 @@ class Acquisition:
 
     def _judge(self, candidates: Candidates) -> None:
         self._weights = candidates.leading()
-        self._share, self._in_view = (
-            float(self._weights.sum()),
-            candidates.in_view(self._weights, self._leading_since < math.inf),
-        )
+        self._share = float(self._weights.sum())
+        self._in_view = candidates.in_view(self._weights, leading=self._leading_since < math.inf)
         leads = self._share >= self._enough(candidates) and not self._mirrored and self._is_supported(candidates)
         self._leading_since = min(self._leading_since, self._bursts) if leads else math.inf
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry import Floats, wrap
 from ...odometry import Travel
-from .motion import Motion
+from .motion import GYRO, WHEELS, Motion
 from .search import Findings
 from .sighting import SCATTER, Sighting
 from .tracks import Tracks
@@ -16,6 +16,7 @@ _GENERATIONS = 3  # searches whose tracks are followed
 _MOST_LEAD = 1e3  # that one search's tracks keep over another's, so that a better one can catch up
 _IN_VIEW, _STILL_IN_VIEW = 0.99, 0.2  # a track's chance of a view for a station to speak for it
 _SUPPORTS = 2.0  # the same as a search's log likelihood
+_TRIALS = 16  # tracks, drawn by weight, that are tried as the centre of the likeliest place
 _SEED_CELL, _SEED_YAW = 0.6, 0.02  # a new track's standard deviations: as a share of its cell, and in rad
 # One place reaches this far: in m, or as a share of the range to the second nearest station; and in rad.
 _PLACE, _PLACE_SHARE, _PLACE_YAW = 2.0, 0.15, 0.5
@@ -29,13 +30,13 @@ class Candidates:
     def __init__(self, motion: Motion, findings: Findings, stations: int, rich: bool) -> None:
         self._motion, self.findings, self.rich = motion, findings, rich
         count, prior = len(findings.weights), findings.prior
-        kinds = np.repeat([0, 1], count) if rich else np.ones(count, int)
+        kinds = np.repeat([GYRO, WHEELS], count) if rich else np.full(count, WHEELS)
         rows = np.arange(len(kinds)) % count
         poses, weights = findings.poses[rows], findings.weights[rows] * count / len(rows)
         variances = np.outer((_SEED_CELL * findings.cell_sizes[rows]) ** 2, [1, 1, 0]) + np.array([0, 0, _SEED_YAW**2])
         if prior.heading_variances is not None:
             gain = variances[:, 2] / (variances[:, 2] + prior.heading_variances[kinds])
-            poses[:, 2] += gain * wrap(prior.heading - poses[:, 2]) * (kinds == 0)
+            poses[:, 2] += gain * wrap(prior.heading - poses[:, 2]) * (kinds == GYRO)
             variances[:, 2] *= 1 - gain
         self.tracks = Tracks(poses, variances[:, :, None] * np.eye(3), weights, kinds, prior.travel, stations)
         self._generations = [self.tracks]
@@ -77,9 +78,8 @@ class Candidates:
     def leading(self) -> Floats:
         """Each track's share of the weight if it is at the likeliest place, and otherwise zero."""
         weights = self.tracks.weights / self.tracks.weights.sum()
-        near = self.near(
-            self.tracks.means[np.unique(np.searchsorted(np.cumsum(weights), (np.arange(16) + 0.5) / 16)), :3]
-        )
+        trials = np.unique(np.searchsorted(np.cumsum(weights), (np.arange(_TRIALS) + 0.5) / _TRIALS))
+        near = self.near(self.tracks.means[trials, :3])
         return weights * near[(near @ weights).argmax()]
 
     def near(self, poses: Floats) -> np.ndarray:
@@ -87,6 +87,5 @@ class Candidates:
         ranges = np.sort(np.linalg.norm(poses[:, None, :2] - self.findings.stations, axis=2), axis=1)
         radii = np.maximum(_PLACE_SHARE * ranges[:, min(1, ranges.shape[1] - 1)], _PLACE)
         offsets = self.tracks.means[:, :3] - poses[:, None]
-        return (np.hypot(offsets[..., 0], offsets[..., 1]) < radii[:, None]) & (
-            np.abs(wrap(offsets[..., 2])) < _PLACE_YAW
-        )
+        close = np.hypot(offsets[..., 0], offsets[..., 1]) < radii[:, None]
+        return close & (np.abs(wrap(offsets[..., 2])) < _PLACE_YAW)

@@ -24,10 +24,9 @@ from .tracks import Association
 _TWO_WAVES = 6  # elements; with fewer, a second wave splits the direct path more often than it takes out an echo
 _BRIGHTER = 6.0  # dB by which a station in a shadow must rise to be looked at at once
 _MEMORY = 10.0  # independent bursts over which a link's character is averaged
-
 _FADING_MEMORY = 4.0  # and its power, which a fade is measured against
 _MOST_SCATTER, _SCATTER_RETURN = 0.7, 0.03  # the scatter goes back to its start at this rate while out of view
-_MISS, _RICH_MISS = 0.05, 0.45
+_MISS, _RICH_MISS = 0.05, 0.45  # chance of no direct path while in view: among walls, and in rich scattering
 _FEW, _MANY = 3.3, 5.0  # paths of about equal power: among walls, and in rich scattering
 _SPECULAR, _DIFFUSE = 0.02, 0.06  # share of the power that the paths leave unexplained
 
@@ -67,11 +66,8 @@ class Links:
     def sight(self, observation: Observation, following: bool) -> Sighting | None:
         """None for a burst that is not worth the work: it repeats the last one, or its station stays in a shadow."""
         burst, travel, mount, power = observation.burst, observation.travel, observation.mount, observation.burst.power
-        station, lever, decibels = (
-            self._indices[observation.station],
-            complex(mount[0], mount[1]),
-            10 * math.log10(power),
-        )
+        station, lever = self._indices[observation.station], complex(mount[0], mount[1])
+        decibels = 10 * math.log10(power)
         link = self._links[station]
         response = (burst.response * (power * burst.length * len(self._array)) ** -0.5).astype(np.complex64)
         dark = following and link.shadowed and decibels < link.power + _BRIGHTER

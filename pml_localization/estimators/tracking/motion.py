@@ -26,6 +26,7 @@ KINDS = np.array(
     ]
 )
 KIND_CHANCES = np.array([0.05, 0.93, 0.02])
+GYRO, WHEELS = 0, 1
 # (kinds, 3) before anything is learnt
 SYSTEMATIC_VARIANCES = (np.c_[np.maximum(KINDS[:, 0] / 1.5, 1), KINDS[:, 3], KINDS[:, 3]] * _SYSTEMATIC) ** 2 + 1e-14
 _LOOPED = 0.2  # share of a way that swings its end, even when it leads back to its start
@@ -87,7 +88,7 @@ class Motion:
 
     def drift(self, start: Travel, end: Travel) -> tuple[float, float]:
         """The variances that wheel odometry adds to each coordinate of the position, and to the heading."""
-        distance, heading = abs(end.distance - start.distance), float(self.heading_variances(start, end)[1])
+        distance, heading = abs(end.distance - start.distance), float(self.heading_variances(start, end)[WHEELS])
         apart = (end.x - start.x) ** 2 + (end.y - start.y) ** 2 + (_LOOPED * distance) ** 2
         guessed = abs(end.guessed_position - start.guessed_position)
-        return float(self._noise[1, 0] * distance + (heading / 6 + _SYSTEMATIC[0] ** 2) * apart + guessed), heading
+        return float(self._noise[WHEELS, 0] * distance + (heading / 6 + _SYSTEMATIC[0] ** 2) * apart + guessed), heading
