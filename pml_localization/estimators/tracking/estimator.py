@@ -97,7 +97,7 @@ class PseudoMlTracking:
             follower.give_up("another pose fits the bearings better")
         elif follower.is_vague(belief.covariance):
             follower.give_up("too long without a station in view")
-        return belief if follower.lost is None else None
+        return follower.with_lasting_errors(belief) if follower.lost is None else None
 
     def _anywhere(self, follower: Follower) -> Start:
         belief, (west, east, south, north) = follower.belief(), self._area
