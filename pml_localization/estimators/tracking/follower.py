@@ -23,7 +23,7 @@ _MOST_GUESS, _MOST_YAW_GUESS = 1.0, 0.2  # m and rad of unmeasured motion, past 
 _VAGUE_YAW, _VAGUE_SHARE = 0.4, 0.5  # standard deviations that are no pose: in rad, and as a share of a station's range
 _BARELY = 0.25  # m, or ten times the rad, over which moving the tracks can wait for a sighting
 _SILENCE, _SILENCE_DOUBT = 3.0, 1.5  # s, and the doubt that driving on through it leaves
-_LASTING = 0.035  # beamwidths
+_LASTING, _MOST_LASTING = 0.035, 0.01  # beamwidths, and rad; a small array's tracks allow for more by themselves
 _RECENT = 5.0  # s
 _DISCOUNTED = 20.0  # independent bursts, loud and out of place, after which a station is named
 
@@ -81,7 +81,7 @@ class Follower:
         if not self._latest:
             return belief
         sighting, ranges = next(iter(self._latest.values()))[0], sorted(self._ranges.values())
-        angle = _LASTING * sighting.beamwidth * (1 - self._links.richness)
+        angle = min(_LASTING * sighting.beamwidth, _MOST_LASTING) * (1 - self._links.richness)
         shift = (angle * ranges[(len(ranges) - 1) // 2]) ** 2
         return Belief(belief.pose, belief.covariance + np.array([[shift, 0, 0], [0, shift, 0], [0, 0, angle**2]]))
 
