@@ -1,6 +1,7 @@
 """Simulated drives through a `Localizer`, with no ROS."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -18,6 +19,12 @@ OPEN_FIELD = {"world": None, "simulation.burst_rate": 5.0} | {
 
 def field_drive(seconds, changes=None):
     return replace(warehouse_drive(seconds, changes=OPEN_FIELD | (changes or {})), odometry_rate=10)
+
+
+@cache
+def drive_of(seconds):
+    drive = field_drive(seconds)
+    return drive, tuple(drive)
 
 
 def only_stations(*names):

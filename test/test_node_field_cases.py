@@ -5,7 +5,6 @@ Those of the configuration, of threads and of signals need a process, and are in
 
 import math
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -22,6 +21,7 @@ from drive_support import (
     assert_ends_on_the_truth,
     assert_never_confidently_wrong,
     changed,
+    drive_of,
     errors_of,
     field_drive,
     only_stations,
@@ -30,12 +30,6 @@ from pml_localization.geometry import between
 from pml_localization.messages import SECOND, OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros import wiring
-
-
-@cache
-def drive_of(seconds):
-    drive = field_drive(seconds)
-    return drive, tuple(drive)
 
 
 def first(kind, messages):

@@ -5,7 +5,6 @@ Those of the bag and the configuration are in test_bag.py, test_replay.py and te
 
 import math
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -19,6 +18,7 @@ from drive_support import (
     assert_never_confidently_wrong,
     between_seconds,
     changed,
+    drive_of,
     errors_of,
     field_drive,
     only_stations,
@@ -30,12 +30,6 @@ from pml_localization.messages import SECOND
 from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
 from pml_localization.recordings.message_types import ODOMETRY, SNAPSHOT, typestore
 from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
-
-
-@cache
-def drive_of(seconds):
-    drive = field_drive(seconds)
-    return drive, tuple(drive)
 
 
 @pytest.fixture
