@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pytest
 
 from pml_localization import Localizer, OdometryPose, Snapshot, Velocity
 from pml_localization.geometry import wrap
@@ -15,6 +16,11 @@ STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0,
 OPEN_FIELD = {"world": None, "simulation.burst_rate": 5.0} | {
     f"stations.{name}.position": place for name, place in STATIONS.items()
 }
+MISWIRINGS = [
+    pytest.param(lambda samples: samples * (np.arange(12) != 3)[:, None], id="dead antenna"),
+    pytest.param(lambda samples: samples[[0, 7, 2, 3, 4, 5, 6, 1, 8, 9, 10, 11]], id="swapped cables"),
+    pytest.param(lambda samples: samples[-np.arange(12)], id="ring numbered the other way"),
+]
 
 
 def field_drive(seconds, changes=None):

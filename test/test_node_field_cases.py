@@ -18,6 +18,7 @@ from rclpy.serialization import serialize_message
 
 from drive_support import (
     ELLIPSE_95,
+    MISWIRINGS,
     assert_ends_on_the_truth,
     assert_never_confidently_wrong,
     changed,
@@ -129,14 +130,7 @@ def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
     assert_ends_on_the_truth(rig(qos=qos_profile_sensor_data).play(changed(messages, OdometryPose, prefixed)), drive)
 
 
-@pytest.mark.parametrize(
-    "miswire",
-    [
-        pytest.param(lambda samples: samples * (np.arange(12) != 3)[:, None], id="dead antenna"),
-        pytest.param(lambda samples: samples[[0, 7, 2, 3, 4, 5, 6, 1, 8, 9, 10, 11]], id="swapped cables"),
-        pytest.param(lambda samples: samples[-np.arange(12)], id="ring numbered the other way"),
-    ],
-)
+@pytest.mark.parametrize("miswire", MISWIRINGS)
 def test_a_miswired_array_is_a_poor_fit(rig, miswire):
     drive, messages = drive_of(28)
     node = rig()

@@ -13,6 +13,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from drive_support import (
     ELLIPSE_95,
+    MISWIRINGS,
     OPEN_FIELD,
     assert_ends_on_the_truth,
     assert_never_confidently_wrong,
@@ -134,14 +135,7 @@ def test_spoilt_messages_are_dropped_and_counted_by_cause(replay):
     assert [cause for cause in [*spoilt, "'gate'"] if cause not in said] == []
 
 
-@pytest.mark.parametrize(
-    "miswire",
-    [
-        pytest.param(lambda samples: samples * (np.arange(12) != 3)[:, None], id="dead antenna"),
-        pytest.param(lambda samples: samples[[0, 7, 2, 3, 4, 5, 6, 1, 8, 9, 10, 11]], id="swapped cables"),
-        pytest.param(lambda samples: samples[-np.arange(12)], id="ring numbered the other way"),
-    ],
-)
+@pytest.mark.parametrize("miswire", MISWIRINGS)
 def test_a_miswired_array_is_a_poor_fit(replay, miswire):
     drive, messages = drive_of(16)
     poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=miswire(m.samples))))
