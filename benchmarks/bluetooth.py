@@ -14,7 +14,7 @@ import numpy as np
 from pml_localization.calibration.procedure import bearing_errors
 from pml_localization.calibration.sightings import Sightings
 from pml_localization.calibration.solver import solve
-from pml_localization.geometry import wrap
+from pml_localization.core.geometry import wrap
 from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 

@@ -3,7 +3,7 @@
 import argparse
 from itertools import groupby
 
-from pml_localization.threads import use_one_thread
+from pml_localization.core.threads import use_one_thread
 
 use_one_thread()
 

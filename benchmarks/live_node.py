@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from live_support import LOCALIZER, Listener, Sender, cpu_seconds, megabytes, percentiles, running, sleep_until
-from pml_localization.messages import SECOND, Snapshot
+from pml_localization.core.messages import SECOND, Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.running import run_node
 from pml_localization.simulation.scenarios import warehouse_drive

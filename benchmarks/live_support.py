@@ -13,12 +13,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from pml_localization.conversion import pose_from
-from pml_localization.messages import SECOND, Snapshot
+from pml_localization.core.messages import SECOND, Snapshot
+from pml_localization.inputs.conversion import pose_from
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import odometry_message, snapshot_message
-from pml_localization.simulation.locate import locate
 from pml_localization.simulation.scenarios import WAREHOUSE
+from pml_localization.world.locate import locate
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 NAMESPACE = os.environ.setdefault("PML_BENCHMARK_NAMESPACE", f"/benchmark_{os.getpid()}")

@@ -7,7 +7,7 @@ import numpy as np
 import rclpy
 
 from live_support import LOCALIZER, Listener, Sender, megabytes, percentiles, running
-from pml_localization.messages import SECOND, OdometryPose, Snapshot
+from pml_localization.core.messages import SECOND, OdometryPose, Snapshot
 from pml_localization.ros.outgoing import header
 from pml_localization.simulation.scenarios import warehouse_drive
 

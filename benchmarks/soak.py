@@ -12,7 +12,7 @@ import rclpy
 from rclpy.serialization import serialize_message
 
 from live_support import LOCALIZER, Listener, Sender, cpu_seconds, megabytes, percentiles, running, sleep_until
-from pml_localization.messages import SECOND, Snapshot
+from pml_localization.core.messages import SECOND, Snapshot
 from pml_localization.simulation.scenarios import warehouse_drive
 
 FAST = {"simulation.burst_rate": 100.0}  # of each of the four stations

@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pml_localization.threads import use_one_thread
+from pml_localization.core.threads import use_one_thread
 
 use_one_thread()
 

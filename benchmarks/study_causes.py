@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from pml_localization.config.site import GridSettings
-from pml_localization.geometry import Floats
+from pml_localization.core.geometry import Floats
 from pml_localization.simulation.channels import Channel, Rays
 from pml_localization.simulation.drive import Drive
 from pml_localization.study.experiments import PAPER

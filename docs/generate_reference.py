@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pml_localization import limits
 from pml_localization.cli.main import COMMANDS, command_parser
 from pml_localization.config.declaration import Setting, declared
 from pml_localization.config.reader import SETTINGS_CLASSES
+from pml_localization.core import limits
 
 PAGE = Path(__file__).with_name("reference.md")
 _BLOCK = re.compile(r"(<!-- generated: (\w+)([\w ]*) -->\n).*?(<!-- end -->)", re.DOTALL)

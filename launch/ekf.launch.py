@@ -7,9 +7,9 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
+from pml_localization.config.node import NodeSettings
 from pml_localization.config.reader import build, read_parameters
 from pml_localization.errors import ConfigError
-from pml_localization.ros.settings import NodeSettings
 
 # A robot often runs a second filter in the odometry's frame, which would answer to the same names.
 OWN_NAMES = [(name, f"ekf_global/{name}") for name in ("set_pose", "reset", "enable", "toggle")]

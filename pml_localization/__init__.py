@@ -10,10 +10,10 @@ __path__ = extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from .config.reader import load_config
     from .config.site import Config
+    from .core.messages import OdometryPose, PoseEstimate, Snapshot, Velocity
+    from .core.status import Status
     from .errors import ConfigError, InputError, PmlError
     from .localizer import Localizer
-    from .messages import OdometryPose, PoseEstimate, Snapshot, Velocity
-    from .status import Status
 
 __all__ = [
     "Config",
@@ -33,7 +33,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Lazy, so that importing the message costs nothing and a command can limit threads before NumPy loads.
     if name in __all__:
-        for home in ("errors", "messages", "status", "config.site", "config.reader", "localizer"):
+        for home in ("errors", "core.messages", "core.status", "config.site", "config.reader", "localizer"):
             if hasattr(module := import_module(f"{__name__}.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

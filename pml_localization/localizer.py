@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import limits
-from .clock import StampGate
 from .config.site import Config
+from .core import limits
+from .core.geometry import wrap
+from .core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
+from .core.status import Scene, Status
 from .errors import InputError
 from .estimators import make_estimator
 from .estimators.base import Belief, Mount, Observation, Start, search_area
-from .geometry import wrap
-from .messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
-from .odometry import HISTORY, OdometryPath
+from .inputs.odometry import HISTORY, OdometryPath
+from .inputs.time_stamps import StampGate
+from .inputs.validation import odometry_fault, snapshot_fault
 from .radio.burst import SHORT, Burst
 from .radio.receiver import Receiver
-from .screening import odometry_fault, snapshot_fault
-from .status import Scene, Status
 
 _WAITING_VALUES = 1 << 21  # complex numbers in all waiting bursts, which is 32 MB
 _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odometry

@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from pml_localization.threads import use_one_thread
+from pml_localization.core.threads import use_one_thread
 
 _FIRST_LOCK_PORT = 22119  # as ROS's own domain_coordinator has it
 

@@ -10,7 +10,7 @@ import pml_localization
 from drive_support import assert_ends_on_the_truth, changed, feed, field_drive
 from pml_localization import ConfigError, InputError, Localizer, OdometryPose, PoseEstimate, Snapshot, Velocity
 from pml_localization.config.site import ESTIMATORS, Calibration, Station
-from pml_localization.geometry import compose, wrap
+from pml_localization.core.geometry import compose, wrap
 
 DRIVE = field_drive(6)
 MESSAGES = list(DRIVE)

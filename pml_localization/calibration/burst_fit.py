@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import Floats
+from ..core.geometry import Floats
 from ..radio.plane_waves import Paths
 from .sightings import Sightings, toward
 

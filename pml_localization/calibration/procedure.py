@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config.site import Calibration
+from ..core.geometry import LIGHT_SPEED, Complexes, Floats, Indices
 from ..errors import InputError
-from ..geometry import LIGHT_SPEED, Complexes, Floats, Indices
 from ..radio.paths import PathFinder
 from . import wiring
 from .sightings import Sightings

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..config.site import Config
+from ..core.geometry import Floats, Indices, compose
+from ..core.messages import SECOND
 from ..errors import InputError
-from ..geometry import Floats, Indices, compose
-from ..messages import SECOND
 from ..radio.array import AntennaArray
 from ..recordings.bursts import Heard
 from .sightings import Sightings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry import Complexes, Floats, Indices
+from ..core.geometry import Complexes, Floats, Indices
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
 from ..radio.plane_waves import Paths

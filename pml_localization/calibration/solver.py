@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import Complexes
+from ..core.geometry import Complexes
 from ..radio.paths import PathFinder
 from .burst_fit import BurstFit
 from .sightings import Sightings

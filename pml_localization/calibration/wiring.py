@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..geometry import Floats, Indices
+from ..core.geometry import Floats, Indices
 from .sightings import Sightings
 from .solver import phase_uncertainty
 

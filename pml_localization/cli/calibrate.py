@@ -10,18 +10,18 @@ import yaml
 
 from ..calibration.procedure import ON_TARGET, Result, calibrate
 from ..calibration.reference import sight
+from ..config.node import NodeSettings
 from ..config.reader import build, config_from
 from ..config.site import Calibration
-from ..conversion import planar_pose, stamp_ns
+from ..core.geometry import Floats, Indices
 from ..errors import InputError
-from ..geometry import Floats, Indices
+from ..inputs.conversion import planar_pose, stamp_ns
 from ..radio.receiver import Receiver
 from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.message_types import ODOMETRY, POSE_WITH_COVARIANCE
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import read_poses
-from ..ros.settings import NodeSettings
 from . import options
 
 _log = logging.getLogger(__name__)

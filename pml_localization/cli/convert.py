@@ -12,16 +12,16 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..config.reader import build
-from ..conversion import odometry_from
+from ..config.sdr import DriverConfig
+from ..core.messages import SECOND, OdometryPose, Snapshot
 from ..errors import InputError
-from ..messages import SECOND, OdometryPose, Snapshot
+from ..inputs.conversion import odometry_from
 from ..radio.array import AntennaArray
 from ..recordings.bag import Bag
 from ..recordings.bag_writer import write_bag
 from ..recordings.message_types import ODOMETRY
 from ..sdr.driver import Driver
 from ..sdr.recording import SigmfSource
-from ..sdr.settings import DriverConfig
 from .options import add_config_arguments, read_settings
 
 _log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 from ..errors import PmlError
 from ..ros.__main__ import require_ros
-from ..simulation.locate import locate
 from ..simulation.scenarios import WAREHOUSE
+from ..world.locate import locate
 
 _GRACE = 10  # s that a node has to end
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ..config.reader import config_from
-from ..conversion import stamp_ns
+from ..core.geometry import LIGHT_SPEED, Floats, wrap
+from ..core.messages import SECOND
 from ..errors import InputError
-from ..geometry import LIGHT_SPEED, Floats, wrap
-from ..messages import SECOND
+from ..inputs.conversion import stamp_ns
 from ..radio.array import AntennaArray
 from ..radio.paths import PathFinder
 from ..radio.receiver import Receiver

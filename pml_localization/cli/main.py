@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from ..core.threads import use_one_thread
 from ..errors import PmlError
-from ..threads import use_one_thread
 
 PROGRAM = "pml-localization"
 COMMANDS = {

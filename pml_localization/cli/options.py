@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..config.node import NodeSettings
 from ..config.parameter_file import read_parameters
 from ..config.reader import build
 from ..config.site import Config
-from ..conversion import mount_from
 from ..errors import InputError
+from ..inputs.conversion import mount_from
 from ..recordings.bag import Bag
 from ..recordings.message_types import ODOMETRY, SNAPSHOT, VELOCITIES
 from ..recordings.static_frames import static_transform
-from ..ros.settings import NodeSettings
 
 _log = logging.getLogger(__name__)
 

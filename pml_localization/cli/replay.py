@@ -10,16 +10,16 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import conversion
+from ..config.node import NodeSettings
 from ..config.reader import build, config_from
+from ..core.messages import PoseEstimate
 from ..errors import InputError
+from ..inputs import conversion
 from ..localizer import Localizer
-from ..messages import PoseEstimate
 from ..recordings.bag import Bag
 from ..recordings.message_types import CLOCK, ODOMETRY, POSE_WITH_COVARIANCE, SNAPSHOT, VELOCITIES
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import write_poses
-from ..ros.settings import NodeSettings
 from . import options
 
 _log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..config.site import Config
+from ..core.messages import SECOND, PoseEstimate
 from ..errors import InputError
-from ..messages import SECOND, PoseEstimate
 
 _ELLIPSES = 40  # more would hide the route
 _CHI_SQUARE_95 = 5.99  # with two degrees of freedom

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..geometry import Floats
-from ..messages import SECOND
+from ..core.geometry import Floats
+from ..core.messages import SECOND
 from ..radio.array import AntennaArray
 from ..recordings.bursts import Heard
 

@@ -10,14 +10,14 @@ from functools import cache
 from os import PathLike
 from typing import Any, TypeVar, get_args, get_origin
 
-from .. import limits
+from ..core import limits
 from ..errors import ConfigError
-from ..radio.array import AntennaArray
-from ..ros.settings import NodeSettings
-from ..sdr.settings import DriverConfig
-from ..simulation.settings import SimulatorSettings
+from .array_layout import element_positions, element_spacing
 from .declaration import ANY_NAME, declared, entry_names, member_types, setting
+from .node import NodeSettings
 from .parameter_file import read_parameters
+from .sdr import DriverConfig
+from .simulation import SimulatorSettings
 from .site import Config
 from .values import checked
 
@@ -45,7 +45,7 @@ def load_config(*paths: str | PathLike[str]) -> Config:
 def config_from(parameters: Mapping[str, Any]) -> Config:
     """The localizer's settings, with a warning for what is allowed but probably a mistake."""
     if world := build(WorldSettings, parameters).world:
-        from ..simulation.world import read_world
+        from ..world.reader import read_world
 
         stations = read_world(world).stations
         parameters = {**{f"stations.{name}.position": place for name, place in stations.items()}, **parameters}
@@ -56,7 +56,7 @@ def config_from(parameters: Mapping[str, Any]) -> Config:
         raise ConfigError("stations is missing: give each transmitter as stations.<name>.position: [x, y, z]")
     if len(config.stations) > limits.STATIONS:
         raise ConfigError(f"stations has {len(config.stations)} entries: the limit is {limits.STATIONS}")
-    if (spacing := AntennaArray.from_settings(config.array).spacing) > _WIDEST_SPACING:
+    if (spacing := element_spacing(element_positions(config.array))) > _WIDEST_SPACING:
         key = next(name for name in ("positions", "radius", "spacing") if getattr(config.array, name) is not None)
         _log.warning("array.%s puts the elements %g m apart: if it is in millimetres, divide it by 1000", key, spacing)
     if config.array.mount and abs(yaw := config.array.mount[3]) > math.tau:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .. import limits
+from ..core import limits
 from .declaration import setting
 
 ESTIMATORS = ("pseudo_ml_tracking", "pseudo_ml", "max_power", "single_path", "wls")

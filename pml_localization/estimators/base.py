@@ -5,13 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import limits
 from ..config.site import Config
+from ..core import limits
+from ..core.geometry import Floats
+from ..core.status import Scene
 from ..errors import ConfigError
-from ..geometry import Floats
-from ..odometry import Travel
+from ..inputs.odometry import Travel
 from ..radio.burst import Burst
-from ..status import Scene
 
 Area = tuple[float, float, float, float]  # x min, x max, y min, y max
 Mount = tuple[float, float, float, float]  # x, y, z, yaw of the array in the base frame

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
 from ..radio.burst import Burst
 from ..radio.smoothing import SmoothedCovariance
 from .score_sum import ScoreSum

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from ..config.site import Config
-from ..geometry import Complexes, Floats, wrap
+from ..core.geometry import Complexes, Floats, wrap
+from ..core.status import Scene
 from ..radio.array import AntennaArray, UniformLine
 from ..radio.burst import Burst
 from ..radio.plane_waves import PlaneWaveFitter
 from ..radio.smoothing import LEAST_ELEMENTS, SmoothedCovariance, line_steering
-from ..status import Scene
 from .base import Belief, Observation, Start
 from .trial_grid import TrialGrid
 

@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 
 from ..config.site import Config
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
+from ..core.status import Scene
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
 from ..radio.smoothing import LEAST_ELEMENTS
-from ..status import Scene
 from .base import Belief, Observation, Start
 from .trial_grid import TrialGrid
 

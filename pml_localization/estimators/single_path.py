@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import Floats
+from ..core.geometry import Floats
 from ..radio.burst import Burst
 from .score_sum import ScoreSum
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..config.site import Config
-from ..geometry import Floats, Indices, between, compose, wrap
+from ..core.geometry import Floats, Indices, between, compose, wrap
+from ..core.status import Scene
 from ..radio.array import AntennaArray
-from ..status import Scene
 from .base import Belief, Observation, Start
 
 TABLE_SIZE = 2048  # directions; 0.18 degrees apart around a ring, and 0.06 across a line

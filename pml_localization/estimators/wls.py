@@ -8,7 +8,7 @@ also serves an unknown heading, and a line array's two mirrored bearings.
 import numpy as np
 
 from ..config.site import Config
-from ..geometry import Floats
+from ..core.geometry import Floats
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
 from ..radio.plane_waves import PlaneWaveFitter

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import LIGHT_SPEED, Complexes
+from ..core.geometry import LIGHT_SPEED, Complexes
 
 # A matched filter that collects this share of the energy has no carrier offset worth searching for.
 _MATCHED = 0.8

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..geometry import Floats, Indices
+from ..core.geometry import Floats, Indices
 from .array import UniformLine
 from .burst import Burst
 from .plane_waves import Paths, misfit_of

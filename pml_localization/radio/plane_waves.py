@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
 from .array import AntennaArray
 from .burst import Burst
 

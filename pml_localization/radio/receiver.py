@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..config.site import CALIBRATION_FORMAT, Calibration, Config
+from ..core.messages import Snapshot
 from ..errors import ConfigError
-from ..messages import Snapshot
 from .array import AntennaArray
 from .burst import Burst, reduce_burst
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
 from .array import UniformLine
 from .burst import Burst
 

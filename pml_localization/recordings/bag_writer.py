@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from ..conversion import iq_pairs
+from ..core.messages import SECOND, OdometryPose, Snapshot
 from ..errors import InputError
-from ..messages import SECOND, OdometryPose, Snapshot
+from ..inputs.conversion import iq_pairs
 from .message_types import ODOMETRY, SNAPSHOT, typestore
 from .output import replacing
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from tqdm import tqdm
 
 from ..config.site import Config
-from ..conversion import snapshot_from
 from ..errors import InputError
+from ..inputs.conversion import snapshot_from
+from ..inputs.validation import snapshot_fault
 from ..radio.burst import Burst
 from ..radio.receiver import Receiver
-from ..screening import snapshot_fault
 from .bag import Bag
 
 

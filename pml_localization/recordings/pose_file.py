@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.geometry import Floats, Indices, yaw_of
+from ..core.messages import SECOND, PoseEstimate
 from ..errors import InputError
-from ..geometry import Floats, Indices, yaw_of
-from ..messages import SECOND, PoseEstimate
 
 _log = logging.getLogger(__name__)
 

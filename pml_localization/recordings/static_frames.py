@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..conversion import transform_matrix
-from ..geometry import Floats
+from ..core.geometry import Floats
+from ..inputs.conversion import transform_matrix
 from .bag import Bag
 from .message_types import TRANSFORMS
 

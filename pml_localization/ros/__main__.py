@@ -7,8 +7,8 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 
+from ..core.threads import use_one_thread
 from ..errors import PmlError
-from ..threads import use_one_thread
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..status import Status
+from ..core.status import Status
 
 _log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty
 
-from ..conversion import pose_from, velocity_from
+from ..core.geometry import Floats
 from ..errors import ConfigError
-from ..fusion import FilterFeed, is_usable
-from ..geometry import Floats
+from ..inputs.conversion import pose_from, velocity_from
+from .fusion import FilterFeed, is_usable
 from .outgoing import pose_message
 from .running import run_node
 

@@ -7,12 +7,12 @@ import rclpy
 from gz.sim8 import K_NULL_ENTITY, Link, Model, World
 from rclpy.signals import SignalHandlerOptions
 
+from ..core.geometry import Floats
 from ..errors import ConfigError, PmlError
-from ..geometry import Floats
 from ..msg import ArraySnapshot
-from ..simulation import frames
 from ..simulation.plugin import PluginSettings
 from ..simulation.scenarios import Site, read_site_file
+from ..world import frames
 from .outgoing import snapshot_message
 
 _NODE_NAME = "gazebo_radio"

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..messages import SECOND
+from ..core.messages import SECOND
 
 _log = logging.getLogger(__name__)
 

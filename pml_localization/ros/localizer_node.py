@@ -11,15 +11,15 @@ from rclpy.lifecycle import LifecycleNode, State, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from rclpy.validate_topic_name import validate_topic_name
 
+from ..config.node import NodeSettings
 from ..config.reader import WorldSettings, build, config_from
 from ..config.site import Config
+from ..core.status import Status
 from ..errors import ConfigError, PmlError
 from ..localizer import Localizer
-from ..status import Status
 from . import diagnostics
 from .parameters import current_parameters, declare_settings
 from .running import run_node, steady_timer
-from .settings import NodeSettings
 from .wiring import Wiring
 
 

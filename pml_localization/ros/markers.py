@@ -9,8 +9,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ..config.site import Station
-from ..geometry import Floats
-from ..status import Scene
+from ..core.geometry import Floats
+from ..core.status import Scene
 from .outgoing import header
 
 _MOST_HYPOTHESES = 300  # each costs two Python messages

@@ -9,8 +9,8 @@ from geometry_msgs.msg import Point, Pose, PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from ..conversion import iq_pairs, ros_covariance
-from ..messages import SECOND, OdometryPose, PoseEstimate, Snapshot
+from ..core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
+from ..inputs.conversion import iq_pairs, ros_covariance
 from ..msg import ArraySnapshot
 
 # The base is taken to move level at z = 0. A variance of zero would make the covariance singular.

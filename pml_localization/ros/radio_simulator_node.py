@@ -11,20 +11,20 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from ..config.node import NodeSettings
 from ..config.reader import WorldSettings, build
+from ..config.simulation import SimulatorSettings
 from ..config.site import Config
-from ..conversion import stamp_ns
-from ..geometry import between, wrap
-from ..messages import SECOND, OdometryPose, Snapshot
+from ..core.geometry import between, wrap
+from ..core.messages import SECOND, OdometryPose, Snapshot
+from ..inputs.conversion import stamp_ns
 from ..msg import ArraySnapshot
-from ..simulation import frames
 from ..simulation.radio import mount_of
 from ..simulation.scenarios import Site
-from ..simulation.settings import SimulatorSettings
+from ..world import frames
 from .outgoing import header, odometry_message, snapshot_message, transform_message
 from .parameters import declare_settings
 from .running import run_node
-from .settings import NodeSettings
 
 ODOM_FRAME, ARRAY_FRAME = "odom", "array"
 _QUEUE = 100

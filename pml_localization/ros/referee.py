@@ -11,9 +11,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from ..conversion import odometry_from, planar_pose, stamp_ns
+from ..core.messages import SECOND, OdometryPose
 from ..errors import PmlError
-from ..messages import SECOND, OdometryPose
+from ..inputs.conversion import odometry_from, planar_pose, stamp_ns
 
 _TRACKING_TIME = 10 * SECOND  # from the first pose to the end
 _PATIENCE = 120  # s

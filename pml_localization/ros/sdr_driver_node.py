@@ -6,10 +6,10 @@ from contextlib import closing
 from rclpy.node import Node
 
 from ..config.reader import build
+from ..config.sdr import DriverConfig
 from ..errors import PmlError
 from ..msg import ArraySnapshot
 from ..sdr.driver import Driver, open_source
-from ..sdr.settings import DriverConfig
 from .diagnostics import PERIOD, Reporter
 from .outgoing import snapshot_message
 from .parameters import declare_settings

@@ -3,12 +3,12 @@
 from rclpy.node import Node
 from rclpy.time import Time
 
-from ..conversion import mount_from, transform_matrix
+from ..config.node import NodeSettings
+from ..core.geometry import compose, inverse
+from ..core.messages import SECOND, OdometryPose, PoseEstimate
 from ..errors import InputError
-from ..geometry import compose, inverse
-from ..messages import SECOND, OdometryPose, PoseEstimate
+from ..inputs.conversion import mount_from, transform_matrix
 from .outgoing import transform_message
-from .settings import NodeSettings
 
 try:
     import tf2_ros

@@ -12,18 +12,18 @@ from rclpy.node import Node
 from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
 
+from ..config.node import NodeSettings
 from ..config.site import Config
-from ..conversion import initial_pose_from, odometry_from, snapshot_from, velocity_from
+from ..core.messages import PoseEstimate
+from ..core.status import Status
 from ..errors import InputError
+from ..inputs.conversion import initial_pose_from, odometry_from, snapshot_from, velocity_from
 from ..localizer import Localizer
-from ..messages import PoseEstimate
 from ..msg import ArraySnapshot
-from ..status import Status
 from .inlet import Inlet
 from .markers import scene_markers
 from .outgoing import pose_message
 from .running import steady_timer
-from .settings import NodeSettings
 from .transforms import CorrectionBroadcaster, MountLookup
 
 _log = logging.getLogger(__name__)

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from ..config.sdr import Beacon
+from ..core.geometry import Complexes
 from ..errors import ConfigError
-from ..geometry import Complexes
 from .detectors import FEWEST_PILOTS, GUARD
-from .settings import Beacon
 
 _MOST_PILOTS = 4096
 _LONGEST_PILOTS = 0.1  # s; a moving array is no longer the same array after that

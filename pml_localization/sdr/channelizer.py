@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..geometry import Complexes
+from ..core.geometry import Complexes
 
 _FRAME_DURATION = 0.005  # s, at least; resolves the narrowest band's edges
 _FRAME_LIMITS = (256, 1 << 18)

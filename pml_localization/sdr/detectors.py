@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
 from .channelizer import Band
 
 GUARD = 10e3  # Hz beside a beacon that must be empty, since the noise is measured there

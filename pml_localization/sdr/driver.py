@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+from ..config.sdr import DriverConfig
+from ..core.messages import Snapshot
+from ..core.status import Status
 from ..errors import ConfigError, InputError
-from ..messages import Snapshot
 from ..radio.array import AntennaArray
-from ..status import Status
 from .extractor import Extractor
 from .heimdall import HeimdallSource
-from .settings import DriverConfig
 from .source import Clock, Source
 
 _MEMORY = 5.0  # s for which a warning outlasts its cause, and a station may stay silent

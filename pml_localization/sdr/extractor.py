@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geometry import Complexes
-from ..messages import Snapshot
+from ..config.sdr import Beacon, DriverConfig
+from ..core.geometry import Complexes
+from ..core.messages import Snapshot
 from .beacons import check_beacons, pilot_symbols
 from .channelizer import Band, Channelizer
 from .detectors import GUARD, CarrierDetector, Detection, Detector, PilotDetector
-from .settings import Beacon, DriverConfig
 from .source import Block, Tuning
 
 _DYNAMIC_RANGE = 1e9  # more than any receiver has: what is further under the whole band's power is rounding

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
+from ..config.sdr import SAMPLE_RATE
+from ..core import limits
+from ..core.geometry import Complexes
+from ..core.messages import SECOND
 from ..errors import ConfigError, InputError
-from ..geometry import Complexes
-from ..messages import SECOND
-from .settings import SAMPLE_RATE
 from .source import Block, Clock, ClockOffset, Tuning, wrong_channel_count
 
 _LAYOUT = struct.Struct("<II 20x I 8x Q 8x Q I 4x Q 4x I 12x III 124x II 4x I 772x")

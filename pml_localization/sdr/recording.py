@@ -13,10 +13,10 @@ import sigmf
 from sigmf.sigmffile import get_sigmf_filenames
 from sigmf.utils import parse_iso8601_datetime
 
-from .. import limits
+from ..config.sdr import SAMPLE_RATE, SdrSettings
+from ..core import limits
+from ..core.messages import SECOND
 from ..errors import InputError
-from ..messages import SECOND
-from .settings import SAMPLE_RATE, SdrSettings
 from .source import Block, Clock, Source, Tuning, wrong_channel_count
 
 _BLOCK_DURATION = 0.05  # s

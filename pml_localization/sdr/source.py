@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..core.geometry import Complexes
+from ..core.messages import SECOND
 from ..errors import InputError
-from ..geometry import Complexes
-from ..messages import SECOND
 
 Clock = Callable[[], int]  # the time in nanoseconds
 

@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 import zmq
 
+from ..config.sdr import SdrSettings
+from ..core.messages import SECOND
 from ..errors import ConfigError, InputError
-from ..messages import SECOND
-from .settings import SdrSettings
 from .source import Block, Clock, ClockOffset, Tuning, wrong_channel_count
 
 # With "Pass Tags" a message starts with a mark, the number of items before it, and a count of tags (`tag_headers.cc`).

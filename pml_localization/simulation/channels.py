@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from ..config.site import Numbers
-from ..geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats
+from ..world.walls import Walls
 from .tracing import Tracer
-from .walls import Walls
 
 
 @dataclass(frozen=True, eq=False)

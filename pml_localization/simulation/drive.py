@@ -8,14 +8,14 @@ from itertools import count, takewhile
 
 import numpy as np
 
+from ..config.simulation import Simulation
 from ..config.site import Config
-from ..geometry import Floats
-from ..messages import SECOND, OdometryPose, Snapshot
-from . import frames
+from ..core.geometry import Floats
+from ..core.messages import SECOND, OdometryPose, Snapshot
+from ..world import frames
 from .channels import Channel
 from .radio import Radio, mount_of, on_floor
 from .route import Route
-from .settings import Simulation
 from .wheels import Wheels
 
 

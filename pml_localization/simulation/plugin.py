@@ -8,14 +8,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from ..config.node import NodeSettings
 from ..config.reader import WorldSettings, build
 from ..errors import ConfigError
-from ..ros.settings import NodeSettings
-from .locate import require
+from ..world.locate import require
+from ..world.sdf import parse
 from .radio import mount_setting
 from .route import Route
 from .scenarios import Site, read_site_file
-from .sdf import parse
 
 ROBOT = "package://pml_localization/worlds/pml_robot/model.sdf"
 _NAMESPACE = re.compile(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)

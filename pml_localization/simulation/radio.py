@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..config.simulation import Simulation
 from ..config.site import Config, Numbers
+from ..core.geometry import LIGHT_SPEED, Floats
+from ..core.messages import SECOND, Snapshot
 from ..errors import ConfigError
-from ..geometry import LIGHT_SPEED, Floats
-from ..messages import SECOND, Snapshot
 from ..radio.array import AntennaArray
-from . import frames
+from ..world import frames
 from .channels import Channel
-from .settings import Simulation
 
 SYMBOLS = 16
 _WEAKEST = 0.25  # signal over noise power, below which a burst goes unnoticed

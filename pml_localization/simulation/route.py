@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.simulation import Simulation
+from ..core.geometry import Floats, between, wrap
 from ..errors import ConfigError
-from ..geometry import Floats, between, wrap
-from .settings import Simulation
 
 
 @dataclass(frozen=True, eq=False)

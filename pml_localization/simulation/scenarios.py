@@ -12,16 +12,16 @@ import numpy as np
 
 from ..config.parameter_file import read_parameters
 from ..config.reader import WorldSettings, build, config_from
+from ..config.simulation import Simulation, SimulatorSettings, WheelErrors
 from ..config.site import ArraySettings, Config, InitialPose, OdometrySettings, Station
-from ..geometry import LIGHT_SPEED
+from ..core.geometry import LIGHT_SPEED
+from ..world.locate import require
+from ..world.reader import read_world
+from ..world.walls import Walls
 from .channels import Channel, GeometricChannel, PaperChannel
 from .drive import Drive
-from .locate import require
 from .radio import Radio
 from .route import Route
-from .settings import Simulation, SimulatorSettings, WheelErrors
-from .walls import Walls
-from .world import read_world
 
 _log = logging.getLogger(__name__)
 

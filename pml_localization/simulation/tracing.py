@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..geometry import Complexes, Floats
-from .walls import Faces, Walls
+from ..core.geometry import Complexes, Floats
+from ..world.walls import Faces, Walls
 
 _PERMITTIVITY = 7.0  # relative; reinforced concrete, which gives back 45 % of the amplitude head-on
 _LEAKAGE = 0.08  # amplitude that passes one box: -22 dB, the middle of what blocked links lose indoors

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..geometry import Floats, compose, wrap
-from .settings import WheelErrors
+from ..config.simulation import WheelErrors
+from ..core.geometry import Floats, compose, wrap
 
 
 class Wheels:

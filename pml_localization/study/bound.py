@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..config.simulation import WheelErrors
 from ..config.site import Config, Numbers
+from ..core.geometry import Floats, wrap
 from ..estimators.base import Start
-from ..geometry import Floats, wrap
 from ..radio.array import AntennaArray
 from ..simulation.channels import Channel, Rays
 from ..simulation.radio import SYMBOLS, mount_of, on_floor
-from ..simulation.settings import WheelErrors
 
 _UP = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])  # v @ _UP is how v moves for each radian of yaw
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import LIGHT_SPEED
+from ..core.geometry import LIGHT_SPEED
 from ..simulation.drive import Drive
 
 # The paper's channel: a coherence time of 325 us at 512 Hz of Doppler spread, and 250 kHz at a delay spread of 677 ns.

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..config.site import ESTIMATORS
-from ..geometry import Floats
+from ..core.geometry import Floats
 from .runner import Result, rmse
 
 _BOUND = "bound"

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 from tqdm import tqdm
 
-from ..geometry import Floats
+from ..core.geometry import Floats
 from .experiments import Experiment
 from .trial import Trial, run_trial, scored_times
 

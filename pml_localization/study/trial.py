@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import LIGHT_SPEED, Floats
+from ..core.geometry import LIGHT_SPEED, Floats
+from ..core.messages import SECOND, PoseEstimate, Snapshot
 from ..localizer import Localizer
-from ..messages import SECOND, PoseEstimate, Snapshot
 from ..simulation.drive import Drive
 from .bound import Bound, DirectPathTap
 

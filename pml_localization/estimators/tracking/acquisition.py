@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...geometry import Floats
-from ...odometry import Travel
-from ...status import Scene
+from ...core.geometry import Floats
+from ...core.status import Scene
+from ...inputs.odometry import Travel
 from ..base import Belief, Start
 from .candidates import Candidates
 from .finder import Finder

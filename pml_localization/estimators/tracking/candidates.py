@@ -4,8 +4,8 @@ from copy import copy
 
 import numpy as np
 
-from ...geometry import Floats, wrap
-from ...odometry import Travel
+from ...core.geometry import Floats, wrap
+from ...inputs.odometry import Travel
 from .motion import GYRO, WHEELS, Motion
 from .search import Findings
 from .sighting import SCATTER, Sighting

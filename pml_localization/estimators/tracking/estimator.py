@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...config.site import Config
+from ...core.status import Scene
 from ...radio.array import AntennaArray
-from ...status import Scene
 from ..base import Belief, Observation, Start, search_area
 from .acquisition import Acquisition
 from .finder import Finder

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator
 from functools import partial
 
-from ...odometry import Travel
+from ...inputs.odometry import Travel
 from ..base import Start
 from .motion import Motion
 from .prior import Prior

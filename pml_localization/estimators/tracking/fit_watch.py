@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...geometry import Floats
+from ...core.geometry import Floats
 
 _MEMORY, _JUDGE_EVERY = 300.0, 20.0  # independent bursts
 _STANDS_OUT = 2.5  # times the median channel's misfit; echoes raise that of all channels alike

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ...geometry import Floats
-from ...odometry import Travel
-from ...status import Bearings, Scene
+from ...core.geometry import Floats
+from ...core.status import Bearings, Scene
+from ...inputs.odometry import Travel
 from ..base import Belief
 from .links import Links
 from .motion import Motion

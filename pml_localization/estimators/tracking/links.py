@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.site import Config
-from ...geometry import Complexes, Floats
+from ...core.geometry import Complexes, Floats
 from ...radio.array import AntennaArray
 from ...radio.paths import PathFinder
 from ...radio.plane_waves import USUAL_ELEVATION, Paths

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...geometry import Floats, Indices, wrap
+from ...core.geometry import Floats, Indices, wrap
 from ..base import Belief
 from .motion import KIND_CHANCES, KINDS, STATES, SYSTEMATIC_VARIANCES, TURN_SCALE, diagonals
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ...config.site import OdometrySettings
-from ...geometry import Floats, Indices
-from ...odometry import Travel
+from ...core.geometry import Floats, Indices
+from ...inputs.odometry import Travel
 
 SCALE, TURN_SCALE, TURN_RATE, STATES = 3, 4, 5, 6
 _SYSTEMATIC = np.array([0.02, 0.02, 0.0025])  # their standard deviations: two shares, and rad/s while driving

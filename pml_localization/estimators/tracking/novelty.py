@@ -4,8 +4,8 @@ import cmath
 
 import numpy as np
 
-from ...geometry import Complexes
-from ...odometry import Travel
+from ...core.geometry import Complexes
+from ...inputs.odometry import Travel
 
 _DECORRELATION = 4.0  # wavelengths that the array moves before its multipath is new
 _TURN_REACH = 2.0  # wavelengths of travel that a radian of turning is worth

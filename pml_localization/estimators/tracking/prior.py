@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ...geometry import Floats, wrap
-from ...odometry import Travel
+from ...core.geometry import Floats, wrap
+from ...inputs.odometry import Travel
 from ..base import Start
 from .motion import KIND_CHANCES, Motion
 from .stretch import BEARING_STEP, BEARINGS

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry import wrap
-from ...odometry import Travel
+from ...core.geometry import wrap
+from ...inputs.odometry import Travel
 from ..base import Belief
 from .follower import Follower
 from .links import Links

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...geometry import Floats
+from ...core.geometry import Floats
 from .motion import Motion
 from .prior import Prior
 from .station_map import StationMap

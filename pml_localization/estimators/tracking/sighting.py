@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from ...geometry import Complexes, Floats
-from ...odometry import Travel
+from ...core.geometry import Complexes, Floats
+from ...inputs.odometry import Travel
 
 # Scatter is the error from echoes too close to the direct path to be told from it, in beamwidths.
 SCATTER = 0.3  # until it has been learnt

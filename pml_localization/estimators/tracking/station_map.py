@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...geometry import Floats
+from ...core.geometry import Floats
 from .stretch import image_chances
 
 # Chances on a cluttered site: that a station is out of view at first, and that it goes out with the next stretch.

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...geometry import Floats
-from ...odometry import Travel
+from ...core.geometry import Floats
+from ...inputs.odometry import Travel
 from .sighting import TABLE, Sighting
 
 BEARINGS = 180

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry import Floats, Indices
-from ...odometry import Travel
+from ...core.geometry import Floats, Indices
+from ...inputs.odometry import Travel
 from ..base import Belief
 from .mixture import Mixture
 from .motion import KIND_CHANCES, KINDS, SCALE, STATES, SYSTEMATIC_VARIANCES, Motion, diagonals

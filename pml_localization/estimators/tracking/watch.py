@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...geometry import between, compose
+from ...core.geometry import between, compose
 from ..base import Belief, Start
 from .candidates import Candidates
 from .finder import Finder

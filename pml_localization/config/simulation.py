@@ -1,0 +1,57 @@
+"""The simulator's settings, under `simulation.` in the site file."""
+
+from dataclasses import dataclass, field
+
+from ..core import limits
+from .declaration import setting
+from .site import Numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheelErrors:
+    scale: float = setting("Share by which distances read too long.", 0.02, limits=(-0.5, 0.5))
+    turn_scale: float = setting("Share by which turns read too large.", -0.02, limits=(-0.5, 0.5))
+    turn_bias: float = setting("False turn rate while the robot moves.", 0.002, unit="rad/s", limits=(-1, 1))
+    translation_noise: float = setting(
+        "Standard deviation that one metre of travel adds to the distance.", 0.02, unit="m", limits=(0, 10)
+    )
+    rotation_noise: float = setting(
+        "Standard deviation that one metre of travel, or one radian of turning, adds to the heading.",
+        0.004,
+        unit="rad",
+        limits=(0, 1),
+    )
+    speed_noise: float = setting("Standard deviation of each speed reading, as a share of it.", 0.0, limits=(0, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    channel: str = setting(
+        "`geometric` traces the walls of `world`; `paper` redraws strong echoes for every burst.",
+        "geometric",
+        choices=("geometric", "paper"),
+    )
+    carrier_frequency: float = setting("Of every station.", 5.9e9, unit="Hz", limits=limits.CARRIER)
+    burst_rate: float = setting("Bursts of each station.", 10.0, unit="Hz", limits=(0.01, 1000))
+    phase_error: float = setting("Standard deviation of the elements' phases.", 0.035, unit="rad", limits=(0, 7))
+    gain_error: float = setting("Standard deviation of the elements' log gains.", 0.03, limits=(0, 2))
+    seed: int = setting("Of every random draw.", 0, limits=(0, 2**31))
+    route: Numbers | None = setting(
+        "x, y of each waypoint of a loop. The robot drives straight between them and turns on the spot.",
+        None,
+        unit="m",
+        limits=(-limits.COORDINATE, limits.COORDINATE),
+    )
+    speed: float = setting("Between waypoints.", 1.0, unit="m/s", limits=(0.01, 100))
+    turn_rate: float = setting("At a waypoint.", 0.8, unit="rad/s", limits=(0.01, 100))
+    stop: float = setting("Wait at each waypoint.", 0.0, unit="s", limits=(0, 3600))
+    follow: bool = setting(
+        "Take the true pose from the topic `ground_truth` in place of driving `route`, and publish snapshots only.",
+        False,
+    )
+    odometry: WheelErrors = field(default_factory=WheelErrors)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorSettings:
+    simulation: Simulation = field(default_factory=Simulation)

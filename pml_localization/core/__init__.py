@@ -1,0 +1,1 @@
+"""The messages, geometry and limits that every other folder uses."""

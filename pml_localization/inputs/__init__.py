@@ -1,0 +1,1 @@
+"""Takes messages in: conversion from ROS, validation, time stamps and odometry."""

@@ -1,0 +1,59 @@
+"""Finds what makes a message unusable. Each cause is counted under its own text."""
+
+import math
+from collections.abc import Container
+
+import numpy as np
+
+from ..core import limits
+from ..core.geometry import Complexes
+from ..core.messages import OdometryPose, Snapshot, Velocity
+from .odometry import TOP_SPEED, TOP_TURN_RATE
+
+_AMPLITUDES = (1e-30, 1e30)  # beyond these the powers of a burst leave the range of floating point
+_CLIPPED_SHARE = 0.05  # of the I and Q values; an unclipped burst reaches its peak once
+
+
+def odometry_fault(message: OdometryPose | Velocity) -> str | None:
+    if isinstance(message, Velocity):
+        plausible = math.hypot(message.forward, message.left) <= TOP_SPEED and abs(message.turn) <= TOP_TURN_RATE
+    else:
+        plausible = all(abs(value) <= limits.COORDINATE for value in (message.x, message.y, message.yaw))
+    return None if plausible else "odometry with an impossible value"
+
+
+def snapshot_fault(snapshot: Snapshot, elements: int, stations: Container[str]) -> str | None:
+    samples, pilots = np.asarray(snapshot.samples), snapshot.pilots
+    if snapshot.station not in stations:
+        return "snapshot from an unknown station"
+    if snapshot.stamp_ns <= 0:
+        return "snapshot with a zero stamp"
+    if not limits.CARRIER[0] <= snapshot.carrier_frequency <= limits.CARRIER[1]:
+        return "snapshot with an impossible carrier_frequency"
+    if samples.ndim != 2 or len(samples) != elements or not samples.size:
+        return "snapshot of the wrong size"
+    if samples.shape[1] > limits.SAMPLES or samples.size > limits.SNAPSHOT_VALUES:
+        return "snapshot over the size limit"
+    if pilots is not None and (np.shape(pilots) != samples.shape[1:] or not _in_range(np.abs(pilots).max())):
+        return "snapshot with unusable pilots"
+    values = np.abs(np.array([samples.real, samples.imag]))
+    peak = values.max()
+    if not _in_range(peak):
+        return "snapshot of zeros" if peak < 1 else "snapshot with an impossible value"
+    at_peak = values == peak
+    if np.count_nonzero(at_peak) > max(_CLIPPED_SHARE * values.size, 3) and _is_clipped(samples, at_peak):
+        return "snapshot with clipped samples"
+    return None
+
+
+def _in_range(amplitude: float) -> bool:
+    return bool(_AMPLITUDES[0] < amplitude < _AMPLITUDES[1])
+
+
+def _is_clipped(samples: Complexes, at_peak: np.ndarray) -> bool:
+    """A noiseless simulation also meets its peak often: on one element, or on all with one modulus."""
+    if np.count_nonzero(at_peak.any(axis=(0, 2))) < 2:
+        return False
+    modulus = np.abs(samples)
+    one_wave = np.ptp(modulus) < 1e-5 * modulus.max() and (not at_peak.all() or (samples == samples[0]).all())
+    return not one_wave

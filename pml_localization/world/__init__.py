@@ -1,0 +1,1 @@
+"""Reads the walls and stations of an SDF world."""

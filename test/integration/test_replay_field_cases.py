@@ -1,0 +1,185 @@
+"""Faults that users of ROS localizers and direction finders report, against `replay` with the default estimator.
+
+Those of the bag and the configuration are in test_bag.py, test_replay.py and test_parameter_file.py.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from drive_support import (
+    ELLIPSE_95,
+    MISWIRINGS,
+    OPEN_FIELD,
+    assert_ends_on_the_truth,
+    assert_never_confidently_wrong,
+    between_seconds,
+    changed,
+    drive_of,
+    errors_of,
+    field_drive,
+    only_stations,
+)
+from pml_localization import OdometryPose, PoseEstimate, Snapshot
+from pml_localization.cli.main import main
+from pml_localization.core.geometry import between
+from pml_localization.core.messages import SECOND
+from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
+from pml_localization.recordings.message_types import ODOMETRY, SNAPSHOT, typestore
+from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
+
+
+@pytest.fixture
+def replay(tmp_path, capsys):
+    def run(messages, changes=None):
+        """Records the messages in the order given. Returns the poses, and what the command said."""
+        bag, site, output = tmp_path / "bag", tmp_path / "site.yaml", tmp_path / "poses.csv"
+        with Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+            topics = {SNAPSHOT: "/snapshots", ODOMETRY: "/odom"}
+            connections = {
+                kind: writer.add_connection(name, kind, typestore=typestore()) for kind, name in topics.items()
+            }
+            for index, each in enumerate(messages):
+                message = snapshot_message(each, "array") if isinstance(each, Snapshot) else odometry_message(each)
+                kind = message.__msgtype__
+                writer.write(connections[kind], SECOND + index, typestore().serialize_cdr(message, kind))
+        parameters = read_site_file(WAREHOUSE) | OPEN_FIELD | (changes or {})
+        given = {key: value for key, value in parameters.items() if value is not None}
+        site.write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
+        assert main(["replay", str(bag), "--config", str(site), "--output", str(output)]) == 0
+        table = np.array([line.split(",") for line in output.read_text().splitlines()[1:]], float)
+        covariance = [[4, 5, 6], [5, 7, 8], [6, 8, 9]]
+        return [
+            PoseEstimate(round(row[0] * SECOND), *row[1:4], row[covariance]) for row in table
+        ], capsys.readouterr().err
+
+    return run
+
+
+@pytest.mark.parametrize("delay", [0.5, -0.5])
+def test_late_and_early_snapshots_are_used_at_their_capture_time(replay, delay):
+    drive, messages = drive_of(8)
+    poses, _ = replay(sorted(messages, key=lambda m: m.stamp_ns + isinstance(m, Snapshot) * delay * SECOND))
+    assert_ends_on_the_truth(poses, drive, within=0.3)
+
+
+def test_swapped_snapshots_and_shared_stamps_repeat_no_stamp(replay):
+    drive, messages = drive_of(8)
+    shared = changed(messages, Snapshot, lambda m: replace(m, stamp_ns=m.stamp_ns // 10**8 * 10**8))
+    late = sorted(shared, key=lambda m: m.stamp_ns + 0.25 * SECOND * (getattr(m, "station", "") == "east"))
+    poses, said = replay(late)
+    assert_ends_on_the_truth(poses, drive)
+    assert "warning" not in said
+
+
+def test_a_clock_that_jumps_back_resets_and_says_so(replay):
+    drive, messages = drive_of(8)
+    poses, said = replay([replace(m, stamp_ns=m.stamp_ns + 32 * SECOND) for m in messages] + list(messages))
+    assert "clock jumped back: by 40.0 s" in said
+    assert_ends_on_the_truth(between_seconds(poses, drive, 0, 9), drive)
+
+
+@pytest.mark.parametrize("stamp", [0, 1_700_000_000])
+def test_both_clocks_are_given_when_they_differ(replay, stamp):
+    poses, said = replay(changed(drive_of(1)[1], Snapshot, lambda m: replace(m, stamp_ns=stamp * SECOND)))
+    assert not poses
+    assert f"stamped {stamp}.000 s and the latest odometry 1001.000 s" in said
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_odometry_may_start_late_pause_and_restart_at_zero(replay, restarts):
+    drive, messages = drive_of(36)
+    resumed = next(m for m in messages if isinstance(m, OdometryPose) and drive.seconds(m.stamp_ns) >= 21)
+
+    def restarted(odometry):
+        pose = between([resumed.x, resumed.y, resumed.yaw], [odometry.x, odometry.y, odometry.yaw])
+        return (
+            OdometryPose(odometry.stamp_ns, *pose) if restarts and odometry.stamp_ns >= resumed.stamp_ns else odometry
+        )
+
+    def is_sent(message):
+        return (
+            isinstance(message, Snapshot)
+            or 10 <= drive.seconds(message.stamp_ns) < 18
+            or message.stamp_ns >= resumed.stamp_ns
+        )
+
+    poses, said = replay(changed(filter(is_sent, messages), OdometryPose, restarted))
+    assert_ends_on_the_truth(poses, drive)
+    assert ("odometry jump" in said) == restarts
+
+
+def test_spoilt_messages_are_dropped_and_counted_by_cause(replay):
+    drive, messages = drive_of(8)
+    snapshot, odometry = (next(m for m in messages[150:] if isinstance(m, kind)) for kind in (Snapshot, OdometryPose))
+    limit = np.abs(snapshot.samples).max() / 3
+    spoilt = {
+        "odometry with an impossible value (3)": [replace(odometry, x=v) for v in (np.nan, 1e256, -np.inf)],
+        "snapshot with an impossible value (1)": [replace(snapshot, samples=snapshot.samples * np.nan)],
+        "snapshot of zeros (1)": [replace(snapshot, samples=snapshot.samples * 0)],
+        "snapshot with clipped samples (1)": [
+            replace(
+                snapshot,
+                samples=snapshot.samples.real.clip(-limit, limit) + 1j * snapshot.samples.imag.clip(-limit, limit),
+            )
+        ],
+        "snapshot of the wrong size (1)": [replace(snapshot, samples=snapshot.samples[:5])],
+        "snapshot from an unknown station (1)": [replace(snapshot, station="gate")],
+    }
+    poses, said = replay([*messages[:150], *(each for group in spoilt.values() for each in group), *messages[150:]])
+    assert_ends_on_the_truth(poses, drive)
+    assert [cause for cause in [*spoilt, "'gate'"] if cause not in said] == []
+
+
+@pytest.mark.parametrize("miswire", MISWIRINGS)
+def test_a_miswired_array_is_a_poor_fit(replay, miswire):
+    drive, messages = drive_of(16)
+    poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=miswire(m.samples))))
+    assert_never_confidently_wrong(poses, drive)
+    assert "poor fit" in said
+
+
+@pytest.mark.parametrize(("angle", "site"), [(40, {}), (0, {"stations.north.position": [10.0, 23.4, 4.0]})])
+def test_a_reflected_or_misplaced_station_is_discounted_and_named(replay, angle, site):
+    drive = drive_of(16)[0].reflected("north", at=6, seconds=10, angle=math.radians(angle))
+    poses, said = replay(drive, site)
+    assert_ends_on_the_truth(poses, drive)
+    assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.85
+    assert "station discounted: north" in said
+
+
+def test_parking_for_five_minutes_in_a_bias_does_not_collapse_the_covariance(replay):
+    drive = replace(field_drive(308, {"simulation.burst_rate": 2.0}), odometry_rate=2).parked(at=8, seconds=300)
+    poses, _ = replay(drive.reflected("north", at=8, seconds=300, angle=math.radians(10)))
+    assert_ends_on_the_truth(poses, drive)
+    assert np.trace(poses[-1].covariance) > 0.8 * np.trace(between_seconds(poses, drive, 9)[0].covariance)
+
+
+def test_driving_straight_at_a_single_station_gives_no_pose_even_with_a_heading(replay):
+    site = only_stations("east") | {
+        "simulation.route": [5.0, 14.0, 30.0, 14.0],
+        "stations.east.position": [35.4, 14.0, 0.8],
+    }
+    poses, said = replay(field_drive(12, site), site | {"initial_pose.yaw": 0.0})
+    assert not poses
+    assert "needs motion across the line to the station" in said
+
+
+def test_huge_snapshots_are_used(replay):
+    drive, messages = drive_of(1)
+    snapshot = next(message for message in messages if isinstance(message, Snapshot))
+    huge = replace(snapshot, samples=np.tile(snapshot.samples, 4096), pilots=None)
+    x, y, yaw = drive.truth(drive.start_ns).tolist()
+    odometry = [message for message in messages if isinstance(message, OdometryPose)]
+    poses, _ = replay([huge, *odometry], {"initial_pose.position": [x, y], "initial_pose.yaw": yaw})
+    assert [pose.stamp_ns for pose in poses] == [huge.stamp_ns]
+
+
+def test_a_spacing_in_millimetres_is_named(replay):
+    _, said = replay(drive_of(1)[1], {"array.spacing": 25.0})
+    assert "array.spacing" in said
+    assert "metres" in said

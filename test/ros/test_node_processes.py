@@ -1,0 +1,123 @@
+"""The executables as a user starts them: from files, through `ros2 launch`, and as the demo."""
+
+import signal
+import sys
+import time
+
+import psutil
+import pytest
+
+from localizer_rig import as_ros  # skips without ROS
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+
+from pml_localization.core.messages import Snapshot
+from pml_localization.msg import ArraySnapshot
+from pml_localization.simulation.scenarios import warehouse_drive
+from processes import ROOT, launch_command, needs_launch, node_command, wait_until
+
+SITE = ROOT / "config" / "warehouse.yaml"
+NO_THREAD_VARIABLES = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"])
+SMALL_SITE = """/**:
+  ros__parameters:
+    array: {shape: linear, count: 8, spacing: 0.025, mount: [0, 0, 1, 0]}
+    stations:
+      7: {position: [0, 5, 2]}
+"""
+
+
+def parameter(probe, node, name):
+    return probe.call(GetParameters, f"{node}/get_parameters", names=[name]).values[0]
+
+
+def test_the_demo_localizes(start):
+    demo = start(sys.executable, "-c", "from pml_localization.cli.main import main; exit(main())", "demo")
+    nodes = wait_until(lambda: len(children := psutil.Process(demo.popen.pid).children()) == 2 and children)
+    assert demo.wait() == 0
+    assert "Localized: the RMS error is 0." in demo.output
+    assert not any(node.is_running() for node in nodes)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_node_quietly_even_when_it_is_repeated(start, number):
+    node = start(*node_command("localizer", SITE))
+    node.wait_for("no snapshots")
+    while node.running:
+        node.popen.send_signal(number)
+        time.sleep(0.005)
+    assert node.wait() == 0
+    assert all(line.startswith("[INFO]") for line in node.output.splitlines())
+
+
+def test_linear_algebra_keeps_to_one_thread(start):
+    """OpenBLAS starts its threads as it loads, and only then reads how many to start."""
+    script = (
+        "import os, sys; from pml_localization.ros.__main__ import localizer;"
+        "sys.addaudithook(lambda event, what: event == 'import' and what[0] == 'numpy'"
+        " and print('threads:', os.environ.get('OPENBLAS_NUM_THREADS'))); localizer()"
+    )
+    node = start(sys.executable, "-c", script, **NO_THREAD_VARIABLES)
+    node.wait_for("threads:")
+    assert node.output.startswith("threads: 1")
+
+
+def test_a_file_is_read_as_meant(start, probe, tmp_path):
+    text = (
+        SMALL_SITE.replace("/**", "/robot/localizer")
+        + "    calibration.carrier_frequency: 868e6\n    max_paths: null\n"
+    )
+    (tmp_path / "site.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    start(*node_command("localizer", tmp_path / "site.yaml", namespace="/robot")).wait_for("no snapshots")
+    assert list(parameter(probe, "/robot/localizer", "stations.7.position").double_array_value) == [0, 5, 2]
+    assert parameter(probe, "/robot/localizer", "calibration.carrier_frequency").double_value == 868e6
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("spacing", "spaceing", "did you mean array.spacing?"),
+        ("    stations:\n      7: {position: [0, 5, 2]}\n", "", "stations is missing"),
+        ("    stations", "    search_area: [0, 10000, 0, 10000]\n    stations", "the limit is 2000 m"),
+        ("    stations", "    calibration.phase: [0.0, 0.1]\n    stations", "calibration.phase has 2 entries"),
+        ("[0, 5, 2]", "[0, 5.5, 2]", "write 5 as 5.0"),
+        ("    array", "\tarray", "not tabs"),
+        ("/**", "/robot/localizer", "none for /localizer"),
+    ],
+)
+def test_a_bad_file_is_refused_by_name(start, tmp_path, old, new, named):
+    (tmp_path / "site.yaml").write_text(SMALL_SITE.replace(old, new))
+    node = start(*node_command("localizer", tmp_path / "site.yaml"))
+    assert node.wait() == 1
+    assert named in node.output
+    assert "Traceback" not in node.output
+
+
+def test_a_spacing_in_millimetres_is_warned_of(start):
+    start(*node_command("localizer", SITE, **{"array.spacing": 25})).wait_for("millimetres")
+
+
+@needs_launch
+def test_the_launch_file_takes_a_namespace_and_topic_names(start, probe):
+    topics = {"snapshots_topic": "radio/bursts", "odom_topic": "/wheels", "pose_topic": "where"}
+    command = launch_command("localization.launch.py", params_file=SITE, namespace="a", use_sim_time="true", **topics)
+    launch = start(*command)
+    poses = probe.collect(PoseWithCovarianceStamped, "/a/where")
+    reports = probe.collect(DiagnosticArray, "/diagnostics")
+    snapshots, odometry = probe.publisher(ArraySnapshot, "/a/radio/bursts"), probe.publisher(Odometry, "/wheels")
+    messages = iter(warehouse_drive())
+
+    def feed():
+        message = next(messages)
+        (snapshots if isinstance(message, Snapshot) else odometry).publish(as_ros(message))
+        return poses and reports
+
+    probe.until(feed)
+    assert reports[0].status[0].name == "a/localizer: localization"
+    assert parameter(probe, "/a/localizer", "use_sim_time").bool_value
+    assert launch.stop() == 0
+    assert "process has finished cleanly" in launch.output
+    assert "Traceback" not in launch.output

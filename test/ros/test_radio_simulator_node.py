@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+import ros_support  # noqa: F401  (skips without ROS)
+
+# isort: split
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
+from visualization_msgs.msg import Marker
+
+from pml_localization import OdometryPose, Snapshot
+from pml_localization.core.messages import SECOND
+from pml_localization.inputs.conversion import odometry_from, snapshot_from, stamp_ns
+from pml_localization.msg import ArraySnapshot
+from pml_localization.ros.outgoing import header, odometry_message
+from pml_localization.simulation.radio import mount_of, on_floor
+from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
+from processes import ROOT, node_command
+
+SITE = ROOT / "config/warehouse.yaml"
+
+
+def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_back(start, probe):
+    process = start(*node_command("radio_simulator", SITE, use_sim_time=True))
+    snapshots, odometry, truth = (
+        probe.collect(*topic)
+        for topic in [(ArraySnapshot, "snapshots"), (Odometry, "odom"), (Odometry, "ground_truth")]
+    )
+    walls = probe.collect(Marker, "walls", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+    clock, now = probe.publisher(Clock, "/clock"), 100 * SECOND
+
+    def tick():
+        nonlocal now
+        now += SECOND // 50
+        clock.publish(Clock(clock=header(now, "").stamp))
+        return now
+
+    probe.until(lambda: tick() and walls and snapshots and odometry and truth)
+    assert len(walls[0].points) == 10 * 24
+
+    now = SECOND  # every subscription is connected by now, so this run is heard from its start
+    probe.until(lambda: SECOND < stamp_ns(truth[-1].header.stamp) < 100 * SECOND or not tick())
+    runs = lambda: [[each for each in topic if each.header.stamp.sec < 100] for topic in (snapshots, odometry, truth)]  # noqa: E731
+    probe.until(lambda: tick() and min(map(len, runs())) > 25)
+    heard, wheels, true = runs()
+    drive = warehouse_drive(1)
+    first = next(each for each in drive if isinstance(each, Snapshot))
+    assert np.array_equal(snapshot_from(heard[0]).samples, first.samples)
+    assert (odometry_from(true[25]).x, odometry_from(true[25]).y) == pytest.approx((18, 10))
+    assert sum(each.twist.twist.linear.x for each in wheels[:26]) / 25 == pytest.approx(
+        odometry_from(wheels[25]).x, abs=1e-3
+    )
+    assert process.stop() == 0
+
+
+def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
+    process = start(*node_command("radio_simulator", SITE, **{"simulation.follow": True}))
+    snapshots, truth = probe.collect(ArraySnapshot, "snapshots"), probe.publisher(Odometry, "ground_truth")
+    stamps = iter(range(SECOND, 10**15, SECOND // 10))
+
+    def send(x):
+        truth.publish(odometry_message(OdometryPose(next(stamps), x, 3.0, 2.0), "map", "base_link"))
+
+    probe.until(lambda: send(np.nan) or "ground_truth holds no valid pose" in process.output)
+    probe.until(lambda: send(25.0) or len(snapshots) >= 4)
+    site, heard = Site.from_parameters(read_site_file(WAREHOUSE)), snapshot_from(snapshots[0])
+    expected = site.radio().hear(0, heard.station, on_floor([25, 3, 2]) @ mount_of(site.config))
+    one, other = (each.samples @ each.pilots.conj() for each in (heard, expected))
+    assert abs(np.vdot(one, other)) > 0.99 * np.linalg.norm(one) * np.linalg.norm(other)
+    assert probe.node.count_publishers("/odom") == 0
+    assert process.stop() == 0
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"world": "absent.sdf"}, "there is no world file absent.sdf"),
+        ({"simulation.route": [1.0, 2.0]}, "simulation.route"),
+    ],
+)
+def test_a_bad_site_ends_it_with_one_line(start, parameters, cause):
+    process = start(*node_command("radio_simulator", SITE, **parameters))
+    assert process.wait() == 1
+    assert cause in process.output
+    assert "Traceback" not in process.output
