@@ -20,6 +20,16 @@ COMMANDS = {
     "convert": "Turn a SigMF recording into a bag of snapshots.",
     "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",
 }
+_SIGNAL_STATUS = 128  # shells report a signal as this plus its number
+_PIP_NAMES = {"yaml": "pyyaml", "zmq": "pyzmq", "PIL": "pillow", "collada": "pycollada", "backports": "backports.zstd"}
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM unwinds as Ctrl-C does, so that no half-written file stays behind."""
+
+
+def _raise_terminated(_number: int, _frame: object) -> NoReturn:
+    raise _Terminated
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,8 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setFormatter(_Prefixed())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    # SIGTERM unwinds as Ctrl-C does, so that no half-written file stays behind.
-    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    on_terminate = signal.signal(signal.SIGTERM, _raise_terminated)
     try:
         arguments = command_parser(command).parse_args(words[1:])
         return int(arguments.run(arguments))
@@ -60,9 +69,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
     except ModuleNotFoundError as error:
-        log.error("%s needs the Python package %s, which is not installed", command, error.name)
-    except KeyboardInterrupt:
-        return 0  # as the nodes do; no output has been written
+        module = (error.name or "").partition(".")[0]
+        package = _PIP_NAMES.get(module, module)
+        log.error(
+            "%s needs the Python package %s, which is not installed: run `pip install %s`; docs/install.md says how "
+            "beside a system-wide ROS",
+            command,
+            package,
+            package,
+        )
+    except KeyboardInterrupt as interrupt:
+        # Not zero, or `replay && evo` would go on to score an old file.
+        return _SIGNAL_STATUS + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
         log.removeHandler(handler)

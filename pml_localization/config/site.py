@@ -103,6 +103,13 @@ class Config:
         limits=_MAP,
         lengths=(4,),
     )
+    floor_plan: str | None = setting("The YAML file of a map in nav2_map_server's format.", None)
+    clock_offset: float = setting(
+        "How far the radio's clock is ahead of the odometry's. It is taken off each snapshot's stamp.",
+        0.0,
+        unit="s",
+        limits=(-3600, 3600),
+    )
     estimator: str = setting("The method.", ESTIMATORS[0], choices=ESTIMATORS)
     max_paths: int | None = setting(
         "Paths in a burst, the direct one included; found from the data when absent.", None, limits=(1, limits.PATHS)

@@ -26,6 +26,8 @@ class Bearings:
     origin: Floats  # (3,) the array in the map frame
     azimuths: Floats  # (paths,) in the map frame
     direct: int | None  # the path that was associated with the station
+    # (n, 3) in the map frame: where the reflections that the floor plan predicted, and that were heard, left a wall
+    reflections: Floats = field(default_factory=lambda: np.zeros((0, 3)))
 
 
 @dataclass(frozen=True, eq=False)
