@@ -11,6 +11,7 @@
     #   stations:
     #     gate: {position: [0.6, 10.0, 4.0]}
     world: package://pml_localization/worlds/warehouse.sdf
+    floor_plan: package://pml_localization/worlds/warehouse_map.yaml   # optional: the map that Nav2 uses
     search_area: [0.0, 36.0, 0.0, 24.0]
 
     simulation:

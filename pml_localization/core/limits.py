@@ -9,3 +9,4 @@ SEARCH_SIDE = 2000.0  # m
 COORDINATE = 1e8  # m; UTM and Earth-centred maps fit
 CARRIER = (1e6, 3e11)  # Hz
 WAITING_SNAPSHOTS = 2000  # reduced snapshots that wait for odometry
+FLOOR_PLAN_CELLS = 1 << 24  # about 200 m by 200 m at 5 cm
