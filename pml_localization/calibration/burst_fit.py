@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..core.geometry import Floats
+from ..radio.array import unit_vectors
 from ..radio.plane_waves import Paths
-from .sightings import Sightings, toward
+from .sightings import Sightings
 
 _DIRECT_STDDEV = 0.015  # rad between a direct path and the reference
 _DIRECT_ELEVATION_STDDEV = 0.03  # rad more, since the ground's echo shifts it
@@ -50,9 +51,9 @@ def _phases(seen: Sightings, row: int, paths: Paths) -> tuple[Floats, Floats]:
         along, up = positions[:, :2] @ seen.array.axis[:, None], positions[:, 2:]
         slopes = np.hstack([along * np.ones_like(elevations), up * np.cos(elevations)])
         return along * paths.directions + up * np.sin(elevations), slopes
-    sideways = toward(paths.directions + np.pi / 2, np.zeros_like(elevations)) * np.cos(elevations)
-    upwards = toward(paths.directions, elevations + np.pi / 2)
-    return positions @ toward(paths.directions, elevations), positions @ np.hstack([sideways, upwards])
+    sideways = unit_vectors(paths.directions + np.pi / 2, np.zeros_like(elevations)) * np.cos(elevations)
+    upwards = unit_vectors(paths.directions, elevations + np.pi / 2)
+    return positions @ unit_vectors(paths.directions, elevations), positions @ np.hstack([sideways, upwards])
 
 
 def _prior(seen: Sightings, row: int, paths: Paths) -> tuple[Floats, Floats]:

@@ -13,12 +13,6 @@ from ..radio.plane_waves import Paths
 _IN_VIEW = 80  # percentile of power from which a burst counts in full
 
 
-def toward(azimuths: ArrayLike, elevations: ArrayLike) -> Floats:
-    """(3, ...) unit vectors."""
-    flat = np.cos(elevations)
-    return np.array([flat * np.cos(azimuths), flat * np.sin(azimuths), np.sin(elevations)])
-
-
 @dataclass(frozen=True, eq=False)
 class Sightings:
     """Angles are in the array frame, and belong to the straight line to the station, blocked or not."""
@@ -66,7 +60,7 @@ class Sightings:
 
     def direct(self) -> Complexes:
         """(bursts, elements) response of a perfect array to each direct path."""
-        return np.exp(2j * np.pi * self.array.positions @ (toward(self.azimuths, self.elevations) / self.wavelengths)).T
+        return self.array.steering(self.wavelengths, self.azimuths, self.elevations).T
 
     def relative(self) -> Complexes:
         """The responses with the direct path's phases taken out."""
@@ -84,9 +78,7 @@ class Sightings:
 
     def misses(self, row: int, paths: Paths) -> Floats:
         """From each path's direction to the station's: in radians, or as cones for a line."""
-        true = self.azimuths[row]
-        if self.array.axis is not None:
-            true = self.array.axis @ toward(true, self.elevations[row])[:2]
+        true = self.array.direction_of(self.azimuths[row], self.elevations[row])
         return np.asarray((true - paths.directions + paths.period / 2) % paths.period - paths.period / 2)
 
     def burst(self, row: int) -> Burst:

@@ -14,10 +14,17 @@ from ..core.geometry import Complexes, Floats, Indices
 _ROUNDING = 0.05
 
 
+def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
+    """(3, ...) x, y, z of the given directions. Angles are in radians, and broadcast."""
+    azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
+    horizontal = np.cos(elevation)
+    return np.stack([horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.sin(elevation)])
+
+
 @dataclass(frozen=True, eq=False)
 class UniformLine:
     order: Indices  # the channels from one end to the other
-    spacing: float
+    spacing: float  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +38,33 @@ class AntennaArray:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def steering(self, wavelength: float, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complexes:
-        """(elements, ...) response to waves from the given directions, in the array frame."""
-        azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
-        flat = np.cos(elevation)
-        toward = np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)])
-        return np.exp(2j * np.pi / wavelength * np.tensordot(self.positions, toward, 1))
+    def steering(self, wavelength: float | Floats, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complexes:
+        """(elements, ...) response to waves from the given directions, in the array frame.
+
+        `wavelength` is one for all directions, or one for each.
+        """
+        path_differences = np.tensordot(self.positions, unit_vectors(azimuth, elevation), 1)
+        return np.exp(2j * np.pi / wavelength * path_differences)
+
+    def direction_of(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
+        """What the array measures of a wave: the direction cosine along its `axis`, or without one the azimuth."""
+        if self.axis is None:
+            return np.asarray(azimuth, float)
+        return np.tensordot(self.axis, unit_vectors(azimuth, elevation)[:2], 1)
+
+    def azimuth_of(self, direction: ArrayLike, elevation: ArrayLike = 0.0, side: ArrayLike = 1) -> Floats:
+        """The inverse of `direction_of`, not wrapped.
+
+        A direction cosine has two azimuths: `side` is 1 for the one left of the axis, and -1 for the other.
+        """
+        if self.axis is None:
+            return np.asarray(direction, float)
+        off_axis = np.arccos(np.clip(direction / np.cos(elevation), -1, 1))
+        return np.asarray(np.arctan2(self.axis[1], self.axis[0]) + side * off_axis)
 
     @cached_property
     def centred(self) -> Floats:
+        """(elements, 3) positions relative to their mean."""
         return self.positions - self.positions.mean(axis=0)
 
     @cached_property
@@ -48,6 +73,7 @@ class AntennaArray:
 
     @cached_property
     def level(self) -> bool:
+        """Whether all elements are at one height."""
         return bool(np.abs(self.centred[:, 2]).max() <= _ROUNDING * self.spacing)
 
     @cached_property
@@ -61,11 +87,13 @@ class AntennaArray:
 
     @cached_property
     def line(self) -> UniformLine | None:
+        """The order and spacing of a uniform linear array. None for any other."""
         if self.axis is None or not self.level:
             return None
         along = self.centred[:, :2] @ self.axis
-        order, index = np.argsort(along), np.arange(len(self)) - (len(self) - 1) / 2
-        spacing = float(along[order] @ index / (index @ index))
-        return (
-            UniformLine(order, spacing) if np.abs(along[order] - index * spacing).max() <= _ROUNDING * spacing else None
-        )
+        order = np.argsort(along)
+        index = np.arange(len(self)) - (len(self) - 1) / 2
+        spacing = float(along[order] @ index / (index @ index))  # by least squares
+        if np.abs(along[order] - index * spacing).max() > _ROUNDING * spacing:
+            return None
+        return UniformLine(order=order, spacing=spacing)

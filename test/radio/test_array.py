@@ -44,6 +44,19 @@ def test_the_element_nearer_to_the_source_leads_in_phase():
     assert steering[1] / steering[0] == pytest.approx(1j)
 
 
+def test_a_line_measures_a_direction_cosine_that_has_an_azimuth_on_each_side():
+    line = array(shape="linear", count=4, spacing=1)
+    cosine = line.direction_of(np.pi / 6, elevation=np.pi / 3)
+    assert cosine == pytest.approx(0.25)
+    azimuths = line.azimuth_of(cosine, elevation=np.pi / 3, side=np.array([-1, 1]))
+    np.testing.assert_allclose(azimuths, [np.pi / 6, 5 * np.pi / 6])
+
+
+def test_a_ring_measures_the_azimuth_itself():
+    ring = array(shape="circular", count=5, radius=1)
+    assert ring.direction_of(2.0, elevation=0.5) == ring.azimuth_of(2.0, elevation=0.5) == 2.0
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
