@@ -1,13 +1,20 @@
-"""Keeps every test's traffic on this machine and apart from other test runs."""
+"""Keeps every test's traffic on this machine and apart from other runs. Skips tests that lack an optional package."""
 
 import os
 import socket
+import sys
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 from pml_localization.core.threads import use_one_thread
+from pml_localization.ros.__main__ import keep_traffic_local
 
+# Not pytest's option `pythonpath`, which the pytest of Ubuntu 22.04 lacks.
+sys.path.insert(0, str(Path(__file__).with_name("support")))
+
+_PIP_ONLY = {"backports", "collada", "lz4", "rosbags", "sigmf", "trimesh"}  # rosdep does not install these
 _FIRST_LOCK_PORT = 22119  # as ROS's own domain_coordinator has it
 
 
@@ -26,8 +33,34 @@ def _reserve_domain():
 
 use_one_thread()
 _domain, _lock = _reserve_domain()
-os.environ.update(ROS_DOMAIN_ID=str(_domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", GZ_IP="127.0.0.1")
-os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ.update(ROS_DOMAIN_ID=str(_domain), GZ_IP="127.0.0.1")
+keep_traffic_local()
+
+
+def _reason_to_skip(error):
+    """For an error that comes of importing a pip-only package that is absent; otherwise None."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").partition(".")[0] in _PIP_ONLY:
+            return f"{error.name} is not installed"
+        error = error.__context__
+    return None
+
+
+def _skip_if_a_package_is_absent(report, call, path):
+    if report.failed and call.excinfo and (reason := _reason_to_skip(call.excinfo.value)):
+        report.outcome = "skipped"
+        report.longrepr = (str(path), 1, f"Skipped: {reason}")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report(collector):
+    report = (yield).get_result()
+    _skip_if_a_package_is_absent(report, report.call, collector.nodeid)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    _skip_if_a_package_is_absent((yield).get_result(), call, item.location[0])
 
 
 @pytest.fixture

@@ -1,15 +1,17 @@
 """Planar poses: arrays whose last axis is x, y, yaw, in metres and radians. Everything broadcasts."""
 
-from typing import Any
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Indices = NDArray[np.integer[Any]]
+# In quotes, since NumPy 1.21 cannot subscript its scalar types at run time.
+Floats: TypeAlias = NDArray["np.floating[Any]"]
+Complexes: TypeAlias = NDArray["np.complexfloating[Any, Any]"]
+Indices: TypeAlias = NDArray["np.integer[Any]"]
 
-LIGHT_SPEED = 299_792_458.0
+LIGHT_SPEED = 299_792_458.0  # m/s
 
 
 def wrap(angle: Any) -> Any:
@@ -19,8 +21,10 @@ def wrap(angle: Any) -> Any:
 
 def compose(pose: ArrayLike, step: ArrayLike) -> Floats:
     """Where `step`, given in the frame of `pose`, ends. Yaw is not wrapped."""
-    pose, step = np.asarray(pose, float), np.asarray(step, float)
-    cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
+    pose = np.asarray(pose, float)
+    step = np.asarray(step, float)
+    cos = np.cos(pose[..., 2])
+    sin = np.sin(pose[..., 2])
     end = pose + step
     end[..., 0] = pose[..., 0] + cos * step[..., 0] - sin * step[..., 1]
     end[..., 1] = pose[..., 1] + sin * step[..., 0] + cos * step[..., 1]
@@ -30,8 +34,13 @@ def compose(pose: ArrayLike, step: ArrayLike) -> Floats:
 def between(start: ArrayLike, end: ArrayLike) -> Floats:
     """The step that leads from `start` to `end`, in the frame of `start`. Yaw is not wrapped."""
     start = np.asarray(start, float)
-    cos, sin, step = np.cos(start[..., 2]), np.sin(start[..., 2]), np.asarray(end, float) - start
-    step[..., 0], step[..., 1] = cos * step[..., 0] + sin * step[..., 1], cos * step[..., 1] - sin * step[..., 0]
+    cos = np.cos(start[..., 2])
+    sin = np.sin(start[..., 2])
+    step = np.asarray(end, float) - start
+    forward = cos * step[..., 0] + sin * step[..., 1]
+    left = cos * step[..., 1] - sin * step[..., 0]
+    step[..., 0] = forward
+    step[..., 1] = left
     return step
 
 
@@ -40,8 +49,10 @@ def inverse(pose: ArrayLike) -> Floats:
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    """The heading of a quaternion of any length; NaN when it is no rotation at all."""
-    length = float(np.hypot(np.hypot(x, y), np.hypot(z, w)))
-    if not 1e-6 < length < 1e6:
-        return float("nan")
-    return float(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
+    """The heading of a quaternion of any length; NaN when it is no rotation at all.
+
+    Not SciPy's `Rotation`, whose import would add almost half a second to every `replay`.
+    """
+    if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
+        return math.nan
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

@@ -26,6 +26,14 @@ def require_ros() -> None:
         )
 
 
+def keep_traffic_local() -> None:
+    """For nodes that start after this call, in this process and in its children."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    if os.environ.get("ROS_DISTRO") == "humble":  # it knows only this variable, which later distributions warn of
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
 def start(node: str) -> int:
     if {"-h", "--help"} & set(sys.argv):
         print(f"usage: {node} --ros-args --params-file SITE.yaml [-p NAME:=VALUE]... [-r FROM:=TO]...")
