@@ -25,6 +25,16 @@ class WheelErrors:
 
 
 @dataclass(frozen=True, kw_only=True)
+class MaterialSettings:
+    metal: tuple[str, ...] | None = setting(
+        "Names of the models, links or collisions that are metal, such as `rack_*`; also `ceiling` and `floor_plan`. "
+        "What is named nowhere is concrete.",
+        None,
+    )
+    drywall: tuple[str, ...] | None = setting("Likewise for plasterboard and wood, which let most through.", None)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     channel: str = setting(
         "`geometric` traces the walls of `world`; `paper` redraws strong echoes for every burst.",
@@ -32,6 +42,16 @@ class Simulation:
         choices=("geometric", "paper"),
     )
     carrier_frequency: float = setting("Of every station.", 5.9e9, unit="Hz", limits=limits.CARRIER)
+    hop_frequencies: Numbers | None = setting(
+        "In place of `carrier_frequency`: each burst takes one of these carriers at random.",
+        None,
+        unit="Hz",
+        limits=limits.CARRIER,
+    )
+    ceiling_height: float | None = setting(
+        "Adds a flat ceiling to a site that has none.", None, unit="m", limits=(0.5, 100)
+    )
+    materials: MaterialSettings = field(default_factory=MaterialSettings)
     burst_rate: float = setting("Bursts of each station.", 10.0, unit="Hz", limits=(0.01, 1000))
     phase_error: float = setting("Standard deviation of the elements' phases.", 0.035, unit="rad", limits=(0, 7))
     gain_error: float = setting("Standard deviation of the elements' log gains.", 0.03, limits=(0, 2))

@@ -1,5 +1,6 @@
 """How a station's signal reaches a point. Amplitudes are in square roots of milliwatts, directions in the map frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,7 +9,15 @@ import numpy as np
 from ..config.site import Numbers
 from ..core.geometry import Complexes, Floats
 from ..world.walls import Walls
+from .materials import Material
 from .tracing import Tracer
+
+_NOISE_FLOOR = 1e-11  # mW; -110 dBm
+_BEST_SNR = 1000.0  # the receiver is clean to 30 dB
+
+_PAPER_AMPLITUDE = 10 ** (18 / 20)  # 18 dBm at the reference distance
+_PAPER_REFERENCE_DISTANCE = 1.0  # m
+_PAPER_NOISE = 10**-12.7  # mW; thermal noise in 50 kHz
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +43,32 @@ class PaperChannel:
 
     def rays(self, station: Numbers, receiver: Floats, wavelength: float, rng: np.random.Generator) -> Rays:
         offset = station - receiver
-        distance = max(float(np.linalg.norm(offset)), 1.0)  # the path loss's reference distance
+        distance = float(np.linalg.norm(offset))
         count = rng.integers(self.echoes[0], self.echoes[1] + 1)
         azimuth, phase = rng.uniform(0, 2 * np.pi, (2, count))
-        direct = offset / max(float(np.linalg.norm(offset)), 1e-9)
+        direct = offset / max(distance, 1e-9)
         directions = np.vstack([direct, np.column_stack([np.cos(azimuth), np.sin(azimuth), np.zeros(count)])])
         gains = np.append(rng.random() >= self.blocked, np.exp(1j * phase))
-        return Rays(directions, 10 ** (18 / 20) / distance**2 * gains)  # 18 dBm, and a path loss exponent of 4
+        amplitude = _PAPER_AMPLITUDE / max(distance, _PAPER_REFERENCE_DISTANCE) ** 2  # a path loss exponent of 4
+        return Rays(directions=directions, gains=amplitude * gains)
 
     def noise_power(self, signal_power: float) -> float:
-        return 10**-12.7  # thermal noise in 50 kHz
+        return _PAPER_NOISE
 
 
 class GeometricChannel:
     """Stations of 0 dBm among walls that stay put, so that blockage lasts and a reflection follows the robot."""
 
-    def __init__(self, walls: Walls) -> None:
+    def __init__(self, walls: Walls, materials: Sequence[Material] | None = None) -> None:
         self._walls = walls
+        self._materials = materials
         self._tracers: dict[Numbers, Tracer] = {}
 
     def rays(self, station: Numbers, receiver: Floats, wavelength: float, rng: np.random.Generator) -> Rays:
         if station not in self._tracers:
-            self._tracers[station] = Tracer(self._walls, np.array(station, float))
-        return Rays(*self._tracers[station].trace(receiver, wavelength))
+            self._tracers[station] = Tracer(self._walls, np.array(station, float), self._materials)
+        directions, gains = self._tracers[station].trace(receiver, wavelength)
+        return Rays(directions=directions, gains=gains)
 
     def noise_power(self, signal_power: float) -> float:
-        return 1e-11 + signal_power / 1000  # a floor of -110 dBm, and a receiver that is clean to 30 dB
+        return _NOISE_FLOOR + signal_power / _BEST_SNR

@@ -41,21 +41,24 @@ class Drive:
     reflections: tuple[Reflection, ...] = ()
 
     def __iter__(self) -> Iterator[OdometryPose | Snapshot]:
-
-        radio, mount = Radio(self.config, self.settings, self.channel), mount_of(self.config)
+        radio = Radio(self.config, self.settings, self.channel)
+        mount = mount_of(self.config)
         wheels = Wheels(self.settings.odometry, np.random.default_rng([self.settings.seed, 1]))
+        # When each message is due, with the burst's number, or 0 for odometry.
         ticks = ((tick * round(SECOND / self.odometry_rate), 0) for tick in count())
         bursts = ((burst * radio.period_ns, burst) for burst in count(1))
         rolled = 0.0
         for elapsed, burst in takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts)):
-            stamp, time = self.start_ns + elapsed, elapsed / SECOND
+            stamp = self.start_ns + elapsed
+            time = elapsed / SECOND
             if burst:
                 station = radio.sender(burst)
                 array_pose = on_floor(self.route.pose(time)) @ mount @ self._deflection(station, time)
                 if snapshot := radio.hear(stamp, station, array_pose):
                     yield snapshot
             else:
-                yield OdometryPose(stamp, *wheels.roll(self.route.step(rolled, time), time - rolled).tolist())
+                x, y, yaw = wheels.roll(self.route.step(rolled, time), time - rolled).tolist()
+                yield OdometryPose(stamp_ns=stamp, x=x, y=y, yaw=yaw)
                 rolled = time
 
     def seconds(self, stamp_ns: int) -> float:
@@ -75,8 +78,9 @@ class Drive:
 
     def reflected(self, station: str, at: float, seconds: float, angle: float) -> "Drive":
         """For a while, all of a station's signal arrives from `angle` radians further left, at full strength."""
-        return replace(self, reflections=(*self.reflections, Reflection(station, at, at + seconds, angle)))
+        reflection = Reflection(station=station, start=at, end=at + seconds, angle=angle)
+        return replace(self, reflections=(*self.reflections, reflection))
 
     def _deflection(self, station: str, time: float) -> Floats:
         angle = sum(one.angle for one in self.reflections if one.station == station and one.start <= time < one.end)
-        return frames.from_angles((0.0, 0.0, 0.0), yaw=-angle)
+        return frames.from_angles((0.0, 0.0, 0.0), yaw=-angle) if angle else np.eye(4)

@@ -14,7 +14,7 @@ from ..radio.array import AntennaArray
 from ..world import frames
 from .channels import Channel
 
-SYMBOLS = 16
+SYMBOLS = 16  # in a burst
 _WEAKEST = 0.25  # signal over noise power, below which a burst goes unnoticed
 
 
@@ -22,6 +22,10 @@ def mount_setting(config: Config) -> Numbers:
     if config.array.mount is None:
         raise ConfigError("array.mount is missing: the simulator needs x, y, z, yaw of the array in the base frame")
     return config.array.mount
+
+
+def carriers_of(settings: Simulation) -> Numbers:
+    return settings.hop_frequencies or (settings.carrier_frequency,)
 
 
 def mount_of(config: Config) -> Floats:
@@ -41,8 +45,10 @@ class Radio:
 
     def __init__(self, config: Config, settings: Simulation, channel: Channel) -> None:
         self._positions = AntennaArray.from_settings(config.array).positions
-        self._stations, self._names = config.stations, list(config.stations)
-        self._channel, self._carrier = channel, settings.carrier_frequency
+        self._stations = config.stations
+        self._names = list(config.stations)
+        self._channel = channel
+        self._carriers = carriers_of(settings)
         self._rng = np.random.default_rng(settings.seed)
         gain, phase = self._rng.standard_normal((2, len(self._positions)))
         self.element_errors = np.exp(settings.gain_error * gain + 1j * settings.phase_error * phase)
@@ -64,9 +70,11 @@ class Radio:
 
     def hear(self, stamp_ns: int, station: str, array_pose: Floats) -> Snapshot | None:
         """A burst of QPSK pilots on the array at a (4, 4) pose in the map frame; None when it is too weak."""
-        rng, wavelength = self._rng, LIGHT_SPEED / self._carrier
+        rng = self._rng
+        carrier = self._carriers[rng.integers(len(self._carriers))]
+        wavelength = LIGHT_SPEED / carrier
         rays = self._channel.rays(self._stations[station].position, array_pose[:3, 3], wavelength, rng)
-        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T
+        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T  # m by which each element is nearer
         response = self.element_errors * (np.exp(2j * np.pi / wavelength * lead) @ rays.gains)
         power = float(np.vdot(response, response).real) / len(response)
         noise_power = self._channel.noise_power(power)
@@ -76,4 +84,10 @@ class Radio:
         noise = rng.normal(0, np.sqrt(noise_power / 2), (len(response), 2 * SYMBOLS)).view(complex)
         samples = np.outer(np.exp(2j * np.pi * rng.random()) * response, pilots) + noise
         # Single precision, as in the message, so that a drive gives the same result directly and through a topic.
-        return Snapshot(stamp_ns, station, self._carrier, samples.astype(np.complex64), pilots.astype(np.complex64))
+        return Snapshot(
+            stamp_ns=stamp_ns,
+            station=station,
+            carrier_frequency=carrier,
+            samples=samples.astype(np.complex64),
+            pilots=pilots.astype(np.complex64),
+        )

@@ -1,6 +1,5 @@
 """Drives that are ready to use: a user's site, the demo's warehouse, and the paper's scenario."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,14 +15,13 @@ from ..config.simulation import Simulation, SimulatorSettings, WheelErrors
 from ..config.site import ArraySettings, Config, InitialPose, OdometrySettings, Station
 from ..core.geometry import LIGHT_SPEED
 from ..world.locate import require
-from ..world.reader import read_world
 from ..world.walls import Walls
 from .channels import Channel, GeometricChannel, PaperChannel
 from .drive import Drive
+from .materials import Material, materials_of
 from .radio import Radio
 from .route import Route
-
-_log = logging.getLogger(__name__)
+from .site_walls import site_walls
 
 WAREHOUSE = "package://pml_localization/config/warehouse.yaml"
 
@@ -40,17 +38,18 @@ class Site:
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Site":
-        config, settings = config_from(parameters), build(SimulatorSettings, parameters).simulation
-        if settings.channel == "paper" or not (path := build(WorldSettings, parameters).world):
-            return cls(config, settings, Walls())
-        world = read_world(path)
-        if world.left_out:
-            _log.warning("The signal passes through: %s", ", ".join(world.left_out))
-        return cls(config, settings, world.walls)
+        config = config_from(parameters)
+        settings = build(SimulatorSettings, parameters).simulation
+        walls = site_walls(config, settings, build(WorldSettings, parameters).world)
+        return cls(config=config, settings=settings, walls=walls)
+
+    @cached_property
+    def materials(self) -> list[Material]:
+        return materials_of(self.walls.names, self.settings.materials)
 
     @cached_property
     def channel(self) -> Channel:
-        return PaperChannel() if self.settings.channel == "paper" else GeometricChannel(self.walls)
+        return PaperChannel() if self.settings.channel == "paper" else GeometricChannel(self.walls, self.materials)
 
     def radio(self) -> Radio:
         return Radio(self.config, self.settings, self.channel)

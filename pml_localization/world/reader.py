@@ -35,7 +35,8 @@ def read_world(path: str | Path) -> World:
     except ConfigError as error:
         raise ConfigError(f"world {file}: {error}") from None
     poses = np.reshape(contents.poses, (-1, 4, 4))
-    walls = Walls(poses[:, :3, 3], np.reshape(contents.sizes, (-1, 3)), poses[:, :3, :3].transpose(0, 2, 1))
+    sizes = np.reshape(contents.sizes, (-1, 3))
+    walls = Walls(poses[:, :3, 3], sizes, poses[:, :3, :3].transpose(0, 2, 1), tuple(contents.names))
     return World(contents.stations, walls, tuple(dict.fromkeys(contents.left_out)))
 
 
@@ -44,6 +45,7 @@ class _Contents:
         self.stations: dict[str, tuple[float, ...]] = {}
         self.poses: list[Floats] = []
         self.sizes: list[list[float]] = []
+        self.names: list[str] = []
         self.left_out: list[str] = []
 
     def gather(self, scope: Scope, origin: Floats, static: bool) -> None:
@@ -79,3 +81,4 @@ class _Contents:
                     raise ConfigError(f"<size> in {name} must be positive")
                 self.poses.append(origin @ model.pose_of(collision, link.get("name", "")))
                 self.sizes.append(size)
+                self.names.append(f"{name}::{link.get('name')}::{collision.get('name')}")

@@ -1,14 +1,19 @@
-"""Boxes that block a radio path, and their faces, which reflect it."""
+"""Walls: boxes that block a radio path, and their faces, which reflect it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.geometry import Floats, Indices
+from . import frames
 
-# A path that ends on a face, or grazes one by less than this, does not pass through its box.
-_SKIN = 1e-3  # m
+FLOOR = -1  # in `Faces.walls`
+_SKIN = 1e-3  # m; a path that ends on a face, or grazes one by less than this, does not pass through its box
+_PAIRS_AT_ONCE = 1 << 16  # of a wall and a segment; bounds the memory of an intersection test
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +23,15 @@ class Faces:
     centres: Floats  # (n, 3)
     normals: Floats  # (n, 3)
     spans: Floats  # (n, 2, 3): each axis over its half length, so that the face is where both give at most 1
+    walls: Indices  # (n,): the wall that each belongs to, or FLOOR
 
     def __getitem__(self, chosen: np.ndarray) -> "Faces":
-        return Faces(self.centres[chosen], self.normals[chosen], self.spans[chosen])
+        return Faces(
+            centres=self.centres[chosen],
+            normals=self.normals[chosen],
+            spans=self.spans[chosen],
+            walls=self.walls[chosen],
+        )
 
     def height_of(self, points: Floats) -> Floats:
         """How far a point, or one point for each face, lies in front."""
@@ -31,7 +42,8 @@ class Faces:
 
     def bounce(self, images: Floats, targets: Floats) -> tuple[Indices, Floats]:
         """Which faces lie between their image and the target, and where the line meets each of those."""
-        ahead, behind = self.height_of(targets), self.height_of(images)
+        ahead = self.height_of(targets)
+        behind = self.height_of(images)
         share = ahead / np.maximum(ahead - behind, _SKIN)
         points = targets + share[:, None] * (images - targets)
         across = np.abs(np.einsum("ijk,ik->ij", self.spans, points - self.centres))
@@ -45,21 +57,62 @@ class Walls:
 
     centres: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     sizes: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    axes: Floats = field(default_factory=lambda: np.zeros((0, 3, 3)))  # (boxes, axis, xyz)
+    axes: Floats = field(default_factory=lambda: np.zeros((0, 3, 3)))  # (walls, axis, xyz)
+    names: tuple[str, ...] = ()  # of what each wall is a part of
+
+    @classmethod
+    def box(cls, centre: ArrayLike, size: ArrayLike, axes: ArrayLike | None = None) -> "Walls":
+        """One wall with no name. The rows of `axes` are its own x, y and z; the map's when absent."""
+        return cls(
+            centres=np.array([centre], float),
+            sizes=np.array([size], float),
+            axes=np.array([np.eye(3) if axes is None else axes], float),
+            names=("",),
+        )
+
+    @classmethod
+    def joined(cls, parts: Iterable["Walls"]) -> "Walls":
+        parts = [cls(), *parts]
+        return cls(
+            centres=np.concatenate([part.centres for part in parts]),
+            sizes=np.concatenate([part.sizes for part in parts]),
+            axes=np.concatenate([part.axes for part in parts]),
+            names=tuple(name for part in parts for name in part.names),
+        )
 
     def __len__(self) -> int:
         return len(self.centres)
 
-    def crossings(self, starts: Floats, ends: Floats) -> Indices:
-        """How many boxes each of the (n, 3) segments passes through."""
-        axes = self.axes.transpose(1, 0, 2)
-        origin = axes @ starts.T - np.einsum("abk,bk->ab", axes, self.centres)[..., None]  # (axis, boxes, n)
-        heading = axes @ (ends - starts).T
-        heading[heading == 0] = 1e-12
-        half = np.maximum(self.sizes.T / 2 - _SKIN, self.sizes.T / 4)[..., None]
-        middle, reach = -origin / heading, half / np.abs(heading)
-        enters, leaves = (middle - reach).max(axis=0), (middle + reach).min(axis=0)
-        return np.sum(np.maximum(enters, 0) < np.minimum(leaves, 1), axis=0)
+    def __getitem__(self, mask: NDArray[np.bool_]) -> "Walls":
+        return Walls(
+            centres=self.centres[mask],
+            sizes=self.sizes[mask],
+            axes=self.axes[mask],
+            names=tuple(self.names[index] for index in np.flatnonzero(mask)),
+        )
+
+    def named(self, name: str) -> "Walls":
+        return replace(self, names=(name,) * len(self))
+
+    def moved(self, pose: Floats) -> "Walls":
+        return replace(self, centres=frames.transform(pose, self.centres), axes=self.axes @ pose[:3, :3].T)
+
+    def contain(self, points: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
+        """Which of the (n, 3) points lie in a wall that has grown by the margin on every side."""
+        inside = np.zeros(len(points), bool)
+        for centre, size, axes in zip(self.centres, self.sizes, self.axes, strict=True):
+            inside |= (np.abs((points - centre) @ axes.T) < size / 2 + margin).all(axis=1)
+        return inside
+
+    def crossings(self, starts: Floats, ends: Floats, weights: Floats | None = None) -> Floats:
+        """How many walls each of the (n, 3) segments passes through, or the sum of those walls' weights."""
+        weights = np.ones(len(self)) if weights is None else weights
+        total = np.zeros(len(starts))
+        step = max(_PAIRS_AT_ONCE // max(len(self), 1), 1)
+        for first in range(0, len(starts), step):
+            chunk = slice(first, first + step)
+            total[chunk] = weights @ self._crossed(starts[chunk], ends[chunk])
+        return total
 
     def faces(self) -> Faces:
         """The floor, then every face of a box that stands above it."""
@@ -69,23 +122,49 @@ class Walls:
         outward = np.concatenate([self.axes * half, -self.axes * half])
         centres = (np.tile(self.centres, (2, 1))[:, None] + outward).reshape(-1, 3)
         normals = np.concatenate([self.axes, -self.axes]).reshape(-1, 3)
+        walls = np.tile(np.repeat(np.arange(len(self)), 3), 2)
         above = centres[:, 2] > _SKIN
         return Faces(
-            np.vstack([np.zeros(3), centres[above]]),
-            np.vstack([[0, 0, 1], normals[above]]),
-            np.concatenate([np.zeros((1, 2, 3)), np.tile(spans, (2, 1, 1))[above]]),
+            centres=np.vstack([np.zeros(3), centres[above]]),
+            normals=np.vstack([[0, 0, 1], normals[above]]),
+            spans=np.concatenate([np.zeros((1, 2, 3)), np.tile(spans, (2, 1, 1))[above]]),
+            walls=np.append(FLOOR, walls[above]),
         )
 
     def edges(self) -> Floats:
         """(n, 3) middles of the edges along each box's own z axis."""
-        points = self._points(np.array([[x, y, 0] for x, y in product((-1, 1), repeat=2)]))
+        points = self._points([[x, y, 0] for x, y in product((-1, 1), repeat=2)]).reshape(-1, 3)
         return points[points[:, 2] > _SKIN]
+
+    def corners(self) -> Floats:
+        """(walls, 8, 3)"""
+        return self._points(list(product((-1, 1), repeat=3)))
 
     def outline(self) -> Floats:
         """(n, 3) ends of every edge, in pairs."""
         along_z = np.array(list(product((-1, 1), repeat=3)))
-        return self._points(np.vstack([np.roll(along_z, axis, axis=1) for axis in range(3)]))
+        return self._points(np.vstack([np.roll(along_z, axis, axis=1) for axis in range(3)])).reshape(-1, 3)
 
-    def _points(self, shares: Indices) -> Floats:
-        """The same points on every box, given as shares of its half sizes."""
-        return (self.centres[:, None] + (shares * self.sizes[:, None] / 2) @ self.axes).reshape(-1, 3)
+    def _points(self, shares: ArrayLike) -> Floats:
+        """(walls, n, 3): the same points on every box, given as (n, 3) shares of its half sizes."""
+        return self.centres[:, None] + (np.asarray(shares) * self.sizes[:, None] / 2) @ self.axes
+
+    def _crossed(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
+        """(walls, segments), by the slab method: a segment is in a box where it is between all three pairs of faces."""
+        axes, centres, half_sizes = self._slabs
+        heading = axes @ (ends - starts).T
+        heading[heading == 0] = 1e-12
+        middle = (centres - axes @ starts.T) / heading
+        reach = half_sizes / np.abs(heading)
+        shape = (3, len(self), len(starts))
+        enters = (middle - reach).reshape(shape).max(axis=0, initial=0)
+        leaves = (middle + reach).reshape(shape).min(axis=0, initial=1)
+        return enters < leaves
+
+    @cached_property
+    def _slabs(self) -> tuple[Floats, Floats, Floats]:
+        """A row for each axis of each box: the axis, and the box's centre and half size along it."""
+        axes = self.axes.transpose(1, 0, 2).reshape(-1, 3)
+        centres = np.einsum("wak,wk->aw", self.axes, self.centres).reshape(-1, 1)
+        half_sizes = np.maximum(self.sizes.T / 2 - _SKIN, self.sizes.T / 4).reshape(-1, 1)
+        return axes, centres, half_sizes

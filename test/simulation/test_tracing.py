@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pml_localization.simulation.materials import DRYWALL, METAL
 from pml_localization.simulation.tracing import Tracer
 from pml_localization.world import frames
 from pml_localization.world.reader import read_world
@@ -11,13 +12,12 @@ STATION, RECEIVER = np.array([0.0, 0, 2]), np.array([10.0, 0, 2])
 
 
 def boxes(*centres_and_sizes):
-    centres, sizes = np.array(centres_and_sizes, float).transpose(1, 0, 2)
-    return Walls(centres, sizes, np.tile(np.eye(3), (len(centres), 1, 1)))
+    return Walls.joined(Walls.box(centre, size) for centre, size in centres_and_sizes)
 
 
-def gain_from(source, walls):
+def gain_from(source, walls, materials=None):
     """The gain of the first path that seems to come from `source`, over that of free space; None when there is none."""
-    directions, gains = Tracer(walls, STATION).trace(RECEIVER, WAVELENGTH)
+    directions, gains = Tracer(walls, STATION, materials).trace(RECEIVER, WAVELENGTH)
     length = np.linalg.norm(source - RECEIVER)
     found = gains[np.linalg.norm(directions - (source - RECEIVER) / length, axis=1) < 1e-9]
     free = WAVELENGTH / (4 * np.pi * length) * np.exp(-2j * np.pi * length / WAVELENGTH)
@@ -64,6 +64,14 @@ def test_either_leg_of_a_reflection_can_be_blocked(screen):
     assert abs(gain) == pytest.approx(0.5657 * 0.08, abs=1e-3)
 
 
+def test_metal_is_a_mirror_and_drywall_lets_most_through():
+    walls = boxes([(5, 5.1, 2), (20, 0.2, 4)], [(5, 0, 2), (0.2, 1, 4)])
+    assert gain_from([0, 10, 2], walls, [METAL, DRYWALL]) == pytest.approx(-1, abs=1e-3)
+    assert gain_from(STATION, walls, [METAL, DRYWALL]) == pytest.approx(0.6)
+    assert abs(gain_from([0, 10, 2], walls, [DRYWALL, METAL])) < 0.4
+    assert gain_from(STATION, walls, [DRYWALL, METAL]) == pytest.approx(0.01)
+
+
 def test_edges_scatter_weakly():
     gain = gain_from([6, 3, 2], boxes([(6.5, 3.5, 2), (1, 1, 4)]))
     assert 0.01 < abs(gain) < 0.1
@@ -73,7 +81,7 @@ def test_turning_and_moving_the_site_turns_the_paths_with_it():
     walls = read_world("package://pml_localization/worlds/warehouse.sdf").walls
     pose = frames.from_angles((4e5, 5e6, 0), yaw=0.7)
     turn, shift = pose[:3, :3], pose[:3, 3]
-    moved = Walls(walls.centres @ turn.T + shift, walls.sizes, walls.axes @ turn.T)
+    moved = walls.moved(pose)
     station, receiver = np.array([0.7, 10.1, 4]), np.array([18.2, 13, 0.8])
     directions, gains = Tracer(walls, station).trace(receiver, WAVELENGTH)
     turned, moved_gains = Tracer(moved, turn @ station + shift).trace(turn @ receiver + shift, WAVELENGTH)
