@@ -1,35 +1,33 @@
 """The one object behind the node, the replay and the study: odometry and snapshots in, poses out."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .config.site import Config
 from .core import limits
-from .core.geometry import wrap
+from .core.geometry import between, compose, wrap
 from .core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
 from .core.status import Scene, Status
 from .errors import InputError
 from .estimators import make_estimator
 from .estimators.base import Belief, Mount, Observation, Start, search_area
-from .inputs.odometry import HISTORY, OdometryPath
-from .inputs.time_stamps import StampGate
-from .inputs.validation import odometry_fault, snapshot_fault
-from .radio.burst import SHORT, Burst
+from .inputs.findings import Findings
+from .inputs.frames import RobotFrames
+from .inputs.motion_check import MotionCheck
+from .inputs.odometry import HISTORY, Travel
+from .inputs.odometry_intake import ClockJump, OdometryIntake
+from .inputs.snapshot_intake import SnapshotIntake, StationBurst
+from .radio.burst import SHORT
 from .radio.receiver import Receiver
 
 _WAITING_VALUES = 1 << 21  # complex numbers in all waiting bursts, which is 32 MB
 _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odometry
-_NOTICE_TIME = 10 * SECOND  # for which a warning outlasts its cause
-
-
-class _Waiting(NamedTuple):
-    stamp_ns: int
-    station: str
-    burst: Burst
+_SHORT_CLOCK_STEP = 2 * SECOND  # after a step back of less than this, the poses wait until their stamps increase again
+_CARRY_TIME = 2.0  # s for which the last pose may be carried across a step of the clock
+_CARRY_COVARIANCE = np.diag([0.5, 0.5, 0.1]) ** 2  # m, m, rad: for the motion that the step hid
 
 
 class Localizer:
@@ -37,83 +35,110 @@ class Localizer:
 
     What cannot be used is dropped and counted in `status()`. Stamps of the poses increase strictly, unless the
     odometry's clock itself jumps back. Not thread-safe.
+
+    `frames` serves the node and `replay`, which keep it supplied with TF and hand in ROS messages.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, frames: RobotFrames | None = None) -> None:
         self._config = config
         self._area = search_area(config)
-        self._receiver = Receiver(config)
         self._stations = {name: np.array(station.position, float) for name, station in config.stations.items()}
+        self._receiver = Receiver(config)
+        self._frames = frames or RobotFrames()
+        self._findings = Findings()
+        self._snapshots = SnapshotIntake(config, self._receiver, self._findings)
+        self._odometry = OdometryIntake(self._frames, self._findings)
+        self._counts = Counter({"snapshots": 0, "snapshots used": 0, "odometry": 0, "poses": 0})
+
         self._mount: Mount | None = None
+        self._mount_base: str | None = None  # the frame that it is in, when it came from TF
+        self._why_no_mount = "set array.mount, or publish the array's frame in TF"
         if config.array.mount is not None:
             self.set_mount(config.array.mount)
-        self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // max(self._receiver.channels, SHORT) ** 2)
-        self._gate = StampGate()
-        self._counts = Counter({"snapshots": 0, "snapshots used": 0, "odometry": 0, "poses": 0})
-        self._dropped: Counter[str] = Counter()
-        self._waiting: list[_Waiting] = []
-        self._latest_snapshot: int | None = None
-        self._begin()
+
+        self._waiting: list[StationBurst] = []  # for the odometry that covers them, or for the mount
+        burst_values = max(self._receiver.channels, SHORT) ** 2
+        self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // burst_values)
+        self._newest_used_ns = 0
+        self._newest_pose_ns = 0
+        self._last_pose: tuple[Belief, Travel] | None = None
+        self._odometry_was_faulty = False
+        self._restart(Start.from_config(config))
+
+    @property
+    def mount(self) -> Mount | None:
+        return self._mount
+
+    @property
+    def odometry_frame(self) -> str:
+        """The frame of `odometry_at`; empty until an `Odometry` message has told it."""
+        return self._odometry.frame
 
     def add_snapshot(self, snapshot: Snapshot) -> list[PoseEstimate]:
-        self._counts["snapshots"] += 1
-        self._latest_snapshot = snapshot.stamp_ns
-        if snapshot.station not in self._stations:
-            self._notify("unknown station", f"{snapshot.station[:40]!r} is not among the configured stations")
-        fault = snapshot_fault(snapshot, self._receiver.channels, self._stations)
-        if fault or (burst := self._receiver.reduce(snapshot)) is None:
-            self.count_dropped(fault or "snapshot of zeros")
-            return []
-        if len(self._waiting) >= self._capacity:
-            del self._waiting[0]
-            self.count_dropped("snapshot that waited too long")
-        self._waiting.append(_Waiting(snapshot.stamp_ns, snapshot.station, burst))
-        return self._use_waiting()
+        return self._after_snapshot(self._snapshots.take(snapshot))
 
     def add_odometry(self, odometry: OdometryPose) -> list[PoseEstimate]:
-        return self._add_motion(odometry)
+        return self._after_odometry(self._odometry.take(odometry))
 
     def add_velocity(self, velocity: Velocity) -> list[PoseEstimate]:
         """In place of `add_odometry`."""
-        return self._add_motion(velocity)
+        return self._after_odometry(self._odometry.take(velocity))
+
+    def add_snapshot_message(self, message: Any) -> list[PoseEstimate]:
+        """Takes an `ArraySnapshot`. Its frame is looked up in TF while the mount is unknown."""
+        self._look_up_mount(message.header.frame_id)
+        return self._after_snapshot(self._snapshots.take_message(message))
+
+    def add_odometry_message(self, message: Any) -> list[PoseEstimate]:
+        """Takes a `nav_msgs/Odometry`."""
+        return self._after_odometry(self._odometry.take_message(message))
 
     def set_mount(self, mount: Sequence[float]) -> None:
         """x, y, z, yaw of the array in the base frame. Snapshots wait for it when the configuration has none."""
         if len(mount) != 4 or not all(abs(value) <= limits.COORDINATE for value in mount):
             raise InputError("the array's mount must be four finite numbers: x, y, z, yaw")
         self._mount = (mount[0], mount[1], mount[2], mount[3])
+        self._mount_base = None
 
     def set_pose(self, pose: PoseEstimate) -> None:
         """Starts again from a given pose. It holds at its stamp where the odometry covers that, and otherwise now."""
-        mean, covariance = np.array([pose.x, pose.y, pose.yaw], float), np.array(pose.covariance, float)
+        mean = np.array([pose.x, pose.y, pose.yaw], float)
+        covariance = np.array(pose.covariance, float)
         if covariance.shape != (3, 3) or not (np.abs([*mean, *covariance.ravel()]) <= limits.COORDINATE).all():
             raise InputError("the initial pose holds an impossible value")
         covariance = (covariance + covariance.T) / 2
         if np.diag(covariance).min() < 0 or np.linalg.eigvalsh(covariance)[0] < -1e-9:
             raise InputError("the initial pose's covariance is not positive semi-definite")
-        travel = self._path.at(pose.stamp_ns) or self._path.latest
+        path = self._odometry.path
+        travel = path.at(pose.stamp_ns) or path.latest
         self._restart(Start.from_belief(Belief(mean, covariance), travel))
 
     def relocalize(self) -> None:
         """Forgets the pose and searches for it again."""
-        (west, east, south, north), last = self._area, self._last_pose
-        if last is not None:  # the robot may have left the search area
-            west, east, south, north = min(west, last.x), max(east, last.x), min(south, last.y), max(north, last.y)
-        self._restart(Start((west, east, south, north), self._path.latest))
+        west, east, south, north = self._area
+        if self._last_pose is not None:  # the robot may have left the search area
+            x, y, _ = self._last_pose[0].pose.tolist()
+            west = min(west, x)
+            east = max(east, x)
+            south = min(south, y)
+            north = max(north, y)
+        self._restart(Start(area=(west, east, south, north), travel=self._odometry.path.latest))
 
     def count_dropped(self, cause: str) -> None:
         """For a message that the caller could not even hand in."""
-        self._dropped[cause] += 1
+        self._findings.drop(cause)
 
     def status(self) -> Status:
-        now = self._path.newest or 0
-        notices = [f"{topic}: {text}" for topic, (stamp, text) in self._notices.items() if now - stamp < _NOTICE_TIME]
-        warnings = (*notices, *self._receiver.warnings(), *self._estimator.warnings())
-        dropped = self._dropped + Counter({"odometry out of order": self._gate.refused})
-        obstacle = self._obstacle()
-        localized = self._localized and obstacle is None
-        summary = "localized" if localized else obstacle or self._estimator.reason
-        return Status(localized, summary, warnings, dict(self._counts), dict(dropped))
+        blocking_reason = self._blocking_reason()
+        localized = self._localized and blocking_reason is None
+        warnings = [*self._findings.recent_warnings(), *self._receiver.warnings(), *self._estimator.warnings()]
+        return Status(
+            localized=localized,
+            summary="localized" if localized else blocking_reason or self._estimator.reason,
+            warnings=tuple(warnings),
+            counts=dict(self._counts),
+            dropped=dict(self._findings.dropped),
+        )
 
     def scene(self) -> Scene:
         """For drawing."""
@@ -121,86 +146,139 @@ class Localizer:
 
     def odometry_at(self, stamp_ns: int) -> OdometryPose | None:
         """The odometry's own pose at a recent time. None where it has none, as with velocities."""
-        return self._path.reported_at(stamp_ns)
-
-    def _begin(self) -> None:
-        self._path = OdometryPath()
-        self._notices: dict[str, tuple[int, str]] = {}
-        self._newest_used = 0
-        self._last_pose: PoseEstimate | None = None
-        self._restart(Start.from_config(self._config))
+        return self._odometry.path.reported_at(stamp_ns)
 
     def _restart(self, start: Start) -> None:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
+        self._motion_check = MotionCheck(self._receiver.array)
         self._localized = False
+        self._odometry_was_faulty = False
 
-    def _add_motion(self, message: OdometryPose | Velocity) -> list[PoseEstimate]:
-        self._counts["odometry"] += 1
-        if fault := odometry_fault(message):
-            self.count_dropped(fault)
+    def _look_up_mount(self, array_frame: str) -> None:
+        base_frame = self._frames.base_frame
+        is_known = self._mount is not None and self._mount_base in (None, base_frame)
+        if is_known or not self._counts["odometry"]:  # the odometry names the base frame
+            return
+        try:
+            self._mount = self._frames.mount(array_frame)
+            self._mount_base = base_frame
+        except InputError as error:
+            self._mount = None
+            self._why_no_mount = str(error)
+
+    def _after_snapshot(self, heard: StationBurst | None) -> list[PoseEstimate]:
+        self._counts["snapshots"] += 1
+        if heard is None:
             return []
-        for admitted in self._gate.admit(message):
-            back = (self._path.newest or 0) - admitted.stamp_ns
-            if back > 0 and self._path.newest is not None:
-                self._begin()
-                self._waiting = [item for item in self._waiting if item.stamp_ns < admitted.stamp_ns + back]
-            jumped = self._path.add(admitted)
-            if back > 0:
-                self._notify("clock jumped back", f"by {back / SECOND:.1f} s, so localization started again")
-            if jumped:
-                self.count_dropped("odometry jump")
+        if len(self._waiting) >= self._capacity:
+            del self._waiting[0]
+            self.count_dropped("snapshot that waited too long")
+        self._waiting.append(heard)
         return self._use_waiting()
 
+    def _after_odometry(self, jump: ClockJump | None) -> list[PoseEstimate]:
+        self._counts["odometry"] += 1
+        if jump is not None:
+            self._follow_clock(jump)
+        return self._use_waiting()
+
+    def _follow_clock(self, jump: ClockJump) -> None:
+        """Starts again on the odometry's new path. `initial_pose` holds only if the robot is back at its start."""
+        halfway_ns = (jump.from_ns + jump.to_ns) // 2
+        self._waiting = [heard for heard in self._waiting if heard.stamp_ns < halfway_ns]  # the rest is the old clock's
+        self._newest_used_ns = 0
+        if jump.from_ns - jump.to_ns > _SHORT_CLOCK_STEP:
+            self._newest_pose_ns = 0
+        if jump.to_the_start:
+            self._restart(Start.from_config(self._config))
+        elif carried := self._carried_pose(jump.continues_from):
+            self._restart(Start.from_belief(carried, Travel()))
+        else:
+            self.relocalize()
+        self._last_pose = None
+
+    def _carried_pose(self, end: Travel | None) -> Belief | None:
+        """The last pose, moved on by the odometry to `end`."""
+        if end is None or self._last_pose is None or not self._localized:
+            return None
+        belief, travel = self._last_pose
+        if end.time - travel.time > _CARRY_TIME:
+            return None
+        return Belief(compose(belief.pose, between(travel.pose, end.pose)), belief.covariance + _CARRY_COVARIANCE)
+
     def _use_waiting(self) -> list[PoseEstimate]:
-        newest, mount = self._path.newest, self._mount
-        if (
-            newest is None
-            or mount is None
-            or not (ready := [item for item in self._waiting if item.stamp_ns <= newest])
-        ):
+        newest_ns = self._odometry.path.newest
+        if newest_ns is None or self._mount is None or self._odometry.clock_in_doubt:
             return []
-        self._waiting = [item for item in self._waiting if item.stamp_ns > newest]
-        poses = [self._use(item, mount) for item in sorted(ready, key=lambda item: item[:2])]
+        ready = [heard for heard in self._waiting if heard.stamp_ns <= newest_ns]
+        if not ready:
+            return []
+        self._waiting = [heard for heard in self._waiting if heard.stamp_ns > newest_ns]
+        ready.sort(key=lambda heard: (heard.stamp_ns, heard.station))
+        poses = [self._use(heard, self._mount) for heard in ready]
         return [pose for pose in poses if pose is not None]
 
-    def _use(self, item: _Waiting, mount: Mount) -> PoseEstimate | None:
-        travel = self._path.at(item.stamp_ns)
-        if travel is None or item.stamp_ns < self._newest_used - HISTORY:
+    def _use(self, heard: StationBurst, mount: Mount) -> PoseEstimate | None:
+        travel = self._travel_at(heard.stamp_ns)
+        if travel is None:
             self.count_dropped("snapshot without odometry")
             return None
         self._counts["snapshots used"] += 1
-        belief = self._estimator.update(
-            Observation(item.station, self._stations[item.station], item.burst, travel, mount)
+        position = self._stations[heard.station]
+        self._motion_check.add_burst(heard.station, position, heard.burst, travel, mount)
+        observation = Observation(
+            station=heard.station, station_position=position, burst=heard.burst, travel=travel, mount=mount
         )
+        belief = self._estimator.update(observation)
         self._localized = belief is not None
-        late, self._newest_used = item.stamp_ns < self._newest_used, max(item.stamp_ns, self._newest_used)
-        if belief is None or late or (self._last_pose and item.stamp_ns <= self._last_pose.stamp_ns):
+
+        is_late = heard.stamp_ns < self._newest_used_ns
+        self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
+        if belief is None or is_late or heard.stamp_ns <= self._newest_pose_ns or self._odometry_fault():
             return None
-        if not math.isfinite(sum(belief.pose.tolist(), belief.covariance.sum())):
+        if not (np.isfinite(belief.pose).all() and np.isfinite(belief.covariance).all()):
             self.relocalize()
             return None
-        x, y, yaw = belief.pose.tolist()
         self._counts["poses"] += 1
-        self._last_pose = PoseEstimate(item.stamp_ns, x, y, wrap(yaw), belief.covariance)
-        return self._last_pose
+        self._newest_pose_ns = heard.stamp_ns
+        self._last_pose = (belief, travel)
+        self._motion_check.add_pose(belief.pose, travel)
+        x, y, yaw = belief.pose.tolist()
+        return PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
 
-    def _notify(self, topic: str, text: str) -> None:
-        self._notices[topic] = (self._path.newest or 0, text)
+    def _travel_at(self, stamp_ns: int) -> Travel | None:
+        """None where the odometry is missing, or cannot be believed."""
+        if fault := self._odometry_fault():
+            self._findings.warn(fault)
+            self._odometry_was_faulty = True
+            return None
+        if self._odometry_was_faulty:
+            self.relocalize()
+        if stamp_ns < self._newest_used_ns - HISTORY:
+            return None
+        return self._odometry.path.at(stamp_ns)
 
-    def _obstacle(self) -> str | None:
+    def _odometry_fault(self) -> str | None:
+        return self._odometry.fault or self._motion_check.fault(self._odometry.path.latest)
+
+    def _blocking_reason(self) -> str | None:
         """What keeps snapshots from reaching the estimator."""
-        snapshot, odometry = self._latest_snapshot, self._path.newest
-        if snapshot is None:
+        snapshot_ns = self._snapshots.latest_stamp_ns
+        odometry_ns = self._odometry.path.newest
+        if not self._counts["snapshots"]:
             return "no snapshots: none has arrived"
-        if odometry is None:
+        if reason := self._odometry.blocking_reason or self._odometry_fault():
+            return reason
+        if odometry_ns is None:
             return "no odometry: no usable message has arrived"
-        if snapshot <= 0 or abs(snapshot - odometry) > _CLOCK_TOLERANCE:
+        if snapshot_ns is not None and (snapshot_ns <= 0 or abs(snapshot_ns - odometry_ns) > _CLOCK_TOLERANCE):
             return (
-                f"clocks differ: the latest snapshot is stamped {snapshot / SECOND:.3f} s "
-                f"and the latest odometry {odometry / SECOND:.3f} s"
+                f"clocks differ: the latest snapshot is stamped {snapshot_ns / SECOND:.3f} s "
+                f"and the latest odometry {odometry_ns / SECOND:.3f} s"
             )
         if self._mount is None:
-            return "no mount: set array.mount, or publish the array's frame in TF"
-        if not self._counts["snapshots used"] and not self._waiting and self._dropped:
-            return f"no usable snapshots: most dropped is '{self._dropped.most_common(1)[0][0]}'"
+            return f"no mount: {self._why_no_mount}"
+        if not self._counts["snapshots used"] and not self._waiting and self._findings.dropped:
+            commonest_cause, _ = self._findings.dropped.most_common(1)[0]
+            return f"no usable snapshots: most dropped is '{commonest_cause}'"
         return None

@@ -7,10 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pml_localization
-from drive_support import assert_ends_on_the_truth, changed, feed, field_drive
+from bag_support import link, ros_messages, transforms, with_frames
+from drive_support import assert_ends_on_the_truth, changed, drive_of, feed, field_drive
 from pml_localization import ConfigError, InputError, Localizer, OdometryPose, PoseEstimate, Snapshot, Velocity
-from pml_localization.config.site import ESTIMATORS, Calibration, Station
+from pml_localization.config.site import ESTIMATORS, Calibration, InitialPose, Station
 from pml_localization.core.geometry import compose, wrap
+from pml_localization.core.messages import SECOND
+from pml_localization.inputs.frames import RobotFrames
 
 DRIVE = field_drive(6)
 MESSAGES = list(DRIVE)
@@ -139,6 +142,71 @@ def test_relocalizing_forgets_the_pose():
     localizer.relocalize()
     assert not feed(localizer, MESSAGES[-3:])
     assert not localizer.status().localized
+
+
+def test_the_clock_offset_is_taken_off_each_snapshot():
+    ahead = changed(MESSAGES, Snapshot, lambda m: replace(m, stamp_ns=m.stamp_ns + 7 * SECOND))
+    localizer = Localizer(replace(DRIVE.config, clock_offset=7.0))
+    poses = feed(localizer, ahead)
+    assert [pose.stamp_ns for pose in poses] == [pose.stamp_ns for pose in clean_poses()] != []
+    assert localizer.status().localized
+
+
+@pytest.mark.parametrize(("frequency", "dropped"), [(5.2e9, True), (5.85e9, False)])
+def test_a_snapshot_whose_carrier_contradicts_its_station_is_dropped(frequency, dropped):
+    stations = {name: replace(each, frequency=frequency) for name, each in DRIVE.config.stations.items()}
+    localizer = Localizer(replace(DRIVE.config, stations=stations))
+    localizer.add_snapshot(SNAPSHOT)
+    status = localizer.status()
+    assert status.dropped == ({"snapshot on the wrong carrier": 1} if dropped else {})
+    assert any("5900.0 MHz" in text and "5200.0 MHz" in text for text in status.warnings) == dropped
+
+
+def test_a_mount_is_not_guessed_while_tf_does_not_connect_the_array_to_the_base():
+    frames = RobotFrames()
+    frames.add_transforms(transforms(link("base_link", "array", (0.1, 0.0, 0.8), (0, 0, 0, 1))))
+    localizer = Localizer(replace(DRIVE.config, array=replace(DRIVE.config.array, mount=None)), frames)
+    odometry, snapshot = ros_messages([MESSAGES[0], SNAPSHOT])
+    localizer.add_odometry_message(with_frames(odometry, "odom", "robot/chassis"))
+    localizer.add_snapshot_message(snapshot)
+    assert localizer.status().summary.startswith("no mount: TF does not connect 'robot/chassis' to 'array'")
+
+    frames.add_transforms(transforms(link("robot/chassis", "base_link", (0.2, 0.0, 0.0), (0, 0, 0, 1))))
+    localizer.add_snapshot_message(snapshot)
+    assert localizer.mount == pytest.approx((0.3, 0.0, 0.8, 0.0))
+
+
+def started_at_the_truth(drive):
+    x, y, yaw = drive.truth(drive.start_ns)
+    return replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
+
+
+@pytest.mark.parametrize("seconds", [1, 3, 40])
+def test_a_clock_that_steps_back_in_mid_drive_does_not_put_the_robot_at_its_start(seconds):
+    drive, messages = drive_of(8)
+    step_ns = seconds * SECOND
+    before = [m for m in messages if drive.seconds(m.stamp_ns) < 5]
+    after = [replace(m, stamp_ns=m.stamp_ns - step_ns) for m in messages[len(before) :]]
+    localizer = Localizer(started_at_the_truth(drive))
+    poses = feed(localizer, before)
+    later = feed(localizer, after)
+    assert_ends_on_the_truth([replace(pose, stamp_ns=pose.stamp_ns + step_ns) for pose in later], drive)
+    assert any(text.startswith("clock jumped back") for text in localizer.status().warnings)
+    assert (later[0].stamp_ns > poses[-1].stamp_ns) == (seconds == 1)
+
+
+def test_a_bag_that_loops_starts_from_the_initial_pose_again():
+    localizer = Localizer(started_at_the_truth(DRIVE))
+    first = feed(localizer, MESSAGES)
+    np.testing.assert_array_equal(rows(feed(localizer, MESSAGES)), rows(first))
+
+
+def test_odometry_with_z_down_is_named_at_the_first_turn():
+    drive = field_drive(9, {"simulation.route": [14.0, 9.0, 18.0, 9.0, 18.0, 21.0]})
+    localizer = Localizer(started_at_the_truth(drive))
+    poses = feed(localizer, changed(drive, OdometryPose, lambda m: replace(m, y=-m.y, yaw=-m.yaw)))
+    assert "the bearings turn the other way" in localizer.status().summary
+    assert 2 < drive.seconds(poses[-1].stamp_ns) < 6
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,16 @@ from ..config.parameter_file import read_parameters
 from ..config.reader import build
 from ..config.site import Config
 from ..errors import InputError
-from ..inputs.conversion import mount_from
+from ..inputs.findings import Findings
+from ..inputs.frames import RobotFrames, frame_name
+from ..inputs.odometry_intake import OdometryIntake
 from ..recordings.bag import Bag
+from ..recordings.frames import read_transforms
 from ..recordings.message_types import ODOMETRY, SNAPSHOT, VELOCITIES
-from ..recordings.static_frames import static_transform
 
 _log = logging.getLogger(__name__)
+
+_FIRST_MESSAGES = 100  # of the odometry, among which each of its sources has spoken
 
 
 def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
@@ -83,25 +88,39 @@ def odometry_topic(bag: Bag, arguments: argparse.Namespace, parameters: Mapping[
     return bag.find_topic([ODOMETRY], f"{home}/odom", flag) if bag.topics_of([ODOMETRY]) else None
 
 
+def robot_frames(bag: Bag, snapshots: str, parameters: Mapping[str, Any]) -> RobotFrames:
+    settings = build(NodeSettings, parameters)
+    frames = RobotFrames(base_frame=settings.base_frame, map_frame=settings.map_frame)
+    read_transforms(bag, namespace(snapshots), frames)
+    return frames
+
+
 def with_mount(
     config: Config, bag: Bag, snapshots: str, parameters: Mapping[str, Any], odometry: str | None = None
 ) -> Config:
-    """Fills in an absent `array.mount` from the bag's static transforms, or else with an assumption that it states."""
+    """Fills in an absent `array.mount` from the bag's TF.
+
+    Only where TF knows nothing of the array is it assumed to be at the base frame, and that is said.
+    """
     if config.array.mount is not None:
         return config
-    first = next((message for _, _, message in bag.messages([odometry] if odometry else [])), None)
-    base = getattr(first, "child_frame_id", "") or build(NodeSettings, parameters).base_frame
-    frame = next((message.header.frame_id for _, _, message in bag.messages([snapshots])), "")
-    pose = static_transform(bag, namespace(snapshots), base, frame)
-    if pose is None:
+    frames = robot_frames(bag, snapshots, parameters)
+    if odometry and bag.topics[odometry] == ODOMETRY:
+        intake = OdometryIntake(frames, Findings())  # which finds the base frame
+        for _, _, message in islice(bag.messages([odometry]), _FIRST_MESSAGES):
+            intake.take_message(message)
+    array_frame = next((message.header.frame_id for _, _, message in bag.messages([snapshots])), "")
+    if frames.holds(array_frame) or frame_name(array_frame) == frames.base_frame:
+        try:
+            mount = frames.mount(array_frame)
+        except InputError as error:
+            raise InputError(f"no mount: {error}") from None
+    else:
+        mount = (0.0, 0.0, 0.0, 0.0)
         _log.warning(
-            "array.mount is absent, and the bag's /tf_static does not connect '%s' to '%s': "
+            "array.mount is absent, and the bag's TF does not connect '%s' to '%s': "
             "taking the array to be at the base frame's origin, facing forward",
-            base,
-            frame,
+            frames.base_frame,
+            array_frame,
         )
-    try:
-        mount = (0.0, 0.0, 0.0, 0.0) if pose is None else mount_from(pose)
-    except InputError as error:
-        raise InputError(f"/tf_static from {base} to {frame}: {error}") from None
     return replace(config, array=replace(config.array, mount=mount))

@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
@@ -53,12 +53,15 @@ def run(arguments: argparse.Namespace) -> int:
         picture = outputs.enter_context(replacing(image)) if image else None
         snapshots = options.snapshot_topic(bag, arguments)
         odometry = options.odometry_topic(bag, arguments, parameters) or _refuse_without_odometry(bag)
-        player = _Player(Localizer(options.with_mount(config, bag, snapshots, parameters, odometry)), parameters)
-        poses, drawn = player.play(bag, snapshots, odometry), list[PoseEstimate]()
-        with replacing(arguments.output) as table:
-            write_poses(table, (drawn := list(poses)) if picture else poses)
+        config = options.with_mount(config, bag, snapshots, parameters, odometry)
+        player = _Player(Localizer(config, options.robot_frames(bag, snapshots, parameters)), parameters)
+        poses: Iterable[PoseEstimate] = player.play(bag, snapshots, odometry)
         if picture:
-            route_plot.draw(picture, drawn, config)
+            poses = list(poses)
+        with replacing(arguments.output) as table:
+            write_poses(table, poses)
+        if picture:
+            route_plot.draw(picture, list(poses), config)
     player.report(snapshots, odometry)
     return 0
 
@@ -105,15 +108,12 @@ class _Player:
 
     def _take(self, kind: str, received_ns: int, message: Any) -> list[PoseEstimate]:
         if kind == SNAPSHOT:
-            try:
-                return self._localizer.add_snapshot(conversion.snapshot_from(message))
-            except InputError:
-                self._localizer.count_dropped("snapshot of the wrong size")
-        elif kind == ODOMETRY:
-            return self._localizer.add_odometry(conversion.odometry_from(message))
-        elif kind in VELOCITIES:
+            return self._localizer.add_snapshot_message(message)
+        if kind == ODOMETRY:
+            return self._localizer.add_odometry_message(message)
+        if kind in VELOCITIES:
             return self._localizer.add_velocity(conversion.velocity_from(message, self._clock_ns or received_ns))
-        elif kind == CLOCK:
+        if kind == CLOCK:
             self._clock_ns = conversion.stamp_ns(message.clock)
         else:
             self._set_pose(message)

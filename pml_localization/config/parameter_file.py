@@ -5,7 +5,7 @@ Those are not YAML's: `868e6` is a number, `y` is true, and a key is always text
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,11 @@ from ..errors import ConfigError
 
 _log = logging.getLogger(__name__)
 
+# `ros2 param dump` writes null for a parameter with no value, and `ros2 param load` turns that into "None".
+ABSENT_TEXTS = ("null", "None")
+
 _MARKER = "ros__parameters"
+_FLOOR_PLAN = "floor_plan"
 _LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
 _DEEPEST = 32  # levels of keys
 _INVISIBLE_FAULTS = {rb"^ *\t": "indent with spaces, not tabs", b"\xc2\xa0": "retype its no-break spaces as plain ones"}
@@ -50,7 +54,34 @@ def read_parameters(paths: Iterable[str | PathLike[str]], node_name: str = "loca
             )
         for pattern in matching:
             parameters |= sections[pattern]
-    return parameters
+    return with_paths_resolved(parameters, [path for path, _ in files])
+
+
+def with_paths_resolved(parameters: Mapping[str, Any], files: Sequence[str | PathLike[str]]) -> dict[str, Any]:
+    """Looks for a relative `floor_plan` beside the last file that gives it, and else in the working directory.
+
+    ROS hands a node the bare text, and a launched node's working directory is seldom the user's.
+    """
+    resolved = dict(parameters)
+    given = parameters.get(_FLOOR_PLAN)
+    if not isinstance(given, str) or given in ABSENT_TEXTS or not given or "://" in given:
+        return resolved
+    plan = Path.home() / given[2:] if given.startswith("~/") else Path(given)
+    if not plan.is_absolute():
+        folders = [Path(file).absolute().parent for file in files if _gives(Path(file), _FLOOR_PLAN, given)]
+        candidates = [folder / plan for folder in [*folders[-1:], Path.cwd()]]
+        existing = [candidate for candidate in candidates if candidate.exists()]
+        plan = (existing or candidates)[0]
+    resolved[_FLOOR_PLAN] = str(plan)
+    return resolved
+
+
+def _gives(path: Path, name: str, text: str) -> bool:
+    try:
+        leaves = [leaf for document in _documents(path) for leaf in _leaves(path, document, ())]
+    except ConfigError:
+        return False
+    return any(keys[-1:] == (name,) and node.value == text for keys, node in leaves)
 
 
 def _matches(pattern: str, node_name: str) -> bool:

@@ -15,7 +15,7 @@ from ..errors import ConfigError
 from .array_layout import element_positions, element_spacing
 from .declaration import ANY_NAME, declared, entry_names, member_types, setting
 from .node import NodeSettings
-from .parameter_file import read_parameters
+from .parameter_file import ABSENT_TEXTS, read_parameters
 from .sdr import DriverConfig
 from .simulation import SimulatorSettings
 from .site import Config
@@ -80,8 +80,7 @@ def build(cls: type[T], parameters: Mapping[str, Any]) -> T:
 
 
 def is_absent(value: Any) -> bool:
-    """`ros2 param dump` writes null for a parameter with no value, and ROS reads that back as text."""
-    return value is None or (isinstance(value, str) and value == "null")
+    return value is None or (isinstance(value, str) and value in ABSENT_TEXTS)
 
 
 def _assemble(cls: Any, prefix: str, values: Mapping[str, Any], keys: list[str]) -> Any:

@@ -45,6 +45,13 @@ class Station:
     position: Numbers = setting(
         "x, y, z in the map frame; the base frame moves at z = 0.", unit="m", limits=_MAP, lengths=(3,)
     )
+    frequency: float | None = setting(
+        "The station's carrier. The SDR driver listens there, and the localizer drops snapshots that are over 2 % off. "
+        "When absent, the driver takes the receiver's centre, which suits only a station with `pilots`.",
+        None,
+        unit="Hz",
+        limits=limits.CARRIER,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +110,10 @@ class Config:
         limits=_MAP,
         lengths=(4,),
     )
-    floor_plan: str | None = setting("The YAML file of a map in nav2_map_server's format.", None)
+    floor_plan: str | None = setting(
+        "The YAML file of a map in nav2_map_server's format. A relative path starts at the parameter file's folder.",
+        None,
+    )
     clock_offset: float = setting(
         "How far the radio's clock is ahead of the odometry's. It is taken off each snapshot's stamp.",
         0.0,

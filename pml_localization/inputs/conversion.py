@@ -1,5 +1,6 @@
 """ROS messages to and from the package's own types. Messages of rclpy and of rosbags have the same fields."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -79,13 +80,12 @@ def ros_covariance(covariance: Floats, unmeasured: float) -> Floats:
 
 def transform_matrix(transform: Any) -> Floats:
     """The (4, 4) matrix of a `geometry_msgs/Transform`, which holds NaN when the quaternion is no rotation."""
-    turn, shift = transform.rotation, transform.translation
-    cross = np.array([[0, -turn.z, turn.y], [turn.z, 0, -turn.x], [-turn.y, turn.x, 0]], float)
-    matrix = np.eye(4)
-    with np.errstate(all="ignore"):
-        matrix[:3, :3] += 2 * (turn.w * cross + cross @ cross) / np.square([turn.x, turn.y, turn.z, turn.w]).sum()
-    matrix[:3, 3] = shift.x, shift.y, shift.z
-    return matrix
+    return _rigid_matrix(transform.translation, transform.rotation)
+
+
+def pose_matrix(pose: Any) -> Floats:
+    """The same of a `geometry_msgs/Pose`."""
+    return _rigid_matrix(pose.position, pose.orientation)
 
 
 def mount_from(matrix: Floats) -> tuple[float, float, float, float]:
@@ -99,6 +99,16 @@ def mount_from(matrix: Floats) -> tuple[float, float, float, float]:
         )
     x, y, z = matrix[:3, 3].tolist()
     return x, y, z, float(np.arctan2(matrix[1, 0], matrix[0, 0]))
+
+
+def _rigid_matrix(shift: Any, turn: Any) -> Floats:
+    from scipy.spatial.transform import Rotation  # slow to import, and most replays do without
+
+    matrix = np.eye(4)
+    is_rotation = math.isfinite(_yaw(turn))
+    matrix[:3, :3] = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix() if is_rotation else math.nan
+    matrix[:3, 3] = [shift.x, shift.y, shift.z]
+    return matrix
 
 
 def _complex(pairs: Any) -> Complexes:

@@ -17,6 +17,7 @@ _ACCELERATION, _TURN_ACCELERATION = 10.0, 20.0  # m/s², rad/s²
 _JITTER, _TURN_JITTER = 0.3, 0.3  # m, rad: noise and uneven stamps stay below these
 _AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
 _PAUSE = 1.0  # s
+_STILL = Velocity(stamp_ns=0, forward=0, left=0, turn=0)
 
 
 class Travel(NamedTuple):
@@ -61,16 +62,23 @@ class OdometryPath:
     def latest(self) -> Travel:
         return self._travels[-1] if self._travels else Travel()
 
-    def add(self, message: OdometryPose | Velocity) -> bool:
-        """True when the message was a jump, and its step had to be guessed."""
+    def add(self, message: OdometryPose | Velocity, new_frame: bool = False) -> bool:
+        """True when the message was a jump, and its step had to be guessed.
+
+        `new_frame` says that its pose is in another frame than the last one.
+        """
+        jumped = False
         if not self._stamps:
             travel = Travel()
         else:
             elapsed, last = (message.stamp_ns - self._stamps[-1]) / SECOND, self._messages[-1]
             if isinstance(message, Velocity):
                 travel = self._integrate(last if isinstance(last, Velocity) else message, message, elapsed)
+            elif isinstance(last, OdometryPose) and new_frame:
+                travel = self._coast(self._velocity or _STILL, elapsed)
             elif isinstance(last, OdometryPose):
                 travel = self._follow(last, message, elapsed)
+                jumped = self._doubted is not None
             else:
                 travel = self._advance(_arc(last, elapsed), elapsed)
         self._stamps.append(message.stamp_ns)
@@ -79,7 +87,7 @@ class OdometryPath:
         stale = max(bisect_left(self._stamps, message.stamp_ns - HISTORY) - 1, len(self._stamps) - _MOST_KEPT)
         if stale > 100:  # in batches, since deleting from the front moves the whole list
             del self._stamps[:stale], self._travels[:stale], self._messages[:stale]
-        return self._doubted is not None
+        return jumped
 
     def at(self, stamp_ns: int) -> Travel | None:
         """None where the odometry does not cover the time."""
@@ -127,7 +135,7 @@ class OdometryPath:
             self._top_speed = max(self._top_speed, math.hypot(step.forward, step.left) / max(elapsed, 0.02))
             return self._advance(step, elapsed)
         self._doubted = velocity
-        return self._coast(self._velocity or Velocity(0, 0, 0, 0), elapsed)
+        return self._coast(self._velocity or _STILL, elapsed)
 
     def _restarted(self, step: _Step, now: OdometryPose, elapsed: float) -> bool:
         """After a pause nearly any step is possible, but not one that ends at the origin or was too long to drive."""

@@ -2,9 +2,10 @@
 
 from ..core.messages import SECOND, OdometryPose, Velocity
 
-_LEAP = SECOND  # a stamp further than this from the last one has to be confirmed by those after it
+_LEAP = SECOND  # a stamp further ahead than this has to be confirmed by those after it
 _CONFIRM_FORWARD = 2  # messages; a pause is common and harmless
-_CONFIRM_BACKWARD = 5  # messages; going back costs the pose, and delayed messages look alike
+_CONFIRM_BACKWARD = 5  # messages; going back starts the estimate again, and delayed messages look alike
+_LONGEST_PERIOD = 10 * SECOND  # between two messages that confirm each other
 
 Message = OdometryPose | Velocity
 
@@ -17,19 +18,28 @@ class StampGate:
         self._newest: int | None = None
         self._suspects: list[Message] = []
 
+    @property
+    def may_have_gone_back(self) -> bool:
+        """Whether the latest messages are stamped before an earlier one, and it is too early to tell why."""
+        return self._newest is not None and bool(self._suspects) and self._suspects[0].stamp_ns < self._newest
+
     def admit(self, message: Message) -> list[Message]:
         """The messages that are now known to be good, oldest first."""
         ahead = 1 if self._newest is None else message.stamp_ns - self._newest
-        if -_LEAP <= ahead <= 0:
+        if ahead == 0 or (self._suspects and message.stamp_ns == self._suspects[-1].stamp_ns):
             self.refused += 1
             return []
-        if abs(ahead) <= _LEAP or not self._continues(message, ahead):
+        is_regular = 0 < ahead <= _LEAP
+        if is_regular or not self._continues(message, ahead):
             self.refused += len(self._suspects)
             self._suspects = []
         self._suspects.append(message)
-        if abs(ahead) > _LEAP and len(self._suspects) < (_CONFIRM_FORWARD if ahead > 0 else _CONFIRM_BACKWARD):
+        needed = _CONFIRM_FORWARD if ahead > 0 else _CONFIRM_BACKWARD
+        if not is_regular and len(self._suspects) < needed:
             return []
-        admitted, self._suspects, self._newest = self._suspects, [], message.stamp_ns
+        admitted = self._suspects
+        self._suspects = []
+        self._newest = message.stamp_ns
         return admitted
 
     def _continues(self, message: Message, ahead: int) -> bool:
@@ -38,4 +48,4 @@ class StampGate:
         last = self._suspects[-1].stamp_ns
         same_side = (last > self._newest) == (ahead > 0)
         # One wild stamp does not vouch for another.
-        return same_side and 0 < message.stamp_ns - last <= 10 * _LEAP
+        return same_side and 0 < message.stamp_ns - last <= _LONGEST_PERIOD

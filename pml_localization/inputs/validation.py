@@ -1,7 +1,6 @@
 """Finds what makes a message unusable. Each cause is counted under its own text."""
 
 import math
-from collections.abc import Container
 
 import numpy as np
 
@@ -22,15 +21,14 @@ def odometry_fault(message: OdometryPose | Velocity) -> str | None:
     return None if plausible else "odometry with an impossible value"
 
 
-def snapshot_fault(snapshot: Snapshot, elements: int, stations: Container[str]) -> str | None:
-    samples, pilots = np.asarray(snapshot.samples), snapshot.pilots
-    if snapshot.station not in stations:
-        return "snapshot from an unknown station"
+def snapshot_fault(snapshot: Snapshot) -> str | None:
+    samples = np.asarray(snapshot.samples)
+    pilots = snapshot.pilots
     if snapshot.stamp_ns <= 0:
         return "snapshot with a zero stamp"
     if not limits.CARRIER[0] <= snapshot.carrier_frequency <= limits.CARRIER[1]:
         return "snapshot with an impossible carrier_frequency"
-    if samples.ndim != 2 or len(samples) != elements or not samples.size:
+    if samples.ndim != 2 or not samples.size:
         return "snapshot of the wrong size"
     if samples.shape[1] > limits.SAMPLES or samples.size > limits.SNAPSHOT_VALUES:
         return "snapshot over the size limit"

@@ -57,13 +57,14 @@ def test_it_names_what_stands_in_the_way_of_a_pose(inspect):
     dead = np.r_[1, 1, 0, np.ones(5)][:, None]
     snapshots = [replace(it, samples=it.samples * dead) for it in drive() if isinstance(it, Snapshot)]
     _, warnings = inspect([replace(it, station="Ahead") if it.station == "ahead" else it for it in snapshots])
-    for text in ("no odometry", "never heard: ahead", "channel 2 looks dead", "unknown station 'Ahead' (20)"):
+    for text in ("no odometry", "never heard: ahead", "channel 2 looks dead", "unknown station (20)", "'Ahead'"):
         assert text in warnings
 
 
 def test_a_wrong_channel_count_is_the_one_error(inspect):
     _, error = inspect(drive(), SITE | {"array.count": 5}, status=1)
-    assert error == "error: /snapshots has no usable snapshot: 8 channels for an array of 5 (40)\n"
+    assert error.startswith("error: /snapshots has no usable snapshot: snapshot of the wrong size (40)")
+    assert error.endswith("8 channels for an array of 5\n")
 
 
 def test_a_clock_offset_is_measured(tmp_path, monkeypatch, capsys):

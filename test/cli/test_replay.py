@@ -265,10 +265,10 @@ def test_a_namespaced_file_with_a_calibration_for_another_carrier_is_read_with_a
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_it_quietly_and_leaves_the_earlier_output(replay, monkeypatch, number):
     replay.prepare(records()).output.write_text("earlier")
-    monkeypatch.setattr(Localizer, "add_snapshot", lambda *_: signal.raise_signal(number))
+    monkeypatch.setattr(Localizer, "add_snapshot_message", lambda *_: signal.raise_signal(number))
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
     try:
-        assert replay.run() == ""
+        assert replay.run(status=128 + number) == ""
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert replay.output.read_text() == "earlier"

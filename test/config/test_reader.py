@@ -98,8 +98,9 @@ def test_named_groups_are_declared_for_each_name():
     def stations(keys):
         return [(each.name, each.required) for each in declared(Config, keys) if each.name.startswith("stations")]
 
-    assert stations(None) == [("stations.<name>.position", True)]
-    assert stations(["stations.a.other", "stations.b.position"]) == [(f"stations.{n}.position", True) for n in "ab"]
+    assert stations(None) == [("stations.<name>.position", True), ("stations.<name>.frequency", False)]
+    required = [name for name, is_required in stations(["stations.a.other", "stations.b.position"]) if is_required]
+    assert required == ["stations.a.position", "stations.b.position"]
 
 
 def test_every_default_keeps_its_own_limits():
