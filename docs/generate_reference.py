@@ -24,6 +24,12 @@ _LIMITS = {
     "COORDINATE": "Size of a coordinate, in m",
     "CARRIER": "Carrier frequency, in Hz",
     "WAITING_SNAPSHOTS": "Snapshots that wait for odometry; fewer for a large array. The oldest is dropped",
+    "FLOOR_PLAN_CELLS": "Cells of a floor plan",
+    "WORLD_BYTES": "Bytes of a world's SDF files, with each include counted",
+    "MODELS": "Models in a world",
+    "MESH_BYTES": "Bytes of a world's collision meshes together",
+    "MESH_TRIANGLES": "Triangles of one mesh",
+    "WALLS": "Walls that a world or a floor plan gives the simulator",
 }
 
 
