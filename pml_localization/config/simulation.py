@@ -48,6 +48,12 @@ class Simulation:
         unit="Hz",
         limits=limits.CARRIER,
     )
+    wall_height: float | None = setting(
+        "Takes the walls from `floor_plan` in place of `world`, all with this height.",
+        None,
+        unit="m",
+        limits=(0.1, 100),
+    )
     ceiling_height: float | None = setting(
         "Adds a flat ceiling to a site that has none.", None, unit="m", limits=(0.5, 100)
     )

@@ -4,25 +4,25 @@ from datetime import timedelta
 from typing import Any
 
 import rclpy
-from gz.sim8 import K_NULL_ENTITY, Link, Model, World
 from rclpy.signals import SignalHandlerOptions
 
 from ..core.geometry import Floats
 from ..errors import ConfigError, PmlError
 from ..msg import ArraySnapshot
-from ..simulation.plugin import PluginSettings
+from ..simulation.plugin import PluginSettings, gazebo_bindings
 from ..simulation.scenarios import Site, read_site_file
 from ..world import frames
 from .outgoing import snapshot_message
 
 _NODE_NAME = "gazebo_radio"
-_QUEUE = 100
+_QUEUE = 100  # messages
 
 
 class RadioSystem:
     """Gazebo calls `configure`, `post_update` and `shutdown`. A reset is only a clock that goes back."""
 
     def __init__(self) -> None:
+        self._gazebo = gazebo_bindings()
         self._node: Any = None
 
     def configure(self, entity: int, sdf: Any, ecm: Any, _events: Any) -> None:
@@ -47,7 +47,8 @@ class RadioSystem:
 
     def _start(self, settings: PluginSettings) -> None:
         try:
-            self._radio = Site.from_parameters(read_site_file(settings.site, settings.namespace)).radio()
+            site = Site.from_parameters(read_site_file(settings.site, settings.namespace))
+            self._radio = site.radio()
         except PmlError as error:
             raise ConfigError(f"<site>: {error}") from None
         *self._models, self._link = settings.link.split("::")
@@ -59,23 +60,26 @@ class RadioSystem:
             _NODE_NAME, namespace=settings.namespace, context=context, start_parameter_services=False
         )
         self._publisher = self._node.create_publisher(ArraySnapshot, "snapshots", _QUEUE)
+        site.report(self._node.get_logger())
 
     def _array_pose(self, ecm: Any) -> Floats | None:
         """Looked up by name each time, since a model can come late, go, and come again."""
         parent = self._entity
         for name in self._models:
-            parent = World(parent).model_by_name(ecm, name)
-        link = Model(parent).link_by_name(ecm, self._link)
-        if link == K_NULL_ENTITY:
+            parent = self._gazebo.World(parent).model_by_name(ecm, name)
+        link = self._gazebo.Model(parent).link_by_name(ecm, self._link)
+        if link == self._gazebo.K_NULL_ENTITY:
             name = "::".join([*self._models, self._link])
             self._node.get_logger().warning(f"<link>: waiting for a link {name}", throttle_duration_sec=30)
             return None
-        pose = Link(link).world_pose(ecm)
-        return frames.from_angles((pose.x(), pose.y(), pose.z()), pose.roll(), pose.pitch(), pose.yaw())
+        pose = self._gazebo.Link(link).world_pose(ecm)
+        position = (pose.x(), pose.y(), pose.z())
+        return frames.from_angles(position, roll=pose.roll(), pitch=pose.pitch(), yaw=pose.yaw())
 
 
 def _elements(sdf: Any) -> dict[str, str]:
-    elements, child = {}, sdf.get_first_element()
+    elements = {}
+    child = sdf.get_first_element()
     while child is not None:
         value = child.get_value()
         elements[child.get_name()] = "" if value is None else value.get_as_string()

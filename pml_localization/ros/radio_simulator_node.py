@@ -26,8 +26,9 @@ from .outgoing import header, odometry_message, snapshot_message, transform_mess
 from .parameters import declare_settings
 from .running import run_node
 
-ODOM_FRAME, ARRAY_FRAME = "odom", "array"
-_QUEUE = 100
+ODOM_FRAME = "odom"
+ARRAY_FRAME = "array"
+_QUEUE = 100  # messages
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _TICK = 0.0125  # s; the most that a message leaves after its stamp
 _CLOCK_JUMP_NS = (-SECOND, 30 * SECOND)  # a clock further behind or ahead of the drive starts it again
@@ -35,9 +36,11 @@ _CLOCK_JUMP_NS = (-SECOND, 30 * SECOND)  # a clock further behind or ahead of th
 
 class RadioSimulator(Node):
     def __init__(self) -> None:
-        super().__init__("radio_simulator")
+        super().__init__("radio_simulator", automatically_declare_parameters_from_overrides=True)
         parameters = declare_settings(self, Config, WorldSettings, SimulatorSettings)
-        self.site, self.frames = Site.from_parameters(parameters), build(NodeSettings, parameters)
+        self.site = Site.from_parameters(parameters)
+        self.site.report(self.get_logger())
+        self.frames = build(NodeSettings, parameters)
         self._snapshots = self.create_publisher(ArraySnapshot, "snapshots", _QUEUE)
         self._publish_walls()
         self._source = _Follower(self) if self.site.settings.follow else _Driver(self)
@@ -58,12 +61,17 @@ class RadioSimulator(Node):
 
 
 class _Follower:
+    """Listens from wherever another simulator says that the robot is."""
+
     def __init__(self, node: RadioSimulator) -> None:
-        self._node, self._radio, self._mount = node, node.site.radio(), mount_of(node.site.config)
+        self._node = node
+        self._radio = node.site.radio()
+        self._mount = mount_of(node.site.config)
         node.create_subscription(Odometry, "ground_truth", self._follow, qos_profile_sensor_data)
 
     def _follow(self, truth: Odometry) -> None:
-        place, turn = truth.pose.pose.position, truth.pose.pose.orientation
+        place = truth.pose.pose.position
+        turn = truth.pose.pose.orientation
         try:
             base = frames.from_quaternion((place.x, place.y, place.z), (turn.x, turn.y, turn.z, turn.w))
         except ValueError:
@@ -74,8 +82,11 @@ class _Follower:
 
 
 class _Driver:
+    """Drives the site's route by the node's clock."""
+
     def __init__(self, node: RadioSimulator) -> None:
-        self._node, self._drive = node, node.site.drive()
+        self._node = node
+        self._drive = node.site.drive()
         self._messages: Iterator[OdometryPose | Snapshot] = iter(self._drive)
         self._next = next(self._messages)  # so that a bad site fails now
         self._previous: OdometryPose | None = None
@@ -92,17 +103,20 @@ class _Driver:
         now = self._node.get_clock().now().nanoseconds
         if self._previous is None or not _CLOCK_JUMP_NS[0] < now - self._next.stamp_ns < _CLOCK_JUMP_NS[1]:
             self._drive = replace(self._drive, start_ns=now)
-            self._messages, self._previous = iter(self._drive), None
+            self._messages = iter(self._drive)
+            self._previous = None
             self._next = next(self._messages)
         while self._next.stamp_ns <= now:
-            message, self._next = self._next, next(self._messages)
+            message = self._next
+            self._next = next(self._messages)
             if isinstance(message, Snapshot):
                 self._node.publish_snapshot(message)
             else:
                 self._publish_odometry(message)
 
     def _publish_odometry(self, pose: OdometryPose) -> None:
-        stamp, names = pose.stamp_ns, self._node.frames
+        stamp = pose.stamp_ns
+        names = self._node.frames
         message = moving_odometry_message(pose, self._previous, ODOM_FRAME, names.base_frame)
         self._previous = pose
         if self._transforms:

@@ -1,23 +1,30 @@
-"""The Gazebo plugin's settings, and a world that holds the shipped robot. Neither needs Gazebo."""
+"""What the Gazebo plugin does without ROS: its settings, Gazebo's bindings, and a world with the shipped robot."""
 
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from difflib import get_close_matches
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ..config.node import NodeSettings
-from ..config.reader import WorldSettings, build
+from ..config.reader import WorldSettings, build, config_from
+from ..config.simulation import SimulatorSettings
 from ..errors import ConfigError
 from ..world.locate import require
-from ..world.sdf import parse
+from ..world.reader import read_world
+from ..world.xml_file import parse
 from .radio import mount_setting
 from .route import Route
-from .scenarios import Site, read_site_file
+from .scenarios import read_site_file
 
 ROBOT = "package://pml_localization/worlds/pml_robot/model.sdf"
+_BINDINGS = ("gz.sim", "gz.sim9", "gz.sim8")  # Jetty and later, Ionic, Harmonic
 _NAMESPACE = re.compile(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -47,6 +54,16 @@ class PluginSettings:
         return cls(**given)
 
 
+def gazebo_bindings() -> ModuleType:
+    """gz-sim's Python module. A server has imported its own already, which matters where several are installed."""
+    for name in sorted(_BINDINGS, key=lambda name: name not in sys.modules):
+        try:
+            return import_module(name)
+        except ModuleNotFoundError:
+            continue
+    raise ModuleNotFoundError(f"Gazebo's Python bindings are missing: none of {', '.join(_BINDINGS)} is installed")
+
+
 def write_world(site_file: str, namespace: str, plugin: bool, output: Path) -> Path:
     """Writes the site's world with the shipped robot in it, and returns the file that the world came from.
 
@@ -55,25 +72,26 @@ def write_world(site_file: str, namespace: str, plugin: bool, output: Path) -> P
     parameters = read_site_file(site_file, namespace)
     if not (world := build(WorldSettings, parameters).world):
         raise ConfigError(f"world is missing in {site_file}: Gazebo needs an SDF world")
-    robot = _robot(Site.from_parameters(parameters), build(NodeSettings, parameters))
+    robot = _robot(parameters)
     radio = robot.findall("plugin")[0]
     _set(radio, "site", str(require(site_file, "site").absolute()))
     _set(radio, "namespace", namespace)
     if not plugin:
         robot.remove(radio)
-    source = require(world, "world").absolute()
-    root = parse(source)
-    root.findall("world")[0].append(robot)
-    ElementTree.ElementTree(root).write(output, encoding="utf-8", xml_declaration=True)
-    return source
+    source = read_world(world)
+    source.document.findall("world")[0].append(robot)
+    ElementTree.ElementTree(source.document).write(output, encoding="utf-8", xml_declaration=True)
+    return source.file.absolute()
 
 
-def _robot(site: Site, names: NodeSettings) -> Element:
+def _robot(parameters: Mapping[str, Any]) -> Element:
     """At the start of the site's route, with the site's mount and frames."""
+    settings = build(SimulatorSettings, parameters).simulation
+    names = build(NodeSettings, parameters)
     [robot] = parse(require(ROBOT, "robot"))
-    x, y, yaw = Route.from_settings(site.settings).pose(0) if site.settings.route else (0, 0, 0)
+    x, y, yaw = Route.from_settings(settings).pose(0) if settings.route else (0, 0, 0)
     _set(robot, "pose", _pose(x, y, 0, yaw))
-    _set(robot.findall("link[@name='array']")[0], "pose", _pose(*mount_setting(site.config)))
+    _set(robot.findall("link[@name='array']")[0], "pose", _pose(*mount_setting(config_from(parameters))))
     _, wheels, truth = robot.findall("plugin")
     _set(wheels, "child_frame_id", names.base_frame)
     _set(truth, "robot_base_frame", names.base_frame)
@@ -86,4 +104,7 @@ def _pose(x: float, y: float, z: float, yaw: float) -> str:
 
 
 def _set(parent: Element, tag: str, text: str) -> None:
-    (parent.findall(tag) or [ElementTree.SubElement(parent, tag)])[0].text = text
+    child = parent.find(tag)
+    if child is None:
+        child = ElementTree.SubElement(parent, tag)
+    child.text = text

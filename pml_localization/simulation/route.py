@@ -29,19 +29,22 @@ class Route:
         legs = np.roll(points, -1, axis=0) - points
         headings = np.arctan2(legs[:, 1], legs[:, 0])
         yaw = headings[0]
-        durations, poses = [0.0], [[*points[0], yaw]]
-        for leg, end, turn in zip(legs, points + legs, wrap(np.roll(headings, -1) - headings), strict=True):
+        turns = wrap(np.roll(headings, -1) - headings)
+        durations = [0.0]
+        poses = [[*points[0], yaw]]
+        for leg, end, turn in zip(legs, points + legs, turns, strict=True):  # drive, wait, turn
             durations += [np.hypot(*leg) / settings.speed, settings.stop, abs(turn) / settings.turn_rate]
             poses += [[*end, yaw], [*end, yaw], [*end, yaw + turn]]
             yaw += turn
-        return cls(np.cumsum(durations), np.array(poses), loops=True)
+        return cls(times=np.cumsum(durations), poses=np.array(poses), loops=True)
 
     def pose(self, time: float) -> Floats:
         return self._at(self._driven(time) + self._skipped(time))
 
     def step(self, start: float, end: float) -> Floats:
         """The motion that the wheels feel over a short time, which leaves out any kidnap."""
-        before, after = self.pose(start), self._at(self._driven(end) + self._skipped(start))
+        before = self.pose(start)
+        after = self._at(self._driven(end) + self._skipped(start))
         return np.append(between(before, after)[:2], wrap(after[2] - before[2]))
 
     def _driven(self, time: float) -> float:

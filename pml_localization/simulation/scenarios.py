@@ -21,13 +21,13 @@ from .drive import Drive
 from .materials import Material, materials_of
 from .radio import Radio
 from .route import Route
-from .site_walls import site_walls
+from .site_walls import CEILING, site_walls
 
 WAREHOUSE = "package://pml_localization/config/warehouse.yaml"
 
 _PAPER_SECONDS = 8.0
 _PAPER_STATIONS = {"ahead": (72.0, 18.0, 0.0), "beside": (25.0, -9.0, 0.0)}  # chosen here; the paper names no places
-_PAPER_SPEED_NOISE = 0.1
+_PAPER_SPEED_NOISE = 0.1  # share of each speed reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,19 @@ class Site:
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Site":
         config = config_from(parameters)
         settings = build(SimulatorSettings, parameters).simulation
-        walls = site_walls(config, settings, build(WorldSettings, parameters).world)
+        world = build(WorldSettings, parameters).world
+        walls = Walls() if settings.channel == "paper" else site_walls(config, settings, world)
         return cls(config=config, settings=settings, walls=walls)
+
+    def report(self, logger: Any) -> None:
+        """Tells a Python or a ROS logger what was read, and what of it is probably a mistake."""
+        walls = sum(name != CEILING for name in self.walls.names)
+        logger.info(f"Read {_counted(walls, 'wall')} and {_counted(len(self.config.stations), 'station')}")
+        if not walls and self.settings.channel != "paper":
+            logger.warning("There are no walls: give a world that has some, or floor_plan and simulation.wall_height")
+        for name, station in self.config.stations.items():
+            if self.walls.contain(np.array([station.position]), margin=-0.001)[0]:
+                logger.warning(f"The station {name} is inside a wall, which weakens all of its signal: move it out")
 
     @cached_property
     def materials(self) -> list[Material]:
@@ -55,7 +66,12 @@ class Site:
         return Radio(self.config, self.settings, self.channel)
 
     def drive(self, duration: float = math.inf) -> Drive:
-        return Drive(self.config, self.settings, Route.from_settings(self.settings), self.channel, duration)
+        route = Route.from_settings(self.settings)
+        return Drive(config=self.config, settings=self.settings, route=route, channel=self.channel, duration=duration)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def read_site_file(uri: str, namespace: str = "") -> dict[str, Any]:
@@ -65,9 +81,8 @@ def read_site_file(uri: str, namespace: str = "") -> dict[str, Any]:
 
 def warehouse_drive(duration: float = math.inf, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Drive:
     """The demo's drive. `changes` overrides parameters by dotted name, and None removes one."""
-    return Site.from_parameters({**read_site_file(WAREHOUSE), "simulation.seed": seed, **(changes or {})}).drive(
-        duration
-    )
+    parameters = {**read_site_file(WAREHOUSE), "simulation.seed": seed, **(changes or {})}
+    return Site.from_parameters(parameters).drive(duration)
 
 
 def paper_drive(
@@ -85,8 +100,10 @@ def paper_drive(
         scale=0, turn_scale=0, turn_bias=0, translation_noise=0, rotation_noise=0, speed_noise=_PAPER_SPEED_NOISE
     )
     settings = Simulation(channel="paper", phase_error=0, gain_error=0, seed=seed, odometry=errors)
-    route, rate = _paper_route(), settings.burst_rate * stations
-    step = np.hypot(*np.diff(route.poses[:, :2], axis=0).T).sum() / (_PAPER_SECONDS * rate)
+    route = _paper_route()
+    rate = settings.burst_rate * stations
+    length = np.hypot(*np.diff(route.poses[:, :2], axis=0).T).sum()
+    step = length / (_PAPER_SECONDS * rate)  # m from one odometry message to the next
     x, y = (route.poses[0, :2] + np.random.default_rng([seed, 2]).uniform(-8, 8, 2)).tolist()
     spacing = LIGHT_SPEED / settings.carrier_frequency / 2
     config = Config(
@@ -97,7 +114,14 @@ def paper_drive(
         odometry=OdometrySettings(translation_noise=_PAPER_SPEED_NOISE * math.sqrt(step)),
         initial_pose=InitialPose(yaw=0.0, yaw_stddev=0.0) if heading_known else InitialPose(),
     )
-    return Drive(config, settings, route, PaperChannel(echoes, blocked), _PAPER_SECONDS, odometry_rate=rate)
+    return Drive(
+        config=config,
+        settings=settings,
+        route=route,
+        channel=PaperChannel(echoes=echoes, blocked=blocked),
+        duration=_PAPER_SECONDS,
+        odometry_rate=rate,
+    )
 
 
 def _paper_route() -> Route:
@@ -106,4 +130,4 @@ def _paper_route() -> Route:
     speed = np.interp(times[:-1] + step / 2, np.linspace(0, _PAPER_SECONDS, 4), [25, 50, 50, 25]) / 3.6
     yaw = np.append(0, np.cumsum(-0.025 / speed * step))
     place = 13 + 7j + np.append(0, np.cumsum(speed * step * np.exp(0.5j * (yaw[:-1] + yaw[1:]))))
-    return Route(times, np.column_stack([place.real, place.imag, yaw]))
+    return Route(times=times, poses=np.column_stack([place.real, place.imag, yaw]))

@@ -10,12 +10,14 @@ class Wheels:
     """Counts from zero in a frame of its own, wherever the robot stands on the map."""
 
     def __init__(self, errors: WheelErrors, rng: np.random.Generator) -> None:
-        self._errors, self._rng = errors, rng
+        self._errors = errors
+        self._rng = rng
         self._pose: Floats = np.zeros(3)
 
     def roll(self, step: Floats, seconds: float) -> Floats:
         """The odometry's pose after a true step that took this long."""
-        errors, distance = self._errors, float(np.hypot(step[0], step[1]))
+        errors = self._errors
+        distance = float(np.hypot(step[0], step[1]))
         travel = distance + abs(step[2])
         if travel > 0:
             speed, along, around = self._rng.standard_normal(3)

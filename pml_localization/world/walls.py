@@ -100,8 +100,13 @@ class Walls:
     def contain(self, points: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
         """Which of the (n, 3) points lie in a wall that has grown by the margin on every side."""
         inside = np.zeros(len(points), bool)
-        for centre, size, axes in zip(self.centres, self.sizes, self.axes, strict=True):
-            inside |= (np.abs((points - centre) @ axes.T) < size / 2 + margin).all(axis=1)
+        order = np.argsort(points[:, 0])
+        ordered_x = points[order, 0]
+        for centre, half_size, axes in zip(self.centres, self.sizes / 2 + margin, self.axes, strict=True):
+            reach = np.abs(axes[:, 0]) @ half_size  # along the map's x, which rules out most points at once
+            first, last = np.searchsorted(ordered_x, [centre[0] - reach, centre[0] + reach])
+            near = order[first:last]
+            inside[near] |= (np.abs((points[near] - centre) @ axes.T) < half_size).all(axis=1)
         return inside
 
     def crossings(self, starts: Floats, ends: Floats, weights: Floats | None = None) -> Floats:

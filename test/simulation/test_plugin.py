@@ -1,12 +1,16 @@
+import sys
+from types import ModuleType
+
 import numpy as np
 import pytest
 
 from pml_localization import ConfigError
-from pml_localization.simulation.plugin import PluginSettings, write_world
+from pml_localization.simulation.plugin import PluginSettings, gazebo_bindings, write_world
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file
 from pml_localization.world import frames
 from pml_localization.world.locate import locate
-from pml_localization.world.sdf import Scope, parse
+from pml_localization.world.sdf import Scope
+from pml_localization.world.xml_file import parse
 
 ELEMENTS = {"module_name": "any", "site": WAREHOUSE, "link": "array"}
 AISLE = frames.from_angles((18, 9, 0.8))
@@ -69,6 +73,12 @@ def test_an_array_upside_down_has_its_elements_mirrored():
 def test_a_bad_setting_is_named(changes, cause):
     with pytest.raises(ConfigError, match=cause):
         PluginSettings.from_elements(ELEMENTS | changes)
+
+
+@pytest.mark.parametrize("name", ["gz.sim8", "gz.sim9", "gz.sim"])
+def test_the_bindings_are_those_that_the_server_has_loaded(monkeypatch, name):
+    monkeypatch.setitem(sys.modules, name, ModuleType(name))
+    assert gazebo_bindings().__name__ == name
 
 
 def test_the_robot_takes_its_start_and_its_mount_from_the_site(tmp_path):

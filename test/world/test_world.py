@@ -1,11 +1,14 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from pml_localization import ConfigError
+from pml_localization.core import limits
+from pml_localization.world.locate import locate
 from pml_localization.world.reader import read_world
 from processes import ROOT
 
@@ -32,7 +35,7 @@ def save_model(folder, body, attributes=""):
 def test_the_shipped_warehouse():
     warehouse = read_world("package://pml_localization/worlds/warehouse.sdf")
     assert warehouse.stations["west"] == (0.6, 10, 4)
-    assert (len(warehouse.stations), len(warehouse.walls), warehouse.left_out) == (4, 10, ())
+    assert (len(warehouse.stations), len(warehouse.walls), warehouse.left_out) == (4, 10, {})
 
 
 def test_poses_nest_through_models_links_and_collisions(world):
@@ -91,26 +94,125 @@ def test_a_placement_frame_and_a_merged_include(world, tmp_path):
 
 def test_a_fuel_model_comes_from_the_cache(world, tmp_path, monkeypatch):
     for version in (9, 10):
-        save_model(tmp_path / f"fuel.example/some one/models/mast/{version}", f"<pose>{version} 0 0 0 0 0</pose>")
+        save_model(tmp_path / f"fuel.example/some%20one/models/mast/{version}", f"<pose>{version} 0 0 0 0 0</pose>")
     monkeypatch.setenv("GZ_FUEL_CACHE_PATH", str(tmp_path))
     include = "<include><uri>https://fuel.example/1.0/Some%20One/models/Mast{}</uri><name>station_{}</name></include>"
     assert world(include.format("", "a") + include.format("/9", "b")).stations == {"a": (10, 0, 0), "b": (9, 0, 0)}
+    file = tmp_path / "fuel.example/some%20one/models/mast/10/Pole.DAE"
+    file.touch()
+    assert locate("https://fuel.example/1.0/Some One/models/Mast/tip/files/Pole.DAE") == file
 
 
 def test_what_is_transparent_is_named(world):
-    ball = "<collision name='c'><geometry><sphere><radius>1</radius></sphere></geometry></collision>"
+    hills = "<collision name='c'><geometry><heightmap/></geometry></collision>"
     found = world(
         f"""<model name='cart' gz:undeclared='prefix'><link name='l'>{BOX.format("")}</link></model>
-        <model name='tank'><static>true</static><link name='l'>{ball}</link></model>
+        <model name='terrain'><static>true</static><link name='l'>{hills}</link></model>
         <model name='station_a'><static>true</static><link name='l'>{BOX.format("")}</link></model>
+        <model name='poster'><static>true</static><link name='l'><visual name='v'/></link></model>
+        <actor name='walker'/>
         <include><uri>model://absent</uri></include>"""
     )
     assert np.shape(found.walls.centres) == (0, 3)
-    assert found.left_out == (
-        "cart (not static)",
-        "tank (a collision is no box)",
-        "absent (model://absent was not found)",
+    assert found.left_out == {
+        "cart": "not static",
+        "walker": "not static",
+        "terrain": "a <heightmap> is not read",
+        "poster": "no <collision>",
+        "absent": "model://absent was not found",
+    }
+
+
+def test_a_link_that_is_fixed_to_the_world_is_a_wall(world):
+    joint = "<joint name='j' type='fixed'><parent>world</parent><child>post</child></joint>"
+    links = "".join(f"<link name='{name}'>{BOX.format('')}</link>" for name in ("post", "door"))
+    assert world(f"<model name='gate'>{links}{joint}</model>").walls.names == ("gate::post::c",)
+
+
+def test_xml_that_only_sdformat_takes(tmp_path):
+    text = """<!-- gz sim --verbose --->
+        <?xml version="1.0"?>
+        <sdf><world name='R&D'><plugin><![CDATA[ <!-- ]]></plugin>
+        <model name='station_caf\xe9'/><!-- --></world></sdf>"""
+    (tmp_path / "site.sdf").write_bytes(text.encode("latin-1"))
+    assert list(read_world(tmp_path / "site.sdf").stations) == ["caf\xe9"]
+
+
+def test_a_saved_state_moves_adds_and_removes_models(world, tmp_path):
+    save_model(tmp_path / "pole", "")
+    found = world(
+        """<model name='station_a'><pose>1 1 1 0 0 0</pose></model> <model name='station_b'/>
+        <include><uri>pole</uri><name>station_c</name></include>
+        <state world_name='w'>
+          <model name='station_a'><pose>5 6 7 0 0 0</pose></model>
+          <model name='station_c'><pose>8 0 0 0 0 0</pose></model>
+          <insertions><model name='station_d'/></insertions> <deletions><name>station_b</name></deletions>
+        </state>"""
     )
+    assert found.stations == {"a": (5, 6, 7), "c": (8, 0, 0), "d": (0, 0, 0)}
+    assert found.classic_tags == ["<state>"]
+
+
+def population(distribution, region="<box><size>8 4 0.01</size></box>", count=4):
+    return f"""<population name='p'><pose>10 20 1 0 0 0</pose>{region}<model_count>{count}</model_count>
+        <model name='crate'><static>1</static><link name='l'>{BOX.format("")}</link></model>
+        <distribution>{distribution}</distribution></population>"""
+
+
+@pytest.mark.parametrize(
+    ("distribution", "places"),
+    [
+        ("<type>grid</type><rows>2</rows><cols>2</cols><step>6 4 0</step>", [[7, 18], [13, 18], [7, 22], [13, 22]]),
+        ("<type>linear-x</type>", [[6, 20], [8, 20], [10, 20], [12, 20]]),
+    ],
+)
+def test_a_regular_population_stands_where_gazebo_classic_puts_it(world, distribution, places):
+    assert world(population(distribution)).walls.centres[:, :2] == pytest.approx(np.array(places))
+
+
+@pytest.mark.parametrize("kind", ["random", "uniform"])
+def test_a_drawn_population_fills_its_region(world, kind):
+    disc = "<cylinder><radius>5</radius><length>0.01</length></cylinder>"
+    centres = world(population(f"<type>{kind}</type>", disc, count=30)).walls.centres
+    assert len(centres) == 30
+    assert 4 < np.hypot(centres[:, 0] - 10, centres[:, 1] - 20).max() <= 5
+
+
+XACRO = """<sdf xmlns:xacro='http://www.ros.org/wiki/xacro'><world name='w'>
+    <xacro:macro name='mast' params='x'><model name='station_${x}'><pose>${2 * x} 0 0 0 0 0</pose></model></xacro:macro>
+    <xacro:if value='true'><xacro:mast x='3'/></xacro:if></world></sdf>"""
+
+
+def test_xacro_is_expanded(tmp_path):
+    pytest.importorskip("xacro")
+    (tmp_path / "site.sdf").write_text(XACRO)
+    assert read_world(tmp_path / "site.sdf").stations == {"3": (6, 0, 0)}
+    (tmp_path / "site.sdf").write_text(XACRO.replace("2 * x", "width"))
+    with pytest.raises(ConfigError, match=r"xacro cannot expand site\.sdf .*width"):
+        read_world(tmp_path / "site.sdf")
+
+
+def test_without_xacro_the_refusal_gives_the_command(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xacro", None)
+    (tmp_path / "site.sdf").write_text(XACRO)
+    with pytest.raises(ConfigError, match=r"`xacro \S+site\.sdf > "):
+        read_world(tmp_path / "site.sdf")
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "cause"),
+    [("MODELS", 20, "too many models"), ("WORLD_BYTES", 3000, "includes are too large"), ("WALLS", 20, "many walls")],
+)
+def test_includes_that_multiply_past_a_limit_are_refused(world, tmp_path, monkeypatch, limit, value, cause):
+    def five(uri):
+        return "".join(f"<include><uri>model://{uri}</uri><name>n{number}</name></include>" for number in range(5))
+
+    save_model(tmp_path / "shelf", f"<static>1</static><link name='l'>{BOX.format('')}</link>")
+    save_model(tmp_path / "aisle", five("shelf"))
+    assert len(world(five("aisle")).walls) == 25
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(ConfigError, match=cause):
+        len(world(five("aisle")).walls)
 
 
 @pytest.mark.parametrize(
@@ -123,6 +225,8 @@ def test_what_is_transparent_is_named(world):
         ("<model name='m'><pose relative_to='m'/></model>", "loop"),
         ("<model name='station_a'/><model name='m'><model name='station_a'/></model>", "two models are named"),
         ("<include><uri>model://absent</uri><name>station_a</name></include>", "station_a has no <pose>"),
+        (population("<type>random</type>", count=10**7), "10000000 models are too many"),
+        (population("<type>spiral</type>"), "no distribution 'spiral'"),
         ("<model name='m'>", "site.sdf cannot be read as XML"),
     ],
 )
