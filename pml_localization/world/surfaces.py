@@ -164,8 +164,9 @@ def _steps(points: Floats, spacing: float) -> Iterator[Walls]:
     layers = (points[:, 2] - points[:, 2].min()) // _STEP
     for number in np.unique(layers):
         layer = points[layers == number]
+        bottom = layer[:, 2].min() - THINNEST  # so that no gap opens between two steps
         for low, high in _rectangles(layer @ axes[:2].T, spacing, smallest_cell=_STEP):
-            yield _box_between(np.append(low, layer[:, 2].min()), np.append(high, layer[:, 2].max()), axes)
+            yield _box_between(np.append(low, bottom), np.append(high, layer[:, 2].max()), axes)
 
 
 def _rectangles(points: Floats, spacing: float, smallest_cell: float = 0.0) -> Iterator[tuple[Floats, Floats]]:
