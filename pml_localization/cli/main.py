@@ -18,6 +18,7 @@ COMMANDS = {
     "inspect": "Show the rates, levels, bearings and clocks in a bag.",
     "calibrate": "Learn each element's phase and gain from a bag with reference poses.",
     "convert": "Turn a SigMF recording into a bag of snapshots.",
+    "coverage": "Draw where the stations are in line of sight and what error to expect, and propose more.",
     "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",
 }
 _SIGNAL_STATUS = 128  # shells report a signal as this plus its number
@@ -56,7 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     use_one_thread()
     words = list(sys.argv[1:] if argv is None else argv)
     command = _overview().parse_args(words[:1]).command
-    log, handler = logging.getLogger("pml_localization"), logging.StreamHandler()
+    log = logging.getLogger("pml_localization")
+    handler = logging.StreamHandler()
     handler.setFormatter(_Prefixed())
     log.addHandler(handler)
     log.setLevel(logging.INFO)

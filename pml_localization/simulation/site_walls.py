@@ -52,7 +52,7 @@ def _ceiling(height: float, config: Config, walls: Walls) -> Walls:
         if station.position[2] > height:
             raise ConfigError(f"simulation.ceiling_height is {height:g} m, which is below the station {name}")
     stations = [station.position for station in config.stations.values()]
-    covered = np.vstack([stations, walls.corners().reshape(-1, 3)])[:, :2]
+    covered = np.vstack([*stations, *walls.corners()] or [np.zeros(3)])[:, :2]
     middle = (covered.min(axis=0) + covered.max(axis=0)) / 2
     size = np.ptp(covered, axis=0) + 2 * _CEILING_OVERHANG
     ceiling = Walls.box(centre=[*middle, height + _CEILING_THICKNESS / 2], size=[*size, _CEILING_THICKNESS])

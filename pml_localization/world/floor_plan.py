@@ -63,7 +63,7 @@ def read_floor_plan(path: str | Path) -> FloorPlan:
         if not isinstance(origin, list):
             raise ConfigError(f"origin must be [x, y, yaw], not {origin!r}")
         occupancy_of_grey = _occupancy_table(description)
-        grey, transparent = _read_image(file.parent / str(description["image"]))
+        grey, transparent = _read_image(image_file(file))
         values = occupancy_of_grey[grey]
         if _mode(description) != "raw":
             values[transparent] = _UNKNOWN
@@ -74,6 +74,12 @@ def read_floor_plan(path: str | Path) -> FloorPlan:
         )
     except ConfigError as error:
         raise ConfigError(f"floor plan {file}: {error}") from None
+
+
+def image_file(path: str | Path) -> Path:
+    """The image that a map's YAML file names."""
+    file = require(str(path), "floor plan")
+    return file.parent / str(_read_description(file)["image"])
 
 
 def _read_description(file: Path) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Predicts where on a site the robot will be found well, and where more stations would help."""

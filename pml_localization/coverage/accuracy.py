@@ -1,0 +1,77 @@
+"""The position error to expect at each place, from the Fisher information of the stations' bearings.
+
+Multipath, not noise, limits a bearing, and its error lasts for metres. So a station counts as one measurement, taken
+all over the stretch of floor that the robot has just driven. docs/coverage.md says how the constants were fitted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import splu
+
+from ..core.geometry import Floats
+from ..radio.array import AntennaArray
+from ..world.walls import Walls
+from .floor import Floor
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorConstants:
+    beamwidth_share: float = 0.03  # of the beamwidth, that a bearing in line of sight is off
+    least_bearing_error: float = 0.01  # rad; from the mount and the calibration
+    least_offset: float = 0.1  # m by which a bearing misses its station, however near that is
+    nlos_weight: float = 0.02  # information in an NLOS bearing, as a share of that in line of sight
+    memory: float = 3.0  # m over which odometry carries a bearing along
+    heading_error: float = 0.03  # rad; what the drive before that leaves
+
+
+_NO_FIX = 10.0  # m along each axis; the error where no station says anything
+_MEDIAN_OF_RMS = 0.8  # the median of a Gaussian position error over its RMS, for an ellipse of 2 to 1
+_WIDEST_BEAM = np.pi  # rad
+
+
+def beamwidth(array: AntennaArray, wavelength: float) -> float:
+    """Half-power width in azimuth, in radians, from the aperture's RMS extent over all headings."""
+    extent = np.sqrt(np.mean(array.centred[:, :2] ** 2))
+    return float(min(0.26 * wavelength / max(extent, 1e-9), _WIDEST_BEAM))  # 0.89 wavelength / length, for a line
+
+
+class ErrorModel:
+    def __init__(self, floor: Floor, walls: Walls, beamwidth: float, constants: ErrorConstants | None = None) -> None:
+        self._constants = constants = constants or ErrorConstants()
+        self._places = floor.places
+        self._bearing_error = np.hypot(constants.beamwidth_share * beamwidth, constants.least_bearing_error)
+
+        # Solving with this matrix averages over the floor nearby, and never through a wall.
+        pairs = floor.neighbours()
+        pairs = pairs[walls.crossings(self._places[pairs[:, 0]], self._places[pairs[:, 1]]) == 0]
+        links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(self._places),) * 2)
+        diffusion = (constants.memory / floor.spacing) ** 2 / 2 * laplacian(links + links.T)
+        self._averager = splu(sparse.csc_matrix(sparse.identity(len(self._places)) + diffusion))
+
+    def information(self, station: Floats, transmission: Floats) -> Floats:
+        """(places, 3, 3) that one station gives about x, y and yaw."""
+        offsets = station - self._places
+        across = np.column_stack([-offsets[:, 1], offsets[:, 0]])  # a step this way changes the bearing
+        ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1e-9)
+        # Seen from below, the aperture shrinks as the ground range does, so the miss grows with the slant range.
+        miss = np.hypot(self._bearing_error * np.linalg.norm(offsets, axis=1), self._constants.least_offset)
+        weight = np.maximum(transmission**2, self._constants.nlos_weight)
+        gradients = across * (np.sqrt(weight) / (ground_range * miss))[:, None]
+        at_each_place = (gradients[:, :, None] * gradients[:, None, :]).reshape(-1, 4)
+        averaged = self._averager.solve(at_each_place).reshape(-1, 2, 2)
+
+        # Turning the robot's track about the station changes no bearing, so a yaw error acts as this shift.
+        jacobians = np.concatenate([np.tile(np.eye(2), (len(across), 1, 1)), across[:, :, None]], axis=2)
+        return jacobians.transpose(0, 2, 1) @ averaged @ jacobians
+
+    def errors(self, information: Floats) -> Floats:
+        """The median position error in metres, for the summed (..., 3, 3) information of some stations."""
+        coupling = information[..., :2, 2]
+        heading = information[..., 2, 2] + self._constants.heading_error**-2
+        xx = information[..., 0, 0] - coupling[..., 0] ** 2 / heading + _NO_FIX**-2
+        yy = information[..., 1, 1] - coupling[..., 1] ** 2 / heading + _NO_FIX**-2
+        xy = information[..., 0, 1] - coupling[..., 0] * coupling[..., 1] / heading
+        return _MEDIAN_OF_RMS * np.sqrt((xx + yy) / (xx * yy - xy**2))  # the trace of the inverse
