@@ -48,6 +48,7 @@ class Localizer:
         self._findings = Findings()
         self._snapshots = SnapshotIntake(config, self._receiver, self._findings)
         self._odometry = OdometryIntake(self._frames, self._findings)
+        self._motion_check = MotionCheck(self._receiver.array)
         self._counts = Counter({"snapshots": 0, "snapshots used": 0, "odometry": 0, "poses": 0})
 
         self._mount: Mount | None = None
@@ -132,6 +133,8 @@ class Localizer:
         blocking_reason = self._blocking_reason()
         localized = self._localized and blocking_reason is None
         warnings = [*self._findings.recent_warnings(), *self._receiver.warnings(), *self._estimator.warnings()]
+        if not localized:
+            warnings += self._findings.suspicions.values()
         return Status(
             localized=localized,
             summary="localized" if localized else blocking_reason or self._estimator.reason,
@@ -150,7 +153,7 @@ class Localizer:
 
     def _restart(self, start: Start) -> None:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
-        self._motion_check = MotionCheck(self._receiver.array)
+        self._motion_check.restart()
         self._localized = False
         self._odometry_was_faulty = False
 

@@ -13,6 +13,7 @@ class Findings:
     def __init__(self) -> None:
         self.dropped: Counter[str] = Counter()  # by cause
         self._warnings: dict[str, tuple[int, str]] = {}  # time and text of the latest, by the phrase before its colon
+        self.suspicions: dict[str, str] = {}  # by the check that raised them; worth showing only while there is no pose
         self._elapsed_ns = 0
 
     def drop(self, cause: str) -> None:

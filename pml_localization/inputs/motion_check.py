@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.geometry import Complexes, Floats, between, compose
+from ..core.geometry import Floats, between, compose
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
 from .odometry import Travel
@@ -41,14 +41,23 @@ _TURN_RADIUS = 3.0  # m that count as much as one radian of turning
 _ANCHOR_SPACING = 1.5  # m of motion between anchors
 _ANCHOR_REACH = 8.0  # m of motion, over which the odometry's own drift is small
 _ANCHORS = 4
+_VOTE_SPACING = 0.2  # m of motion between two bursts of a station; closer ones only repeat each other
 _LEAST_SHARE = 0.5  # of a burst's power, that comes from the direction of a station in line of sight
 _ON_PEAK = 0.85  # of the power in the strongest direction
 _CLEARLY_LESS = 0.5  # ratio between the powers in a wrong direction and in the right one
 _LEAST_STATIONS = 3  # two are explained as well by the mirror image of the pose
 _LEAST_VOTES = 2  # bursts of each station
-_VETO = 4  # votes that one burst for the reported step cancels
+_VETO = 4  # votes that one burst against the misreading cancels
 _HOLD_TIME = 60.0  # s for which a verdict stands, so that a false one is not final
-_AZIMUTHS = np.radians(np.arange(0, 360, 2))
+_AZIMUTHS = np.radians(np.arange(0, 360, 4))
+
+
+@dataclass(frozen=True, eq=False)
+class _Measurement:
+    position: Floats  # (3,) of the station in the map frame
+    burst: Burst
+    travel: Travel
+    mount: Sequence[float]  # x, y, z, yaw of the array in the base frame
 
 
 @dataclass(eq=False)
@@ -57,6 +66,7 @@ class _Anchor:
 
     pose: Floats
     travel: Travel
+    stations: set[str]  # that were heard just where this pose predicts them; only they vote
     votes: list[Counter[str]] = field(default_factory=lambda: [Counter() for _ in _MISREADINGS])  # by station
     vetoes: Floats = field(default_factory=lambda: np.zeros(len(_MISREADINGS)))
 
@@ -64,9 +74,17 @@ class _Anchor:
 class MotionCheck:
     def __init__(self, array: AntennaArray) -> None:
         self._array = array
+        # Votes for each misreading less those for the reported step. A misreading never comes and goes, as slip does.
+        self._balance = np.zeros(len(_MISREADINGS))
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets the poses and the verdict."""
         self._anchors: deque[_Anchor] = deque(maxlen=_ANCHORS)
+        self._latest: dict[str, _Measurement] = {}  # of each station
+        self._voted: dict[str, Travel] = {}  # the odometry at each station's latest vote
+        self._next_anchor = 0.0  # m of motion
         self._verdict: tuple[float, str] | None = None  # the odometry's time, and the text
-        self._checked = Travel()
 
     def fault(self, now: Travel) -> str | None:
         """The misreading that the bearings have shown lately."""
@@ -75,52 +93,80 @@ class MotionCheck:
         return self._verdict[1]
 
     def add_pose(self, pose: Floats, travel: Travel) -> None:
-        if not self._anchors or _motion(self._anchors[-1].travel, travel) >= _ANCHOR_SPACING:
-            self._anchors.append(_Anchor(pose=pose, travel=travel))
+        motion = _motion(Travel(), travel)
+        if motion < self._next_anchor or len(self._latest) < _LEAST_STATIONS:
+            return
+        stations = {
+            station
+            for station, latest in self._latest.items()
+            if abs(_motion(latest.travel, travel)) < _ANCHOR_SPACING
+            and self._is_on_peak(latest, compose(pose, between(travel.pose, latest.travel.pose)))
+        }
+        if len(stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
+            self._next_anchor = motion + _ANCHOR_SPACING / 2
+            return
+        self._anchors.append(_Anchor(pose=pose, travel=travel, stations=stations))
+        self._next_anchor = motion + _ANCHOR_SPACING
 
     def add_burst(self, station: str, position: Floats, burst: Burst, travel: Travel, mount: Sequence[float]) -> None:
         """`position` is the station's in the map frame, and `mount` is x, y, z, yaw of the array in the base frame."""
+        measurement = _Measurement(position=position, burst=burst, travel=travel, mount=mount)
+        self._latest[station] = measurement
         while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
             self._anchors.popleft()
-        is_parked = _motion(self._checked, travel) == 0
-        self._checked = travel
-        if not self._anchors or is_parked:
+        anchors = [anchor for anchor in self._anchors if station in anchor.stations]
+        if not anchors or abs(_motion(self._voted.get(station, Travel()), travel)) < _VOTE_SPACING:
             return
+        self._voted[station] = travel
 
-        # Where the array is, from each anchor and under each reading: (anchors, readings, 3).
-        steps = between([anchor.travel.pose for anchor in self._anchors], travel.pose)
+        # Where the robot is, from each anchor and under each reading: (anchors, readings, 3).
+        steps = between([anchor.travel.pose for anchor in anchors], travel.pose)
         corrected = np.einsum("rij,aj->ari", _CORRECTIONS, steps)
-        bases = compose(np.array([[anchor.pose] for anchor in self._anchors]), corrected)
-        arrays = compose(bases, [mount[0], mount[1], mount[3]])
-        east = position[0] - arrays[..., 0]
-        north = position[1] - arrays[..., 1]
-        azimuths = np.arctan2(north, east) - arrays[..., 2]
-        elevations = np.arctan2(position[2] - mount[2], np.hypot(east, north))
-
-        shares = _shares(self._array.steering(burst.wavelength, azimuths, elevations), burst.response)
+        poses = compose(np.array([[anchor.pose] for anchor in anchors]), corrected)
+        shares = self._shares(burst, *_direction(measurement, poses))
         reported = shares[:, :1]
         misread = shares[:, 1:]
-        vetoes = (reported > _LEAST_SHARE) & (misread < _CLEARLY_LESS * reported)
-        for anchor, row in zip(self._anchors, vetoes, strict=True):
+
+        self._balance -= ((reported > _LEAST_SHARE) & (misread < _CLEARLY_LESS * reported)).sum(axis=0)
+        vetoes = misread < _CLEARLY_LESS * np.maximum(reported, _LEAST_SHARE)
+        for anchor, row in zip(anchors, vetoes, strict=True):
             anchor.vetoes += row
         for index, reading in np.argwhere((misread > _LEAST_SHARE) & (reported < _CLEARLY_LESS * misread)):
-            scan = self._array.steering(burst.wavelength, _AZIMUTHS, elevations[index, reading + 1])
-            if misread[index, reading] >= _ON_PEAK * _shares(scan, burst.response).max():
-                self._vote(self._anchors[index], reading, station, travel.time)
+            if self._is_on_peak(measurement, poses[index, reading + 1]):
+                self._vote(anchors[index], reading, station, travel.time)
 
     def _vote(self, anchor: _Anchor, reading: int, station: str, time: float) -> None:
         votes = anchor.votes[reading]
         votes[station] += 1
+        self._balance[reading] += 1
         convinced = sum(count >= _LEAST_VOTES for count in votes.values())
-        if convinced >= _LEAST_STATIONS and votes.total() > _VETO * anchor.vetoes[reading]:
+        is_unopposed = votes.total() > _VETO * anchor.vetoes[reading] and self._balance[reading] > 0
+        if convinced >= _LEAST_STATIONS and is_unopposed:
             self._verdict = (time, _MISREADINGS[reading][0])
+
+    def _is_on_peak(self, measurement: _Measurement, pose: Floats) -> bool:
+        """Whether the burst comes mainly from where the station is seen from this pose."""
+        azimuth, elevation = _direction(measurement, pose)
+        shares = self._shares(measurement.burst, azimuth + _AZIMUTHS, elevation)
+        return bool(shares[0] >= max(_LEAST_SHARE, _ON_PEAK * shares.max()))
+
+    def _shares(self, burst: Burst, azimuth: Floats, elevation: Floats) -> Floats:
+        """The share of the burst's power that comes from each direction: a Bartlett beamformer."""
+        steering = self._array.steering(burst.wavelength, azimuth, elevation)
+        power = np.vdot(burst.response, burst.response).real
+        return np.abs(np.tensordot(burst.response.conj(), steering, 1)) ** 2 / (len(burst.response) * power)
+
+
+def _direction(measurement: _Measurement, poses: Floats) -> tuple[Floats, Floats]:
+    """Azimuth and elevation of the station in the array frame, from (..., 3) poses of the base frame."""
+    x, y, height, yaw = measurement.mount
+    arrays = compose(poses, [x, y, yaw])
+    east = measurement.position[0] - arrays[..., 0]
+    north = measurement.position[1] - arrays[..., 1]
+    azimuth = np.arctan2(north, east) - arrays[..., 2]
+    elevation = np.arctan2(measurement.position[2] - height, np.hypot(east, north))
+    return azimuth, elevation
 
 
 def _motion(start: Travel, end: Travel) -> float:
     return end.distance - start.distance + _TURN_RADIUS * (end.turned - start.turned)
-
-
-def _shares(steering: Complexes, response: Complexes) -> Floats:
-    """The share of the response's power that comes from each direction of the (elements, ...) steering vectors."""
-    power = np.vdot(response, response).real
-    return np.abs(np.tensordot(response.conj(), steering, 1)) ** 2 / (len(response) * power)

@@ -7,7 +7,9 @@ from .findings import Findings
 from .odometry import Travel
 
 _LEAST_DISTANCE = 5.0  # m; a robot may well back out of its dock
-_LEAST_FORWARD = 0.1  # share of the distance driven
+_OFF_AXIS = 0.5  # sine of 30 degrees between the heading and the direction of travel
+_MOST_ASTRAY = 0.4  # share of the distance that may go sideways or backwards
+_USUAL_SPEED = 20.0  # m/s; a walking pace in centimetres is five times this
 _CLIMB_TIME = SECOND  # over which the slope is measured
 _LEAST_CLIMB = 0.15  # m in that time; bumps and a drifting height stay below it
 _STEEPEST = 1.0  # rise over run
@@ -17,24 +19,36 @@ class DirectionCheck:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._distance = 0.0  # m
-        self._forward = 0.0  # m of that which went ahead
+        self._time = 0.0  # s
+        self._backwards = 0.0  # m
         self._sideways = 0.0  # m
         self._climb_start: tuple[OdometryPose, float] | None = None
         self.fault: str | None = None
 
     def add_step(self, before: Travel, after: Travel) -> None:
-        """Only warns, since some robots do drive sideways or in reverse."""
+        """Raises suspicions only, since some robots do drive sideways, in reverse or fast."""
         length = after.distance - before.distance
-        direction = math.atan2(after.y - before.y, after.x - before.x) - before.yaw
+        heading = (before.yaw + after.yaw) / 2
+        direction = math.atan2(after.y - before.y, after.x - before.x) - heading
+        self._time += after.time - before.time
         self._distance += length
-        self._forward += length * max(math.cos(direction), 0)
-        self._sideways += length * abs(math.sin(direction))
-        if self._distance > _LEAST_DISTANCE and self._forward < _LEAST_FORWARD * self._distance:
-            way = "sideways" if self._sideways > self._distance / 2 else "backwards"
-            self._findings.warn(
-                f"odometry axes: it has gone {way} for all of its {self._distance:.0f} m; "
-                "if the robot has not, mend the odometry: REP 103 wants x forward"
-            )
+        self._backwards += length * (math.cos(direction) < -_OFF_AXIS)
+        self._sideways += length * (abs(math.sin(direction)) > _OFF_AXIS)
+        self._findings.suspicions.pop("direction", None)
+        if self._distance > _LEAST_DISTANCE and (suspicion := self._suspicion()):
+            self._findings.suspicions["direction"] = suspicion
+
+    def _suspicion(self) -> str | None:
+        if self._distance > _USUAL_SPEED * self._time:
+            speed = self._distance / self._time
+            return f"wrong unit: the odometry drives at {speed:.0f} m/s; if the robot does not, give it in metres"
+        if self._backwards + self._sideways < _MOST_ASTRAY * self._distance:
+            return None
+        way = "sideways" if self._sideways > self._backwards else "backwards"
+        return (
+            f"odometry axes: much of its way has gone {way}; if the robot's has not, mend the odometry: "
+            "REP 103 wants x forward, y left, and yaw counter-clockwise from x"
+        )
 
     def add_height(self, pose: OdometryPose, height: float) -> None:
         """Visual odometry in a camera's optical axes starts level, and then drives along z."""

@@ -51,6 +51,7 @@ class Taken:
                 self.jumps.append(jump)
         self.end = self.intake.path.latest.pose
         self.said = " ".join(findings.all_warnings())
+        self.suspected = " ".join(findings.suspicions.values())
         self.dropped = findings.dropped
 
 
@@ -85,6 +86,7 @@ def test_a_sound_pose_is_followed_without_a_word(change):
     taken = Taken(map(change, MESSAGES))
     assert taken.end == pytest.approx(end_of(POSES))
     assert not taken.said
+    assert not taken.suspected
     assert not taken.dropped
 
 
@@ -159,9 +161,17 @@ def test_odometry_in_optical_axes_is_named_once_it_drives():
     assert "moves along z" in taken.intake.fault
 
 
-@pytest.mark.parametrize(("velocity", "way"), [((-1, 0), "backwards"), ((0, 1), "sideways")])
-def test_odometry_that_never_goes_forwards_is_named(velocity, way):
-    assert f"gone {way}" in Taken(route([(6, *velocity, 0)])).said
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda p: replace(p, x=-p.x, y=-p.y), "gone backwards"),
+        (lambda p: replace(p, yaw=p.yaw + math.pi / 2), "gone sideways"),
+        (lambda p: replace(p, yaw=-p.yaw), "gone sideways"),
+        (lambda p: replace(p, x=p.x * 50, y=p.y * 50), "give it in metres"),
+    ],
+)
+def test_odometry_that_drives_in_an_unusual_way_is_suspected(change, cause):
+    assert cause in Taken(map(change, POSES)).suspected
 
 
 def test_odometry_of_a_sensor_is_moved_to_the_base_frame_by_tf():
