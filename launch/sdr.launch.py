@@ -23,14 +23,14 @@ def generate_launch_description():
 
 def driver(context):
     given = context.launch_configurations
-    overrides = [{"use_sim_time": True}] if given["use_sim_time"].lower() == "true" else []
+    overrides = {"use_sim_time": given["use_sim_time"].lower() == "true"}
     return [
         Node(
             package="pml_localization",
             executable="sdr_driver",
             name="sdr_driver",
             namespace=given["namespace"],
-            parameters=[Path(given["params_file"]).expanduser(), *overrides],
+            parameters=[Path(given["params_file"]).expanduser(), overrides],
             remappings=[("snapshots", given["snapshots_topic"])],
             output="screen",
         )

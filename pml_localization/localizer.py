@@ -25,6 +25,7 @@ from .radio.receiver import Receiver
 
 _WAITING_VALUES = 1 << 21  # complex numbers in all waiting bursts, which is 32 MB
 _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odometry
+_MOUNT_BACKLOG = 2 * SECOND  # of snapshots that are used when a late mount comes; more would stall the node
 _SHORT_CLOCK_STEP = 2 * SECOND  # after a step back of less than this, the poses wait until their stamps increase again
 _CARRY_TIME = 2.0  # s for which the last pose may be carried across a step of the clock
 _CARRY_COVARIANCE = np.diag([0.5, 0.5, 0.1]) ** 2  # m, m, rad: for the motion that the step hid
@@ -54,8 +55,6 @@ class Localizer:
         self._mount: Mount | None = None
         self._mount_base: str | None = None  # the frame that it is in, when it came from TF
         self._why_no_mount = "set array.mount, or publish the array's frame in TF"
-        if config.array.mount is not None:
-            self.set_mount(config.array.mount)
 
         self._waiting: list[StationBurst] = []  # for the odometry that covers them, or for the mount
         burst_values = max(self._receiver.channels, SHORT) ** 2
@@ -64,7 +63,10 @@ class Localizer:
         self._newest_pose_ns = 0
         self._last_pose: tuple[Belief, Travel] | None = None
         self._odometry_was_faulty = False
+        self._held_pose: PoseEstimate | None = None
         self._restart(Start.from_config(config))
+        if config.array.mount is not None:
+            self.set_mount(config.array.mount)
 
     @property
     def mount(self) -> Mount | None:
@@ -98,11 +100,13 @@ class Localizer:
         """x, y, z, yaw of the array in the base frame. Snapshots wait for it when the configuration has none."""
         if len(mount) != 4 or not all(abs(value) <= limits.COORDINATE for value in mount):
             raise InputError("the array's mount must be four finite numbers: x, y, z, yaw")
-        self._mount = (mount[0], mount[1], mount[2], mount[3])
-        self._mount_base = None
+        self._adopt_mount((mount[0], mount[1], mount[2], mount[3]), base_frame=None)
 
     def set_pose(self, pose: PoseEstimate) -> None:
-        """Starts again from a given pose. It holds at its stamp where the odometry covers that, and otherwise now."""
+        """Starts again from a given pose. It holds at its stamp where the odometry covers that, and otherwise now.
+
+        A covariance of zeros, as Nav2's simple commander sends, stands for the deviations under `initial_pose`.
+        """
         mean = np.array([pose.x, pose.y, pose.yaw], float)
         covariance = np.array(pose.covariance, float)
         if covariance.shape != (3, 3) or not (np.abs([*mean, *covariance.ravel()]) <= limits.COORDINATE).all():
@@ -110,6 +114,9 @@ class Localizer:
         covariance = (covariance + covariance.T) / 2
         if np.diag(covariance).min() < 0 or np.linalg.eigvalsh(covariance)[0] < -1e-9:
             raise InputError("the initial pose's covariance is not positive semi-definite")
+        if not covariance.any():
+            given = self._config.initial_pose
+            covariance = np.diag([given.position_stddev, given.position_stddev, given.yaw_stddev]) ** 2
         path = self._odometry.path
         travel = path.at(pose.stamp_ns) or path.latest
         self._restart(Start.from_belief(Belief(mean, covariance), travel))
@@ -147,14 +154,27 @@ class Localizer:
         """For drawing."""
         return self._estimator.scene()
 
-    def odometry_at(self, stamp_ns: int) -> OdometryPose | None:
-        """The odometry's own pose at a recent time. None where it has none, as with velocities."""
-        return self._odometry.path.reported_at(stamp_ns)
+    def held_pose(self) -> PoseEstimate | None:
+        """The latest pose, for as long as the estimator stands by it. A gap in the radio does not end that."""
+        return None if self._odometry_fault() else self._held_pose
+
+    def travel_at(self, stamp_ns: int | None = None) -> Travel | None:
+        """The continuous odometry at a recent time, or at its newest message."""
+        path = self._odometry.path
+        stamp_ns = path.newest if stamp_ns is None else stamp_ns
+        return None if stamp_ns is None else path.at(stamp_ns)
+
+    def odometry_at(self, stamp_ns: int | None = None) -> OdometryPose | None:
+        """The odometry's own pose at a recent time, or at its newest message. None with velocities."""
+        path = self._odometry.path
+        stamp_ns = path.newest if stamp_ns is None else stamp_ns
+        return None if stamp_ns is None else path.reported_at(stamp_ns)
 
     def _restart(self, start: Start) -> None:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
         self._motion_check.restart()
         self._localized = False
+        self._held_pose = None
         self._odometry_was_faulty = False
 
     def _look_up_mount(self, array_frame: str) -> None:
@@ -163,11 +183,20 @@ class Localizer:
         if is_known or not self._counts["odometry"]:  # the odometry names the base frame
             return
         try:
-            self._mount = self._frames.mount(array_frame)
-            self._mount_base = base_frame
+            self._adopt_mount(self._frames.mount(array_frame), base_frame)
         except InputError as error:
             self._mount = None
             self._why_no_mount = str(error)
+
+    def _adopt_mount(self, mount: Mount, base_frame: str | None) -> None:
+        newest_ns = self._odometry.path.newest
+        if self._mount is None and newest_ns is not None:
+            recent = [heard for heard in self._waiting if heard.stamp_ns >= newest_ns - _MOUNT_BACKLOG]
+            for _ in range(len(self._waiting) - len(recent)):
+                self.count_dropped("snapshot that waited too long")
+            self._waiting = recent
+        self._mount = mount
+        self._mount_base = base_frame
 
     def _after_snapshot(self, heard: StationBurst | None) -> list[PoseEstimate]:
         self._counts["snapshots"] += 1
@@ -222,7 +251,7 @@ class Localizer:
         return [pose for pose in poses if pose is not None]
 
     def _use(self, heard: StationBurst, mount: Mount) -> PoseEstimate | None:
-        travel = self._travel_at(heard.stamp_ns)
+        travel = self._trusted_travel(heard.stamp_ns)
         if travel is None:
             self.count_dropped("snapshot without odometry")
             return None
@@ -234,6 +263,8 @@ class Localizer:
         )
         belief = self._estimator.update(observation)
         self._localized = belief is not None
+        if belief is None:
+            self._held_pose = None
 
         is_late = heard.stamp_ns < self._newest_used_ns
         self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
@@ -247,9 +278,10 @@ class Localizer:
         self._last_pose = (belief, travel)
         self._motion_check.add_pose(belief.pose, travel)
         x, y, yaw = belief.pose.tolist()
-        return PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
+        self._held_pose = PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
+        return self._held_pose
 
-    def _travel_at(self, stamp_ns: int) -> Travel | None:
+    def _trusted_travel(self, stamp_ns: int) -> Travel | None:
         """None where the odometry is missing, or cannot be believed."""
         if fault := self._odometry_fault():
             self._findings.warn(fault)

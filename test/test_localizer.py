@@ -126,6 +126,27 @@ def test_snapshots_wait_for_the_mount():
     np.testing.assert_array_equal(rows(feed(localizer, MESSAGES[30:])), rows(clean_poses()))
 
 
+def test_a_late_mount_leaves_no_long_backlog():
+    localizer = Localizer(replace(DRIVE.config, array=replace(DRIVE.config.array, mount=None)))
+    feed(localizer, MESSAGES[:-1])
+    localizer.set_mount(DRIVE.config.array.mount)
+    feed(localizer, MESSAGES[-1:])
+    status = localizer.status()
+    assert status.counts["snapshots used"] == pytest.approx(status.counts["snapshots"] / 3, rel=0.1)
+    assert set(status.dropped) == {"snapshot that waited too long"}
+
+
+def test_an_initial_pose_without_a_covariance_is_not_taken_as_exact():
+    def poses_from(covariance):
+        localizer = Localizer(DRIVE.config)
+        localizer.set_pose(PoseEstimate(0, *DRIVE.truth(DRIVE.start_ns), covariance))
+        return rows(feed(localizer, MESSAGES[:60]))
+
+    as_configured = poses_from(np.diag([0.5, 0.5, 0.1]) ** 2)
+    assert len(as_configured)
+    np.testing.assert_array_equal(poses_from(np.zeros((3, 3))), as_configured)
+
+
 def test_a_calibration_undoes_the_channels_errors_and_leaves_out_a_dead_one():
     phase, gain = np.random.default_rng(0).uniform(-3, 3, 12), np.linspace(0.5, 2, 12) * (np.arange(12) != 4)
     messages = changed(
@@ -138,8 +159,9 @@ def test_a_calibration_undoes_the_channels_errors_and_leaves_out_a_dead_one():
 
 def test_relocalizing_forgets_the_pose():
     localizer = Localizer(DRIVE.config)
-    assert feed(localizer, MESSAGES[:-3])
+    assert feed(localizer, MESSAGES[:-3])[-1] is localizer.held_pose()
     localizer.relocalize()
+    assert localizer.held_pose() is None
     assert not feed(localizer, MESSAGES[-3:])
     assert not localizer.status().localized
 

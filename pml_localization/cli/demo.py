@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..errors import PmlError
-from ..ros.__main__ import require_ros
+from ..ros.__main__ import keep_traffic_local, require_ros
 from ..simulation.scenarios import WAREHOUSE
 from ..world.locate import locate
 
@@ -25,7 +25,7 @@ def run(_arguments: argparse.Namespace) -> int:
     from ..ros.running import run_node
 
     # Nothing leaves this machine, and nothing reaches a robot that runs on it.
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    keep_traffic_local()
     namespace = f"/pml_demo_{os.getpid()}"
     print("A simulated robot drives through a warehouse. The localizer is told neither its place nor its heading.")
     with _node("localizer", namespace) as localizer, _node("radio_simulator", namespace) as simulator:

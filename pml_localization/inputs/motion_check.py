@@ -48,7 +48,8 @@ _CLEARLY_LESS = 0.5  # ratio between the powers in a wrong direction and in the 
 _LEAST_STATIONS = 3  # two are explained as well by the mirror image of the pose
 _LEAST_VOTES = 2  # bursts of each station
 _VETO = 4  # votes that one burst against the misreading cancels
-_HOLD_TIME = 60.0  # s for which a verdict stands, so that a false one is not final
+_FIRST_HOLD = 20.0  # s for which the first verdict stands; wheel slip can give a false one
+_HOLD_GROWTH = 4  # each further verdict stands this many times longer
 _AZIMUTHS = np.radians(np.arange(0, 360, 4))
 
 
@@ -76,6 +77,7 @@ class MotionCheck:
         self._array = array
         # Votes for each misreading less those for the reported step. A misreading never comes and goes, as slip does.
         self._balance = np.zeros(len(_MISREADINGS))
+        self._hold = _FIRST_HOLD
         self.restart()
 
     def restart(self) -> None:
@@ -84,11 +86,11 @@ class MotionCheck:
         self._latest: dict[str, _Measurement] = {}  # of each station
         self._voted: dict[str, Travel] = {}  # the odometry at each station's latest vote
         self._next_anchor = 0.0  # m of motion
-        self._verdict: tuple[float, str] | None = None  # the odometry's time, and the text
+        self._verdict: tuple[float, str] | None = None  # the odometry's time at which it lapses, and its text
 
     def fault(self, now: Travel) -> str | None:
         """The misreading that the bearings have shown lately."""
-        if self._verdict is None or now.time - self._verdict[0] > _HOLD_TIME:
+        if self._verdict is None or now.time > self._verdict[0]:
             return None
         return self._verdict[1]
 
@@ -141,8 +143,9 @@ class MotionCheck:
         self._balance[reading] += 1
         convinced = sum(count >= _LEAST_VOTES for count in votes.values())
         is_unopposed = votes.total() > _VETO * anchor.vetoes[reading] and self._balance[reading] > 0
-        if convinced >= _LEAST_STATIONS and is_unopposed:
-            self._verdict = (time, _MISREADINGS[reading][0])
+        if convinced >= _LEAST_STATIONS and is_unopposed and self._verdict is None:
+            self._verdict = (time + self._hold, _MISREADINGS[reading][0])
+            self._hold *= _HOLD_GROWTH
 
     def _is_on_peak(self, measurement: _Measurement, pose: Floats) -> bool:
         """Whether the burst comes mainly from where the station is seen from this pose."""

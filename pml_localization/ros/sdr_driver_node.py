@@ -23,7 +23,7 @@ class SdrDriverNode(Node):
     """Reads the radio on a thread of its own, so that a silent radio holds up neither diagnostics nor Ctrl-C."""
 
     def __init__(self) -> None:
-        super().__init__("sdr_driver")
+        super().__init__("sdr_driver", automatically_declare_parameters_from_overrides=True)
         config = build(DriverConfig, declare_settings(self, DriverConfig))
         self._frame = config.sdr.frame_id
         self._source = open_source(config, self._now_ns, self.get_parameter("use_sim_time").value)
