@@ -44,7 +44,7 @@ def add_config_arguments(parser: argparse.ArgumentParser, meaning: str = "the si
         action="append",
         required=required,
         metavar="YAML",
-        help=f"a ROS 2 parameter file with {meaning}; later ones override earlier ones",
+        help=f"a ROS 2 parameter file with {meaning}; under the same heading, later ones override earlier ones",
     )
     parser.add_argument(
         "--node",

@@ -34,26 +34,40 @@ _BOOLEANS = {
 _INTEGER = re.compile(r"[-+]?(0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*)")
 _REAL = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.?inf|infinity|\.?nan)", re.IGNORECASE)
 
-Sections = dict[str, dict[str, Any]]  # the parameters under each pattern of node names
+Sections = dict[str, dict[str, Any]]  # the parameters under each heading, which is a pattern of node names
 
 
 def read_parameters(paths: Iterable[str | PathLike[str]], node_name: str = "localizer") -> dict[str, Any]:
-    """What the files give one node, by dotted name. Later files override earlier ones.
+    """What the files give one node, by dotted name.
 
-    A name with no leading slash finds the node in whichever namespace the files put it.
+    As in ROS, sections apply in the order in which their headings first appear, and under one heading the later file
+    wins. A name with no leading slash finds the node in whichever namespace the files put it.
     """
-    files = [(path, _read(Path(path))) for path in paths]
+    files = [(Path(path), _read(Path(path))) for path in paths]
     if not node_name.startswith("/"):
-        node_name = _full_name(node_name, [pattern for _, sections in files for pattern in sections])
-    parameters: dict[str, Any] = {}
+        node_name = _full_name(node_name, [heading for _, sections in files for heading in sections])
+    merged: Sections = {}
+    latest: dict[str, tuple[Path, Any]] = {}  # of each parameter: the last file that gives it, and its value there
     for path, sections in files:
-        matching = [pattern for pattern in sections if _matches(pattern, node_name)]
+        matching = [heading for heading in sections if _matches(heading, node_name)]
         if not matching:
-            raise ConfigError(
-                f"{path} has parameters for {', '.join(sections)} but none for {node_name}: put them under '/**:'"
+            headings = ", ".join(map(_rooted, sections))
+            raise ConfigError(f"{path} has parameters for {headings} but none for {node_name}: put them under '/**:'")
+        for heading in matching:
+            merged.setdefault(heading, {}).update(sections[heading])
+            latest |= {name: (path, value) for name, value in sections[heading].items()}
+
+    parameters: dict[str, Any] = {}
+    for section in merged.values():
+        parameters |= section
+    for name, (path, value) in latest.items():
+        if value is not parameters[name] and value != parameters[name]:
+            _log.warning(
+                "%s: %s is overridden by a section whose heading first appears later, as in ROS: "
+                "give all files the same heading, such as '/**:'",
+                path,
+                name,
             )
-        for pattern in matching:
-            parameters |= sections[pattern]
     return with_paths_resolved(parameters, [path for path, _ in files])
 
 
@@ -84,20 +98,29 @@ def _gives(path: Path, name: str, text: str) -> bool:
     return any(keys[-1:] == (name,) and node.value == text for keys, node in leaves)
 
 
-def _matches(pattern: str, node_name: str) -> bool:
+def _rooted(heading: str) -> str:
+    return "/" + heading.lstrip("/")
+
+
+def _matches(heading: str, node_name: str) -> bool:
     wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
-    parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
+    parts = (wildcards.get(part, "/" + re.escape(part)) for part in heading.lstrip("/").split("/"))
     return re.fullmatch("".join(parts), node_name) is not None
 
 
-def _full_name(name: str, patterns: list[str]) -> str:
-    """The one node of this name that the patterns speak of."""
-    named, guessed = set[str](), {f"/{name}"}
-    for pattern in patterns:
-        namespace, _, last = pattern.rpartition("/")
-        if last in (name, "*", "**"):
-            full_name = f"{namespace.replace('/**', '').replace('*', 'any')}/{name}"
-            (named if "*" not in namespace and (namespace or last == name) else guessed).add(full_name)
+def _full_name(name: str, headings: list[str]) -> str:
+    """The one node of this name that the headings speak of."""
+    named: set[str] = set()
+    guessed = {f"/{name}"}
+    for heading in headings:
+        namespace, _, last = _rooted(heading).rpartition("/")
+        if last not in (name, "*", "**"):
+            continue
+        full_name = f"{namespace.replace('/**', '').replace('*', 'any')}/{name}"
+        if "*" not in namespace and (namespace or last == name):
+            named.add(full_name)
+        else:
+            guessed.add(full_name)
     if len(named) > 1:
         raise ConfigError(f"the parameters are for several nodes ({', '.join(sorted(named))}): choose with --node")
     return named.pop() if named else max(guessed, key=len)
@@ -114,8 +137,10 @@ def _read(path: Path) -> Sections:
                     f"a file starts with '/**:', then '{_MARKER}:', each indented further"
                 )
             split = keys.index(_MARKER, 1)
-            pattern, name = "/" + "/".join(key.strip("/") for key in keys[:split]), ".".join(keys[split + 1 :])
-            section = sections.setdefault(pattern, {})
+            # The leading slash stays as written: to ROS, `localizer` and `/localizer` are two headings.
+            heading = re.sub("/+", "/", "/".join(keys[:split])).rstrip("/")
+            name = ".".join(keys[split + 1 :])
+            section = sections.setdefault(heading, {})
             if name in section:
                 _log.warning("%s: %s is given twice, and the last one counts", place, name)
             section[name] = _value(f"{place}: {name}", node)

@@ -1,7 +1,6 @@
 """Builds settings from parameters, which a node gets from ROS and a command from `read_parameters`."""
 
 import logging
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
@@ -12,10 +11,10 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from ..core import limits
 from ..errors import ConfigError
-from .array_layout import element_positions, element_spacing
 from .declaration import ANY_NAME, declared, entry_names, member_types, setting
 from .node import NodeSettings
 from .parameter_file import ABSENT_TEXTS, read_parameters
+from .plausibility import check_plausibility
 from .sdr import DriverConfig
 from .simulation import SimulatorSettings
 from .site import Config
@@ -24,8 +23,8 @@ from .values import checked
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
 
+_SIMILAR = 0.8  # difflib's ratio, from which an unknown key is taken for a misspelt one
 _ROS_OWN = r"use_sim_time|start_type_description_service|qos_overrides\..*"
-_WIDEST_SPACING = 2.0  # m; half a wavelength at 75 MHz, below which no array fits on a robot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,7 @@ SETTINGS_CLASSES = (Config, WorldSettings, NodeSettings, DriverConfig, Simulator
 
 
 def load_config(*paths: str | PathLike[str]) -> Config:
-    """The localizer's settings from ROS 2 parameter files. Later files override earlier ones."""
+    """The localizer's settings from ROS 2 parameter files, which are merged as ROS merges them."""
     return config_from(read_parameters(paths))
 
 
@@ -56,11 +55,7 @@ def config_from(parameters: Mapping[str, Any]) -> Config:
         raise ConfigError("stations is missing: give each transmitter as stations.<name>.position: [x, y, z]")
     if len(config.stations) > limits.STATIONS:
         raise ConfigError(f"stations has {len(config.stations)} entries: the limit is {limits.STATIONS}")
-    if (spacing := element_spacing(element_positions(config.array))) > _WIDEST_SPACING:
-        key = next(name for name in ("positions", "radius", "spacing") if getattr(config.array, name) is not None)
-        _log.warning("array.%s puts the elements %g m apart: if it is in millimetres, divide it by 1000", key, spacing)
-    if config.array.mount and abs(yaw := config.array.mount[3]) > math.tau:
-        _log.warning("array.mount has a yaw of %g rad: if it is in degrees, write %.4f", yaw, math.radians(yaw))
+    check_plausibility(config)
     return config
 
 
@@ -115,7 +110,7 @@ def _refuse_if_misspelt(key: str) -> None:
     if members := [name for name in names if name.startswith(f"{key}.")]:
         raise ConfigError(f"{key} takes keys, not a value: give {', '.join(members[:3])}")
     siblings = [name for name in names if name.startswith(f"{group}.")]
-    if likely := get_close_matches(key.lower(), names, 1, 0.8) or misplaced:
+    if likely := get_close_matches(key.lower(), names, n=1, cutoff=_SIMILAR) or misplaced:
         raise ConfigError(f"{key} is not a parameter: did you mean {likely[0]}?")
     if siblings:
         raise ConfigError(f"{key} is not a parameter: there are {', '.join(siblings)}")

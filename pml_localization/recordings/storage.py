@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
 import yaml
@@ -17,7 +17,12 @@ from .salvage import Record, has_write_ahead_log, salvaged, zstd
 
 _log = logging.getLogger(__name__)
 
-_STORAGE_NAME = re.compile(r"(.*?)(\d*)\.(mcap|db3)(\.zstd)?")
+_STORAGE_NAME = re.compile(r".*\.(mcap|db3)(\.zstd)?")
+# How rosbag2 names the parts of a split bag: INDEX_NAME_TIME in its later releases, NAME_INDEX in the earlier ones.
+_PART_NAMES = (
+    re.compile(r"(?P<index>\d+)_(?P<recording>.*?)_?\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d\.\w+"),
+    re.compile(r"(?P<recording>.*?)(?P<index>\d*)\.\w+"),
+)
 
 
 class StorageFile:
@@ -72,32 +77,53 @@ def storage_paths(bag: Path) -> list[Path]:
     if bag.suffix == ".bag" and bag.is_file():
         raise InputError(f"{bag} is a ROS 1 bag: convert it with rosbags-convert")
     folder = bag.parent if bag.name == "metadata.yaml" else bag
-    found = {}
+    found = {}  # by the name without .zstd
+    # In this order, a file that lies beside its compressed copy is the one that is read.
     for path in sorted(folder.iterdir() if folder.is_dir() else [folder], reverse=True):
-        if (name := _STORAGE_NAME.fullmatch(path.name)) and not path.name.startswith("._"):
-            # A file that lies beside its compressed copy comes later here, and so is the one that is read.
-            found[name[1], int(name[2] or 0)] = path
+        if _STORAGE_NAME.fullmatch(path.name) and not path.name.startswith("._"):
+            found[path.name.removesuffix(".zstd")] = path
     if not found:
         raise InputError(f"{bag} is not a ROS 2 bag: give a folder that holds .mcap or .db3 files, or one such file")
+
     listed = _listed_in_metadata(folder)
-    paths = [found[key] for key in sorted(found)]
-    present = {path.name.removesuffix(".zstd") for path in paths}
-    if listed & present:
-        for missing in sorted(listed - present):
-            _log.warning("%s lacks its file %s, and is read without it", bag, missing)
-        return [path for path in paths if path.name.removesuffix(".zstd") in listed]
-    if len({stem for stem, _ in found}) > 1:
-        raise InputError(f"{bag} holds several recordings ({', '.join(path.name for path in paths)}): give one of them")
-    return paths
+    if not found.keys() & set(listed):
+        return [found[name] for name in _in_order_of_index(bag, list(found))]
+    for name in listed:
+        if name not in found:
+            _log.warning("%s lacks its file %s, and is read without it", bag, name)
+    for name in sorted(found.keys() - set(listed)):
+        _log.warning("%s is not listed in the bag's metadata.yaml, and is left out", found[name])
+    return [found[name] for name in listed if name in found]
 
 
-def _listed_in_metadata(folder: Path) -> set[str]:
+def _in_order_of_index(bag: Path, names: list[str]) -> list[str]:
+    """Raises unless the names are those of one recording's parts."""
+    if len(names) == 1:
+        return names
+    for pattern in _PART_NAMES:
+        parts = [part for name in names if (part := pattern.fullmatch(name))]
+        if not parts:
+            continue
+        indices = {part.string: int(part["index"] or 0) for part in parts}
+        recordings = {part["recording"] for part in parts}
+        if len(set(indices.values())) == len(names) and len(recordings) == 1:
+            missing = max(indices.values()) - min(indices.values()) + 1 - len(names)
+            if missing:
+                _log.warning("%s lacks %d of its numbered files, and is read without them", bag, missing)
+            return sorted(names, key=indices.__getitem__)
+        break
+    raise InputError(f"{bag} holds several recordings ({', '.join(sorted(names))}): give one of them")
+
+
+def _listed_in_metadata(folder: Path) -> list[str]:
+    """In the order of recording."""
     try:
         metadata = yaml.load((folder / "metadata.yaml").read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        names = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
-        return {Path(name).name.removesuffix(".zstd") for name in names}
+        paths = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
+        # Early versions put the folder's name in front, with a backslash on Windows.
+        return list(dict.fromkeys(PureWindowsPath(path).name.removesuffix(".zstd") for path in paths))
     except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
-        return set()
+        return []
 
 
 def _unpacked(path: Path, stack: ExitStack) -> Path:

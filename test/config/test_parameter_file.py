@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+import zlib
+from itertools import count
 
 import pytest
 
-from pml_localization.config.parameter_file import read_parameters
+from pml_localization.config.parameter_file import read_parameters, with_paths_resolved
 from pml_localization.errors import ConfigError
 
 SITE = """\
@@ -148,13 +150,52 @@ def test_later_files_override_earlier_ones_key_by_key(tmp_path):
     assert read_parameters([saved(tmp_path, SAME_SITE["named node"]), more]) == MEANT | {"array.spacing": 0.5}
 
 
+def overlapping_files(folder, headings):
+    """A file for each group of headings. Every section gives `a` a value of its own: 0, 1, 2 and so on."""
+    values = count()
+    texts = ["".join(f"{each}: {{ros__parameters: {{a: {next(values)}}}}}\n" for each in group) for group in headings]
+    return [saved(folder, text, f"{zlib.crc32(text.encode())}.yaml") for text in texts]
+
+
+# Which section wins among these headings.
+PRECEDENCE = [
+    ([["/**", "localizer"], ["/**"]], 1),
+    ([["localizer", "/**"], ["localizer"]], 1),
+    ([["localizer"], ["/**"]], 1),
+    ([["/**"], ["localizer"], ["/**"]], 1),
+    ([["localizer", "/**"], ["/localizer"]], 2),
+    ([["/**", "localizer"], ["localizer", "/**"]], 2),
+]
+
+
+@pytest.mark.parametrize(("headings", "winner"), PRECEDENCE)
+def test_sections_apply_in_the_order_in_which_their_headings_first_appear(tmp_path, headings, winner, caplog):
+    assert read_parameters(overlapping_files(tmp_path, headings)) == {"a": winner}
+    last = sum(map(len, headings)) - 1
+    assert ("a is overridden" in caplog.text) == (winner != last)
+
+
+def test_a_relative_floor_plan_starts_at_the_file_that_gives_it_or_else_at_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "site").mkdir()
+    monkeypatch.chdir(tmp_path)
+    files = [saved(tmp_path / "site", "/**: {ros__parameters: {floor_plan: map.yaml}}"), saved(tmp_path, SITE)]
+    assert read_parameters(files)["floor_plan"] == str(tmp_path / "site/map.yaml")  # which the refusal then names
+    (tmp_path / "map.yaml").touch()
+    assert read_parameters(files)["floor_plan"] == str(tmp_path / "map.yaml")
+    (tmp_path / "site/map.yaml").touch()
+    assert read_parameters(files)["floor_plan"] == str(tmp_path / "site/map.yaml")
+    assert with_paths_resolved({"floor_plan": "map.yaml"}, files) == {"floor_plan": str(tmp_path / "site/map.yaml")}
+    assert with_paths_resolved({"floor_plan": "package://a/map.yaml"}, files) == {"floor_plan": "package://a/map.yaml"}
+
+
 READ_WITH_RCLPY = """
 import json, sys, rclpy
 rclpy.init()
-for file, name in json.loads(sys.argv[1]):
+for files, name in json.loads(sys.argv[1]):
+    flags = [word for file in files for word in ("--params-file", file)]
     try:
         node = rclpy.create_node(
-            "localizer", namespace=name.rpartition("/")[0], cli_args=["--ros-args", "--params-file", file],
+            "localizer", namespace=name.rpartition("/")[0], cli_args=["--ros-args", *flags],
             automatically_declare_parameters_from_overrides=True, start_parameter_services=False, enable_rosout=False,
         )
     except Exception:
@@ -168,14 +209,15 @@ for file, name in json.loads(sys.argv[1]):
 
 def test_a_real_node_reads_and_refuses_the_same_files(tmp_path):
     pytest.importorskip("rclpy")
-    readable = [(saved(tmp_path, content, f"{form}.yaml"), "/localizer") for form, content in SAME_SITE.items()]
-    readable += [(spellings_file(tmp_path), "/localizer")]
-    readable += [(saved(tmp_path, NAMESPACES), f"{place}/localizer") for place in ("", "/robot1", "/robot2", "/a/b")]
-    mixed = SITE.replace("5, 2", "5.5, 2")
-    refused = [(saved(tmp_path, text, f"{n}.yaml"), "/localizer") for n, text in enumerate([*REFUSED.values(), mixed])]
-    cases = json.dumps([(str(file), node) for file, node in readable + refused])
+    readable = [([saved(tmp_path, content, f"{form}.yaml")], "/localizer") for form, content in SAME_SITE.items()]
+    readable += [([spellings_file(tmp_path)], "/localizer")]
+    readable += [([saved(tmp_path, NAMESPACES)], f"{place}/localizer") for place in ("", "/robot1", "/robot2", "/a/b")]
+    readable += [(overlapping_files(tmp_path, headings), "/localizer") for headings, _ in PRECEDENCE]
+    unreadable = [*REFUSED.values(), SITE.replace("5, 2", "5.5, 2")]
+    refused = [([saved(tmp_path, text, f"{n}.yaml")], "/localizer") for n, text in enumerate(unreadable)]
+    cases = json.dumps(readable + refused, default=str)
     done = subprocess.run([sys.executable, "-c", READ_WITH_RCLPY, cases], capture_output=True, text=True, check=True)
-    expected = [read_parameters([file], node) for file, node in readable] + [None] * len(refused)
+    expected = [read_parameters(files, node) for files, node in readable] + [None] * len(refused)
     assert done.stdout.count("\n") == len(expected)
     for line, parameters in zip(done.stdout.splitlines(), expected, strict=True):
         assert json.dumps(json.loads(line), sort_keys=True) == json.dumps(parameters, sort_keys=True)

@@ -69,13 +69,8 @@ def test_spacing_in_millimetres_is_warned_of(changes, key, caplog):
     assert f"{key} puts the elements 25.4 m apart: if it is in millimetres" in caplog.text
 
 
-def test_a_mount_in_degrees_is_warned_of(caplog):
-    config_from(SITE | {"array.mount": [0, 0, 1, 90]})
-    assert "if it is in degrees, write 1.5708" in caplog.text
-
-
 def test_null_leaves_a_setting_out():
-    dumped = {"max_paths": "null", "world": "null", "stations.dock.position": "null"}
+    dumped = {"max_paths": "null", "world": "None", "stations.dock.position": "null"}
     assert config_from(SITE | dumped) == config_from(SITE)
 
 

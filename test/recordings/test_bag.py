@@ -115,19 +115,40 @@ def test_messages_in_a_write_ahead_log_are_read(tmp_path):
     assert stamps_in(killed) == STAMPS[:1] * 2
 
 
-def test_split_files_are_read_in_the_order_of_their_numbers(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "listed"),
+    [
+        ("bag_{part}.mcap", False),
+        ("rosbag2_2026_03_01-10_00_00_{part}.mcap", False),
+        ("{part}_drive_2026_03_01-10_00_{second:02}.mcap", False),
+        ("{part}_drive_2026_03_01-10_00_{second:02}.mcap", True),
+        ("drive_{second}.mcap", True),
+    ],
+)
+def test_split_files_are_read_in_the_order_of_recording(tmp_path, name, listed, caplog):
     (tmp_path / "bag").mkdir()
+    # The local time in a name may go back, as at the end of summer time.
+    names = [name.format(part=part, second=(part + 55) % 60) for part in range(12)]
     for part in range(12):
         file = storage_file(recorded(tmp_path / str(part), stamps=STAMPS[part : part + 1]))
-        file.rename(tmp_path / "bag" / f"bag_{part}.mcap")
+        file.rename(tmp_path / "bag" / names[part])
+    if listed:
+        (tmp_path / "bag/metadata.yaml").write_text(f"rosbag2_bagfile_information: {{relative_file_paths: {names}}}")
     assert stamps_in(tmp_path / "bag") == STAMPS[:12]
+    assert not caplog.text
+
+    (tmp_path / "bag" / names[5]).unlink()
+    assert stamps_in(tmp_path / "bag") == STAMPS[:5] + STAMPS[6:12]
+    assert "lacks" in caplog.text
 
 
-def test_a_missing_part_is_named(tmp_path, caplog):
+def test_a_part_that_is_missing_or_not_listed_is_named(tmp_path, caplog):
     metadata = recorded(tmp_path / "bag", stamps=STAMPS[:3]) / "metadata.yaml"
     metadata.write_text("rosbag2_bagfile_information: {relative_file_paths: [bag.mcap, bag_1.mcap]}")
+    (tmp_path / "bag/other.mcap").touch()
     assert stamps_in(metadata.parent) == STAMPS[:3]
     assert "lacks its file bag_1.mcap" in caplog.text
+    assert "other.mcap is not listed" in caplog.text
 
 
 def test_a_garbled_message_is_skipped_and_counted(tmp_path, caplog):
@@ -153,10 +174,18 @@ def test_what_is_no_bag_is_refused_with_the_cause(tmp_path, name, content, cause
         Bag(tmp_path / name)
 
 
-def test_a_folder_of_unrelated_recordings_is_refused(tmp_path):
-    for name in ("monday.mcap", "tuesday.mcap"):
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("monday.mcap", "tuesday.mcap"),
+        ("0_drive_2026_03_01-10_00_00.mcap", "0_drive_2026_03_01-10_00_30.mcap"),
+        ("0_monday_2026_03_01-10_00_00.mcap", "1_tuesday_2026_03_02-10_00_00.mcap"),
+    ],
+)
+def test_a_folder_of_unrelated_recordings_is_refused(tmp_path, names):
+    for name in names:
         (tmp_path / name).touch()
-    with pytest.raises(InputError, match=r"several recordings \(monday.mcap, tuesday.mcap\)"):
+    with pytest.raises(InputError, match=rf"several recordings \({', '.join(names)}\)"):
         Bag(tmp_path)
 
 
