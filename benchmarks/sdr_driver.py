@@ -17,11 +17,13 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "support"))
 import numpy as np
 import zmq
 
-from iq_support import CENTER, add_burst, driver_config, heimdall_frame, heimdall_server, noise, write_sigmf
+from iq_support import CENTER, START_NS, add_burst, driver_config, heimdall_frame, heimdall_server, noise, write_sigmf
 from pml_localization.sdr.driver import Driver, open_source
 from pml_localization.sdr.recording import SigmfSource
 
-RATE, FRAME, FRAMES = 2.4e6, 1 << 20, 12  # Heimdall's default rate and frame
+RATE = 2.4e6  # Hz, Heimdall's default
+FRAME = 1 << 20  # samples, likewise
+FRAMES = 12
 MESSAGE = 4096  # samples; about what GNU Radio sends at once
 SECONDS = FRAMES * FRAME / RATE
 OFFSETS = {"a": -600e3, "b": -200e3, "c": 200e3, "d": 600e3}
@@ -29,10 +31,12 @@ OFFSETS = {"a": -600e3, "b": -200e3, "c": 200e3, "d": 600e3}
 
 def signals(symbol_rate):
     """One frame in which each station sends four short bursts, so that the driver never stops searching for long."""
-    iq, rng = noise(FRAME / RATE, rate=RATE), np.random.default_rng(0)
+    iq = noise(FRAME / RATE, rate=RATE)
+    rng = np.random.default_rng(0)
     parameters = {"sdr.frequency_tolerance": 20.0, "sdr.center_frequency": CENTER, "sdr.sample_rate": RATE}
     for index, (name, offset) in enumerate(OFFSETS.items()):
-        parameters[f"stations.{name}.frequency"], waveform = CENTER + offset, np.ones(10_000)
+        parameters[f"stations.{name}.frequency"] = CENTER + offset
+        waveform = np.ones(10_000)
         if symbol_rate:
             code = np.exp(0.5j * np.pi * rng.integers(4, size=127))
             parameters[f"stations.{name}.pilots"] = code.view(float).tolist()
@@ -45,7 +49,7 @@ def signals(symbol_rate):
 
 def serve(source, iq, pipe):
     if source == "heimdall":
-        with heimdall_server(heimdall_frame(iq, index, sampling_freq=int(RATE)) for index in range(FRAMES)) as address:
+        with heimdall_server(heimdall_frame(iq, index, rate=RATE) for index in range(FRAMES)) as address:
             pipe.send(address)
             pipe.recv()
         return
@@ -60,7 +64,9 @@ def serve(source, iq, pipe):
 
 def measure(config, source, blocks=np.inf):
     with closing(source):
-        driver, snapshots, start = Driver(config, source), 0, time.process_time()
+        driver = Driver(config, source)
+        snapshots = 0
+        start = time.process_time()
         while driver.counts["blocks"] < blocks and not driver.ended:
             snapshots += len(driver.step())
         return (time.process_time() - start) / SECONDS, snapshots
@@ -69,15 +75,17 @@ def measure(config, source, blocks=np.inf):
 def run(source, iq, parameters):
     if source == "sigmf":
         with tempfile.TemporaryDirectory() as folder:
-            path, config = write_sigmf(Path(folder, "iq"), np.tile(iq, FRAMES), rate=RATE), driver_config(parameters)
+            path = write_sigmf(Path(folder, "iq"), np.tile(iq, FRAMES), rate=RATE)
+            config = driver_config(parameters)
             return measure(config, SigmfSource(path, config.sdr, len(iq), 0))
     ours, theirs = multiprocessing.Pipe()
     server = multiprocessing.get_context("spawn").Process(target=serve, args=(source, iq, theirs), daemon=True)
     server.start()
     config = driver_config(parameters | {"sdr.source": source, "sdr.address": ours.recv()})
-    result = measure(
-        config, open_source(config, time.time_ns), FRAMES * (FRAME // MESSAGE if source == "zeromq" else 1)
-    )
+    blocks = FRAMES * FRAME // MESSAGE if source == "zeromq" else FRAMES
+    # The samples do not come in real time, so the clock stands still in the middle of them.
+    now_ns = START_NS + round(SECONDS / 2 * 1e9)
+    result = measure(config, open_source(config, lambda: now_ns), blocks)
     ours.send("done")
     server.join()
     return result

@@ -13,9 +13,10 @@
       source: heimdall
       address: "127.0.0.1:5000"
 
-    # Tune Heimdall to 869.0 MHz: the beacons lie within its band, and clear of its centre.
+    # Tune Heimdall to 869.0 MHz: the beacons lie within its band, and clear of its centre. They are in the EU's
+    # 869.7 to 870 MHz, which allows 5 mW with no limit on the duty cycle. Other regions have other bands.
     stations:
-      north_east: {position: [30.0, 20.0, 3.0], frequency: 868.7e+6}
-      north_west: {position: [0.0, 20.0, 3.0], frequency: 868.8e+6}
-      south_west: {position: [0.0, 0.0, 3.0], frequency: 868.9e+6}
-      south_east: {position: [30.0, 0.0, 3.0], frequency: 869.1e+6}
+      north_east: {position: [30.0, 20.0, 3.0], frequency: 869.73e+6}
+      north_west: {position: [0.0, 20.0, 3.0], frequency: 869.79e+6}
+      south_west: {position: [0.0, 0.0, 3.0], frequency: 869.85e+6}
+      south_east: {position: [30.0, 0.0, 3.0], frequency: 869.91e+6}

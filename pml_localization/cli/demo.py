@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ..errors import PmlError
 from ..ros.__main__ import keep_traffic_local, require_ros
@@ -13,6 +15,7 @@ from ..simulation.scenarios import WAREHOUSE
 from ..world.locate import locate
 
 _GRACE = 10  # s that a node has to end
+_SIGNAL_STATUS = 128  # shells report a signal as this plus its number
 
 
 def add_arguments(_parser: argparse.ArgumentParser) -> None:
@@ -35,7 +38,27 @@ def run(_arguments: argparse.Namespace) -> int:
                 if process.poll():
                     raise PmlError(f"{name} ended with status {process.returncode}")
 
-        return run_node(lambda: Referee(namespace, check_processes))
+        with _received_signals() as signals:
+            status = run_node(lambda: Referee(namespace, check_processes))
+        # A node that is stopped exits with 0, but a command that is stopped has not succeeded.
+        return _SIGNAL_STATUS + signals[0] if signals else status
+
+
+@contextmanager
+def _received_signals() -> Iterator[list[int]]:
+    """Afterwards the list holds their numbers, whichever handlers took them."""
+    signals: list[int] = []
+    reader, writer = socket.socketpair()
+    with reader, writer:
+        reader.setblocking(False)
+        writer.setblocking(False)
+        earlier = signal.set_wakeup_fd(writer.fileno())
+        try:
+            yield signals
+        finally:
+            signal.set_wakeup_fd(earlier)
+        with suppress(BlockingIOError):
+            signals.extend(reader.recv(1))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -14,23 +14,39 @@ from ..inputs.conversion import iq_pairs
 from .message_types import ODOMETRY, SNAPSHOT, typestore
 from .output import replacing
 
-_TOPICS = {SNAPSHOT: "/snapshots", ODOMETRY: "/odom"}
+_BAG_VERSION: Final = 8  # of metadata.yaml; the oldest that rosbags writes
 
 
-def write_bag(path: Path, messages: Iterable[Snapshot | OdometryPose], array_frame: str = "array") -> int:
+class BagMessage(NamedTuple):
+    topic: str
+    stamp_ns: int  # the time of recording
+    message: Any  # of rosbags
+
+
+def write_bag(path: Path, messages: Iterable[Snapshot | OdometryPose | BagMessage], array_frame: str = "array") -> int:
     """Makes the folder `path`, whole or not at all, and returns the number of messages."""
     if path.exists():
         raise InputError(f"cannot write the bag {path}: it exists already")
-    store, connections, count = typestore(), {}, 0
-    with replacing(path) as folder, Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as bag:
+    store = typestore()
+    connections = {}
+    count = 0
+    with replacing(path) as folder, Writer(folder, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as bag:
         for each in messages:
-            message = snapshot_message(each, array_frame) if isinstance(each, Snapshot) else odometry_message(each)
+            topic, stamp_ns, message = _as_bag_message(each, array_frame)
             kind = message.__msgtype__
-            if kind not in connections:
-                connections[kind] = bag.add_connection(_TOPICS[kind], kind, typestore=store)
-            bag.write(connections[kind], each.stamp_ns, store.serialize_cdr(message, kind))
+            if topic not in connections:
+                connections[topic] = bag.add_connection(topic, kind, typestore=store)
+            bag.write(connections[topic], stamp_ns, store.serialize_cdr(message, kind))
             count += 1
     return count
+
+
+def _as_bag_message(item: Snapshot | OdometryPose | BagMessage, array_frame: str) -> BagMessage:
+    if isinstance(item, Snapshot):
+        return BagMessage("/snapshots", item.stamp_ns, snapshot_message(item, array_frame))
+    if isinstance(item, OdometryPose):
+        return BagMessage("/odom", item.stamp_ns, odometry_message(item))
+    return item
 
 
 def snapshot_message(snapshot: Snapshot, frame: str) -> Any:
@@ -45,13 +61,14 @@ def snapshot_message(snapshot: Snapshot, frame: str) -> Any:
 
 
 def odometry_message(pose: OdometryPose) -> Any:
-    """With no twist and no covariance, since the localizer reads neither."""
+    """With no twist and no covariance."""
     facing = _geometry("Quaternion", 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
+    place = _geometry("Point", pose.x, pose.y, 0.0)
     still = _geometry("Vector3", 0.0, 0.0, 0.0)
     return typestore().types[ODOMETRY](
         _header(pose.stamp_ns, "odom"),
         "base_link",
-        _geometry("PoseWithCovariance", _geometry("Pose", _geometry("Point", pose.x, pose.y, 0), facing), np.zeros(36)),
+        _geometry("PoseWithCovariance", _geometry("Pose", place, facing), np.zeros(36)),
         _geometry("TwistWithCovariance", _geometry("Twist", still, still), np.zeros(36)),
     )
 

@@ -12,23 +12,23 @@ from ..errors import ConfigError, InputError
 from ..radio.array import AntennaArray
 from .extractor import Extractor
 from .heimdall import HeimdallSource
-from .source import Clock, Source
+from .recording import Paced, SigmfSource
+from .source import Block, Clock, Source
 
 _MEMORY = 5.0  # s for which a warning outlasts its cause, and a station may stay silent
 
 
 def open_source(config: DriverConfig, clock: Clock, simulated_time: bool = False) -> Source:
-    settings, channels = config.sdr, len(AntennaArray.from_settings(config.array))
+    settings = config.sdr
+    channels = len(AntennaArray.from_settings(config.array))
     if settings.source == "heimdall":
         return HeimdallSource(settings.address, channels, clock)
     if settings.source == "zeromq":
-        from .zeromq import ZeroMqSource
+        from .zeromq import ZeroMqSource  # only this source needs pyzmq
 
         return ZeroMqSource(settings, channels, clock)
     if not settings.address:
         raise ConfigError("sdr.address is missing: give the path of the SigMF recording")
-    from .recording import Paced, SigmfSource
-
     recording = SigmfSource(Path(settings.address).expanduser(), settings, channels, clock())
     return Paced(recording, clock, shared=simulated_time and recording.dated)
 
@@ -37,10 +37,14 @@ class Driver:
     """One thread calls `step`. Another may ask for `status`."""
 
     def __init__(self, config: DriverConfig, source: Source, timer: Callable[[], float] = time.monotonic) -> None:
-        self._extractor, self._source, self._timer = Extractor(config), source, timer
+        self._extractor = Extractor(config)
+        self._source = source
+        self._timer = timer
         self._last_block = timer()
         self._last_heard = dict.fromkeys(config.stations, timer())
-        self._faults: dict[str, tuple[float, str]] = {}
+        self._faults: dict[str, tuple[float, str]] = {}  # time and text of the latest, by the phrase before its colon
+        self._deafness: str | None = None
+        self._doubted: list[Snapshot] | None = None  # held back, while their stamps are in doubt
         self.counts = Counter({"blocks": 0, "gaps": 0, **{f"snapshots of {name}": 0 for name in config.stations}})
         self.ended = False
 
@@ -50,37 +54,52 @@ class Driver:
             block = self._source.read()
         except InputError as error:
             self._note(str(error))
-            return self._counted(self._extractor.finish())
+            return self._counted(self._finish())
         except EOFError:
             self.ended = True
-            return self._counted(self._extractor.finish())
+            return self._counted(self._finish())
         if block is None:
             return []
         self._last_block = self._timer()
-        self.counts["gaps"] += self.counts["blocks"] > 0 and not block.follows
+        self._deafness = block.deafness
+        if self.counts["blocks"] and not block.follows:
+            self.counts["gaps"] += 1
         self.counts["blocks"] += 1
-        snapshots = self._extractor.add(block)
+        snapshots = self._extract(block)
         for warning in (*block.warnings, *self._extractor.warnings):
             self._note(warning)
         return self._counted(snapshots)
 
     def status(self) -> Status:
         """As the localizer's, where `localized` stands for samples coming in."""
-        now, counts = self._timer(), dict(self.counts)
+        now = self._timer()
+        counts = dict(self.counts)
         warnings = [text for seen, text in list(self._faults.values()) if now - seen < _MEMORY]
         if self.ended:
             return Status(False, "no samples: the recording has ended", tuple(warnings), counts)
         if now - self._last_block > _MEMORY:
             return Status(False, "no samples: none that can be used are coming in", tuple(warnings), counts)
         if silent := [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]:
-            warnings.append(
-                f"station silent: {', '.join(silent)}; if it is in range, check its frequency, bandwidth or pilots, "
-                "and sdr.frequency_tolerance"
-            )
+            advice = "if it is in range, check its frequency, bandwidth or pilots, and sdr.frequency_tolerance"
+            warnings.append(f"station silent: {', '.join(silent)}; {self._deafness or advice}")
         return Status(True, "receiving" if counts["blocks"] else "waiting for samples", tuple(warnings), counts)
 
+    def _extract(self, block: Block) -> list[Snapshot]:
+        before_gap = [] if block.follows else self._finish()
+        snapshots = [*(self._doubted or ()), *self._extractor.add(block)]
+        self._doubted = snapshots if block.stamp_in_doubt else None
+        return before_gap if block.stamp_in_doubt else before_gap + snapshots
+
+    def _finish(self) -> list[Snapshot]:
+        """The snapshots up to a gap. Stamps that are still in doubt can no longer be confirmed."""
+        snapshots = self._extractor.finish()
+        if self._doubted is not None:
+            self._doubted = None
+            return []
+        return snapshots
+
     def _note(self, text: str) -> None:
-        self._faults[text.partition(":")[0]] = self._timer(), text
+        self._faults[text.partition(":")[0]] = (self._timer(), text)
 
     def _counted(self, snapshots: list[Snapshot]) -> list[Snapshot]:
         for snapshot in snapshots:

@@ -29,6 +29,8 @@ class Block:
     tuning: Tuning
     follows: bool  # the block before, with no sample missing in between
     warnings: tuple[str, ...] = ()
+    stamp_in_doubt: bool = False  # it is right if the blocks follow each other up to one that is not in doubt
+    deafness: str | None = None  # a setting of the receiver that would explain a silent station
 
 
 class Source(Protocol):
@@ -53,11 +55,16 @@ class ClockOffset:
     def __init__(self) -> None:
         self._candidates: deque[tuple[int, int]] = deque()  # arrival and offset, both increasing
 
+    @property
+    def latest_ns(self) -> int | None:
+        return self._candidates[0][1] if self._candidates else None
+
     def update(self, arrival_ns: int, stream_ns: int) -> int:
-        offset, candidates = arrival_ns - stream_ns, self._candidates
-        while candidates and candidates[-1][1] >= offset:
+        offset_ns = arrival_ns - stream_ns
+        candidates = self._candidates
+        while candidates and candidates[-1][1] >= offset_ns:
             candidates.pop()
-        candidates.append((arrival_ns, offset))
+        candidates.append((arrival_ns, offset_ns))
         while candidates[0][0] < arrival_ns - self._MEMORY_NS:
             candidates.popleft()
         return candidates[0][1]

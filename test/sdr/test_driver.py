@@ -1,11 +1,14 @@
 """Through each source to the localizer."""
 
+import configparser
+import re
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from bag_support import link, ros_messages, transforms, with_pose
 from iq_support import (
     CENTER,
     FREQUENCIES,
@@ -30,17 +33,22 @@ from pml_localization.cli.main import main
 from pml_localization.config.parameter_file import read_parameters
 from pml_localization.config.reader import build, load_config
 from pml_localization.config.sdr import DriverConfig
+from pml_localization.core.geometry import LIGHT_SPEED
 from pml_localization.core.messages import SECOND
-from pml_localization.recordings.bag_writer import write_bag
+from pml_localization.inputs.conversion import stamp_ns
+from pml_localization.radio.array import AntennaArray
+from pml_localization.recordings.bag_writer import BagMessage, write_bag
 from pml_localization.recordings.pose_file import read_poses
 from pml_localization.sdr.driver import Driver
 from pml_localization.sdr.extractor import Extractor
 from pml_localization.sdr.heimdall import HeimdallSource
+from pml_localization.sdr.recording import SigmfSource
 from pml_localization.sdr.source import Block, Tuning
 from pml_localization.simulation.scenarios import Site
 from processes import ROOT
 
-SECONDS, BLOCK = 10, 20_000
+SECONDS = 10
+BLOCK = 20_000  # samples
 SITE = PARAMETERS | {
     "array.mount": [0.2, 0.0, 1.0, 0.4],
     "stations.a.position": [0.0, 0.0, 1.0],
@@ -72,10 +80,7 @@ def through_zeromq(iq, _):
 
 
 def recorded(iq, folder):
-    path = write_sigmf(folder / "iq", iq)  # skips the test without the sigmf package
-    from pml_localization.sdr.recording import SigmfSource
-
-    return SigmfSource(path, driver_config().sdr, 5, 0)
+    return SigmfSource(write_sigmf(folder / "iq", iq), driver_config().sdr, 5, 0)
 
 
 def through_sigmf(iq, folder):
@@ -125,10 +130,16 @@ def test_synthetic_iq_yields_the_pose(through, drive, iq, tmp_path):
     assert (poses[-1].x, poses[-1].y) == pytest.approx(tuple(drive.truth(poses[-1].stamp_ns)[:2]), abs=0.5)
 
 
-def test_convert_gives_a_bag_that_replays(drive, iq, tmp_path, capsys, monkeypatch):
+def test_convert_gives_a_bag_that_replays_with_the_odometrys_twist_and_the_mount_from_tf(
+    drive, iq, tmp_path, capsys, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    write_sigmf(tmp_path / "iq", iq), write_parameters(tmp_path / "site.yaml", SITE)
-    write_bag(tmp_path / "wheels", odometry(drive))
+    write_sigmf(tmp_path / "iq", iq)
+    write_parameters(tmp_path / "site.yaml", SITE | {"array.mount": None})
+    mount = transforms(link("base_link", "array", (0.2, 0, 1), (0, 0, np.sin(0.2), np.cos(0.2))))
+    twists = [with_pose(message, (0, 0, 0), (0, 0, 0, 1)) for message in ros_messages(odometry(drive))]
+    wheels = [BagMessage("/odom", stamp_ns(message.header.stamp), message) for message in twists]
+    write_bag(tmp_path / "wheels", [BagMessage("/tf_static", START_NS, mount), *wheels])
     assert main(["convert", "iq.sigmf-meta", "--config", "site.yaml", "--odometry", "wheels", "--output", "bag"]) == 0
     assert "100 snapshots of a, 100 snapshots of b" in capsys.readouterr().out
     assert main(["replay", "bag", "--config", "site.yaml", "--output", "poses.csv"]) == 0
@@ -146,8 +157,8 @@ def test_convert_says_why_it_heard_nothing_and_leaves_no_bag(tmp_path, capsys, m
 
 
 def test_silent_stations_and_a_silent_radio_are_reported(tmp_path):
-    now, config = 0.0, driver_config()
-    driver = Driver(config, recorded(from_the_left(0.1), tmp_path), lambda: now)
+    now = 0.0
+    driver = Driver(driver_config(), recorded(from_the_left(0.1), tmp_path), lambda: now)
     assert driver.status().localized
     now = 6.0
     assert driver.status().summary.startswith("no samples")
@@ -155,9 +166,57 @@ def test_silent_stations_and_a_silent_radio_are_reported(tmp_path):
     assert driver.status().warnings[0].startswith("station silent: a, b, d;")
 
 
-def test_the_krakensdr_configuration_suits_driver_and_localizer_alike():
-    path = ROOT / "config/krakensdr.yaml"
-    assert not Localizer(load_config(path)).status().warnings
-    extractor = Extractor(build(DriverConfig, read_parameters([path], "sdr_driver")))
-    extractor.add(Block(START_NS, noise(0.001), Tuning(869e6, 2.4e6), False))
+def blocks_in(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def documented_heimdall():
+    settings = configparser.ConfigParser()
+    settings.read_string(blocks_in("docs/hardware.md", "ini")[0])
+    return settings
+
+
+EXAMPLE_SITES = {"krakensdr.yaml": lambda: (ROOT / "config/krakensdr.yaml").read_text()}
+
+
+@pytest.mark.parametrize("example", EXAMPLE_SITES)
+def test_an_example_site_suits_the_documented_heimdall_and_the_localizer(example, tmp_path):
+    path = tmp_path / "site.yaml"
+    path.write_text(EXAMPLE_SITES[example]())
+    config = build(DriverConfig, read_parameters([path], "sdr_driver"))
+    receiver = documented_heimdall()["daq"]
+    tuning = Tuning(receiver.getfloat("center_freq"), receiver.getfloat("sample_rate"))
+    iq = noise(0.03, rate=tuning.sample_rate)
+    for azimuth, beacon in enumerate(config.stations.values()):
+        response = AntennaArray.from_settings(config.array).steering(LIGHT_SPEED / beacon.frequency, azimuth)
+        offset = beacon.frequency - tuning.center_frequency
+        add_burst(iq, 0.01 * response, 0.01, offset, np.ones(12_000), tuning.sample_rate)
+    extractor = Extractor(config)
+    snapshots = extractor.add(Block(START_NS, iq, tuning, follows=False))
     assert extractor.warnings == []
+    snapshots += extractor.finish()
+    assert sorted(snapshot.station for snapshot in snapshots) == sorted(config.stations)
+
+    localizer = Localizer(load_config(path))
+    localizer.add_odometry(OdometryPose(START_NS, 0, 0, 0))
+    localizer.add_odometry(OdometryPose(START_NS + SECOND // 10, 0, 0, 0))
+    for snapshot in snapshots:
+        localizer.add_snapshot(snapshot)
+    assert localizer.status().counts["snapshots used"] == len(snapshots)
+    assert not localizer.status().warnings
+
+
+def test_the_example_beacons_keep_to_the_band_that_has_no_limit_on_the_duty_cycle():
+    texts = [*(read() for read in EXAMPLE_SITES.values()), *blocks_in("docs/hardware.md", "yaml")]
+    carriers = np.array([float(number) for text in texts for number in re.findall(r" frequency: ([\d.e+]+)", text)])
+    drift = 20e-6 * carriers
+    assert len(carriers) >= 7
+    assert (carriers - drift > 869.7e6).all()
+    assert (carriers + drift < 870e6).all()
+
+
+def test_the_documented_heimdall_has_gain_and_calibrates_every_five_minutes():
+    settings = documented_heimdall()
+    assert settings["adpis"]["adpis_gains_init"] == "280,280,280,280,280"  # a step of the tuner's own table
+    frame = settings["pre_processing"].getint("cpi_size") / settings["daq"].getint("sample_rate")
+    assert frame * settings["calibration"].getint("cal_frame_interval") == pytest.approx(300, abs=1)

@@ -100,11 +100,57 @@ def test_gain_is_undone_and_overdrive_is_reported():
     assert "overdrive: channel 1, 4 clipped; lower Heimdall's gain" in driver.status().warnings
 
 
+def test_a_gain_of_zero_is_named_with_the_setting_that_mends_it(caplog):
+    now = 0.0
+    frames = [heimdall_frame(IQ), heimdall_frame(IQ, 1), heimdall_frame(IQ, 2, gain=280)]
+    with heimdall_server(frames) as address, connect(address) as source:
+        driver = Driver(driver_config(), source, lambda: now)
+        driver.step()
+        now = 6.0
+        driver.step()
+        assert "adpis_gains_init" in driver.status().warnings[0]
+        driver.step()
+        assert "adpis_gains_init" not in driver.status().warnings[0]
+    assert caplog.text.count("0 dB of gain") == 1
+
+
+def stamps_of(frames_and_arrivals):
+    """For pairs of a frame's index and its arrival in seconds: each block's start in seconds, or None if skipped."""
+    frames = [heimdall_frame(IQ, index) for index, _ in frames_and_arrivals]
+    stamps = []
+    warnings = set()
+    with heimdall_server(frames) as address, closing(HeimdallSource(address, 5, lambda: now_ns)) as source:
+        for _, arrival in frames_and_arrivals:
+            now_ns = START_NS + round(arrival * SECOND)
+            try:
+                block = source.read()
+            except InputError as error:
+                stamps.append(None)
+                warnings.add(str(error).partition(":")[0])
+            else:
+                stamps.append(round((block.stamp_ns - START_NS) / SECOND, 3))
+                warnings.update(text.partition(":")[0] for text in block.warnings)
+    return stamps, warnings
+
+
+def test_the_frames_that_waited_for_a_client_are_not_dated_now():
+    stamps, warnings = stamps_of([(0, 600.0), (1, 600.0), (6000, 600.15), (6001, 600.25)])
+    assert stamps == [None, None, 600.0, 600.1]
+    assert warnings == {"old frame"}
+
+
+@pytest.mark.parametrize("offset", [0, 3600, -3600])
+def test_the_frames_that_waited_out_a_stall_are_not_dated_now(offset):
+    before = [(0, 0.1), (1, 0.2), (2, 0.3), (3, 0.4)]
+    after = [(4, 60.0), (5, 60.0), (6, 60.0), (600, 60.1)]
+    stamps, _ = stamps_of([(index, arrival + offset) for index, arrival in before + after])
+    assert stamps[3:] == [offset + 0.3, None, None, None, offset + 60.0]
+
+
 def test_a_receiver_with_a_wrong_clock_is_stamped_on_arrival():
-    with heimdall_server([heimdall_frame(IQ)]) as address, connect(address, START_NS + 3600 * SECOND) as source:
-        block = source.read()
-    assert block.stamp_ns == START_NS + 3600 * SECOND - 100_000_000
-    assert "receiver clock differs: Heimdall's is -3599.9 s" in block.warnings[0]
+    stamps, warnings = stamps_of([(index, 3600.1 + index / 10) for index in range(4)])
+    assert stamps == [None, None, 3600.2, 3600.3]
+    assert "receiver clock differs" in warnings
 
 
 @st.composite

@@ -19,8 +19,10 @@ from pml_localization.radio.array import AntennaArray
 from pml_localization.sdr.driver import open_source
 from processes import PATIENCE
 
-CENTER, RATE = 869e6, 200e3
-START_NS, START_TIME = 1_700_000_000 * SECOND, "2023-11-14T22:13:20Z"
+CENTER = 869e6  # Hz
+RATE = 200e3  # Hz
+START_NS = 1_700_000_000 * SECOND
+START_TIME = "2023-11-14T22:13:20Z"
 FREQUENCIES = {"a": CENTER - 70e3, "b": CENTER - 30e3, "c": CENTER + 30e3, "d": CENTER + 70e3}
 PARAMETERS = {
     "array.shape": "circular",
@@ -94,16 +96,16 @@ class HeimdallHeader(ctypes.Structure):
     )
 
 
-def heimdall_frame(iq, index=0, gain=0, start_ns=START_NS, **changes):
+def heimdall_frame(iq, index=0, gain=0, start_ns=START_NS, rate=RATE, **changes):
     fields = {
         "sync_word": 0x2BF7B95A,
         "hardware_id": b"kraken5",
         "active_ant_chs": len(iq),
         "rf_center_freq": int(CENTER),
-        "adc_sampling_freq": int(12 * RATE),
-        "sampling_freq": int(RATE),
+        "adc_sampling_freq": 2_400_000,
+        "sampling_freq": int(rate),
         "cpi_length": iq.shape[1],
-        "time_stamp": start_ns // 10**6 + round((index + 1) * iq.shape[1] / RATE * 1000),
+        "time_stamp": start_ns // 10**6 + round((index + 1) * iq.shape[1] / rate * 1000),
         "daq_block_index": 4 * index + 3,
         "cpi_index": index,
         "data_type": 3,
@@ -154,6 +156,14 @@ def zeromq_stream(clock, changes=None):
             yield lambda *parts: sink.send_multipart(parts), source
 
 
-def zeromq_message(iq, position=None, tags=0):
-    header = b"" if position is None else struct.pack("<HBQQ", 0x5FF0, 1, position, tags)
-    return header + iq.T.tobytes()
+def zeromq_message(iq, position=None, tags=()):
+    header = b"" if position is None else struct.pack("<HBQQ", 0x5FF0, 1, position, len(tags))
+    return header + b"".join(tags) + iq.T.tobytes()
+
+
+def rx_time_tag(position, seconds):
+    """As UHD makes it: a tuple of whole seconds and their fraction."""
+    key = struct.pack(">BH7s", 0x02, 7, b"rx_time")
+    value = struct.pack(">BIBQBd", 0x0C, 2, 0x0B, int(seconds), 0x04, seconds % 1)
+    no_source = b"\x01"
+    return struct.pack("<Q", position) + key + value + no_source
