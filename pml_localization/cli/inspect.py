@@ -12,11 +12,13 @@ from ..core.geometry import LIGHT_SPEED, Floats, wrap
 from ..core.messages import SECOND
 from ..errors import InputError
 from ..inputs.conversion import stamp_ns
+from ..inputs.snapshot_intake import StationBurst
 from ..radio.array import AntennaArray
 from ..radio.paths import PathFinder
 from ..radio.receiver import Receiver
 from ..recordings.bag import Bag
-from ..recordings.bursts import Heard, read_bursts
+from ..recordings.bursts import read_bursts
+from ..recordings.odometry import read_odometry
 from ..recordings.output import replacing
 from . import options, route_plot, spectrum_plot
 
@@ -43,9 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
     route_plot.check_name(arguments.plot, arguments.bag)
     receiver = Receiver(config)
     with Bag(arguments.bag) as bag, replacing(arguments.plot) as picture:
-        snapshots, odometry = options.snapshot_topic(bag, arguments), options.odometry_topic(bag, arguments, parameters)
-        yaw = (options.with_mount(config, bag, snapshots, parameters, odometry).array.mount or [0.0])[-1]
-        warnings = _print_clocks(bag, snapshots, odometry)
+        snapshots = options.snapshot_topic(bag, arguments)
+        odometry = options.odometry_topic(bag, arguments, parameters)
+        mount = options.with_mount(config, bag, snapshots, parameters, odometry).array.mount
+        yaw = mount[3] if mount else 0.0
+        warnings = _print_clocks(bag, snapshots, odometry, config.clock_offset)
+        if odometry:
+            findings = read_odometry(bag, odometry, options.robot_frames(bag, snapshots, parameters)).findings
+            warnings += [*findings.all_warnings(), *findings.suspicions.values()]
         bursts = read_bursts(bag, snapshots, config, receiver)
         if not bursts.heard:
             raise InputError(f"{snapshots} has no usable snapshot: {bursts.describe_dropped()}")
@@ -57,11 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
         _print_channels(bursts.heard)
         spectrum_plot.draw(picture, stations, receiver.array, yaw)
     print(f"\nThe angular spectrum is in {arguments.plot}.")
-    for warning in [
-        *warnings,
-        *receiver.warnings(),
-        *([f"dropped: {bursts.describe_dropped()}"] * bool(bursts.dropped)),
-    ]:
+    warnings += receiver.warnings()
+    if bursts.dropped:
+        warnings.append(f"dropped: {bursts.describe_dropped()}")
+    for warning in warnings:
         _log.warning("%s", warning)
     return 0
 
@@ -70,9 +76,8 @@ def _print_table(rows: Iterable[Sequence[object]]) -> None:
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for name, *rest in cells:
-        print(
-            name.ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)), sep="  "
-        )
+        figures = [cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)]
+        print(name.ljust(widths[0]), *figures, sep="  ")
     print()
 
 
@@ -81,27 +86,30 @@ def _rate(stamps_ns: Sequence[int] | np.ndarray) -> str:
     return f"{(len(stamps_ns) - 1) / span:.1f} Hz" if span else "-"
 
 
-def _print_clocks(bag: Bag, snapshots: str, odometry: str | None) -> list[str]:
+def _print_clocks(bag: Bag, snapshots: str, odometry: str | None, clock_offset: float) -> list[str]:
     """Returns the warnings."""
     times: dict[str, list[tuple[int, int]]] = {}
     for topic, received_ns, message in bag.messages([snapshots, odometry] if odometry else [snapshots]):
         stamp = stamp_ns(message.header.stamp) if hasattr(message, "header") else received_ns
         times.setdefault(topic, []).append((stamp, received_ns))
-    rows, delays = [["topic", "messages", "rate", "longest pause", "first stamp", "recorded after stamp"]], {}
+    rows = [["topic", "messages", "rate", "longest pause", "first stamp", "recorded after stamp"]]
+    delays = {}
     for topic, pairs in sorted(times.items()):
         stamps, received = np.transpose(pairs)
-        delays[topic], pause = np.median(received - stamps) / SECOND, np.diff(received).max(initial=0) / SECOND
-        figures = f"{pause:.2f} s", f"{stamps[0] / SECOND:.3f} s", f"{delays[topic]:+.3f} s"
+        delays[topic] = np.median(received - stamps) / SECOND
+        pause = np.diff(received).max(initial=0) / SECOND
+        figures = [f"{pause:.2f} s", f"{stamps[0] / SECOND:.3f} s", f"{delays[topic]:+.3f} s"]
         rows.append([topic, str(len(pairs)), _rate(received), *figures])
     _print_table(rows)
     if odometry not in delays:
         return ["no odometry: the bag has none, and the localizer needs it"]
-    if abs(offset := delays[odometry] - delays.get(snapshots, delays[odometry])) > _CLOCK_SLACK:
+    offset = delays[odometry] - delays.get(snapshots, delays[odometry])
+    if abs(offset - clock_offset) > _CLOCK_SLACK:
         return [f"clocks differ: snapshots are stamped {offset:+.3f} s from the odometry that was recorded with them"]
     return []
 
 
-def _print_stations(stations: dict[str, list[Heard]], array: AntennaArray, yaw: float) -> None:
+def _print_stations(stations: dict[str, list[StationBurst]], array: AntennaArray, yaw: float) -> None:
     rows = [["station", "snapshots", "rate", "carrier", "level", "signal/noise", "first bearing", "last bearing"]]
     for name, heard in stations.items():
         carrier = LIGHT_SPEED / np.median([each.burst.wavelength for each in heard])
@@ -121,19 +129,17 @@ def _print_stations(stations: dict[str, list[Heard]], array: AntennaArray, yaw: 
     _print_table(rows)
 
 
-def _bearing(heard: list[Heard], array: AntennaArray, yaw: float) -> str:
+def _bearing(heard: list[StationBurst], array: AntennaArray, yaw: float) -> str:
     """Of the strongest path, counter-clockwise from the robot's front. A line cannot tell its two sides apart."""
     finder = PathFinder(array)
     directions: Floats = np.array([finder.find(each.burst).directions[0] for each in heard])
-    typical = directions[np.abs(wrap(directions[:, None] - directions)).sum(axis=1).argmin()]
-    azimuths = [typical]
-    if array.axis is not None:
-        along, off = np.arctan2(array.axis[1], array.axis[0]), np.arccos(np.clip(typical, -1, 1))
-        azimuths = [along - off, along + off]
+    distances = np.abs(wrap(directions[:, None] - directions)).sum(axis=1)
+    typical = directions[distances.argmin()]  # the median, also across the wrap
+    azimuths = np.atleast_1d(array.azimuth_of(typical, side=np.array([-1, 1])))
     return " or ".join(f"{np.degrees(wrap(azimuth + yaw)):+.0f}°" for azimuth in azimuths)
 
 
-def _print_channels(heard: list[Heard]) -> None:
+def _print_channels(heard: list[StationBurst]) -> None:
     powers = np.abs([each.burst.response for each in heard]) ** 2
     shares = (powers / powers.mean(axis=1, keepdims=True)).mean(axis=0)
     print("Each channel against the mean, in dB:", *(f"{level:+.1f}" for level in 10 * np.log10(shares + 1e-10)))

@@ -78,7 +78,9 @@ def snapshot_topic(bag: Bag, arguments: argparse.Namespace) -> str:
 
 def odometry_topic(bag: Bag, arguments: argparse.Namespace, parameters: Mapping[str, Any]) -> str | None:
     """The topic of odometry or of velocities that the node would take. None when the bag has no `Odometry`."""
-    flag, chosen, home = "--odometry-topic", arguments.odometry_topic, namespace(snapshot_topic(bag, arguments))
+    flag = "--odometry-topic"
+    chosen = arguments.odometry_topic
+    home = namespace(snapshot_topic(bag, arguments))
     if chosen is not None:
         return bag.find_topic([ODOMETRY, *VELOCITIES], chosen, flag, chosen)
     if name := build(NodeSettings, parameters).odometry.velocity_topic:

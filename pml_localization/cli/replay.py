@@ -74,7 +74,8 @@ def _refuse_without_odometry(bag: Bag) -> str:
 
 class _Player:
     def __init__(self, localizer: Localizer, parameters: dict[str, Any]) -> None:
-        self._localizer, self._map_frame = localizer, build(NodeSettings, parameters).map_frame
+        self._localizer = localizer
+        self._map_frame = build(NodeSettings, parameters).map_frame
         self._simulated_time = bool(parameters.get("use_sim_time"))
         self._clock_ns: int | None = None
         self._warnings: dict[str, list[str]] = {}  # the latest under each opening phrase
@@ -100,9 +101,8 @@ class _Player:
         if status.dropped:
             _log.warning("dropped: %s", ", ".join(f"{cause} ({count})" for cause, count in status.dropped.items()))
         if not status.localized:
-            _log.warning(
-                "%s: %s", "no pose at the end" if status.counts["poses"] else "never localized", status.summary
-            )
+            outcome = "no pose at the end" if status.counts["poses"] else "never localized"
+            _log.warning("%s: %s", outcome, status.summary)
         counts = status.counts
         _log.info("%d poses from %d snapshots on %s and %s", counts["poses"], counts["snapshots"], snapshots, odometry)
 
@@ -127,4 +127,5 @@ class _Player:
 
     def _note_warnings(self) -> None:
         texts = sorted(self._localizer.status().warnings)
-        self._warnings |= {phrase: list(group) for phrase, group in groupby(texts, lambda text: text.partition(":")[0])}
+        for phrase, group in groupby(texts, lambda text: text.partition(":")[0]):
+            self._warnings[phrase] = list(group)

@@ -1,5 +1,6 @@
 """The picture of `replay --plot`: the route, the stations, and ellipses that should hold the truth."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,11 +28,13 @@ def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
     if poses:
-        route, steps = np.array([(pose.x, pose.y) for pose in poses]), np.diff([pose.stamp_ns for pose in poses])
+        route = np.array([(pose.x, pose.y) for pose in poses])
+        steps = np.diff([pose.stamp_ns for pose in poses])
         broken = np.insert(route, np.flatnonzero(np.abs(steps) > _GAP) + 1, np.nan, axis=0)
         axes.plot(*broken.T, linewidth=1, label="route")
         axes.plot(*route[0], "o", color="C0", label="first pose")
-        outlines = [_ellipse(pose) for pose in poses[:: -(-len(poses) // _ELLIPSES)]]
+        stride = math.ceil(len(poses) / _ELLIPSES)
+        outlines = [_ellipse(pose) for pose in poses[::stride]]
         axes.plot(*np.hstack(outlines), color="C1", linewidth=0.8, label="95 % ellipse")
     places = np.array([station.position[:2] for station in config.stations.values()])
     axes.plot(*places.T, "k^", label="station")

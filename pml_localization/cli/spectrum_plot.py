@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ..core.geometry import Floats
 from ..core.messages import SECOND
+from ..inputs.snapshot_intake import StationBurst
 from ..radio.array import AntennaArray
-from ..recordings.bursts import Heard
 
 _COLUMNS = 600
 _NARROWEST_COLUMN = 0.25  # s; holds a burst or two at the usual rates
@@ -17,12 +17,11 @@ _DEPTH = 12  # dB under each column's peak; a beamformer's sidelobes lie there
 _BEARINGS = np.arange(-179.5, 180)
 
 
-def draw(path: Path, stations: dict[str, list[Heard]], array: AntennaArray, yaw: float) -> None:
-    names = sorted(sorted(stations, key=lambda name: -len(stations[name]))[:_MOST_STATIONS])
-    start_ns, end_ns = (
-        min(stations[name][0].stamp_ns for name in names),
-        max(stations[name][-1].stamp_ns for name in names),
-    )
+def draw(path: Path, stations: dict[str, list[StationBurst]], array: AntennaArray, yaw: float) -> None:
+    most_heard = sorted(stations, key=lambda name: len(stations[name]), reverse=True)
+    names = sorted(most_heard[:_MOST_STATIONS])
+    start_ns = min(stations[name][0].stamp_ns for name in names)
+    end_ns = max(stations[name][-1].stamp_ns for name in names)
     width = max((end_ns - start_ns) / SECOND / _COLUMNS, _NARROWEST_COLUMN)
     columns = int((end_ns - start_ns) / SECOND / width) + 1
     figure = Figure(figsize=(10, 1 + 2 * len(names)), layout="constrained")
@@ -39,10 +38,11 @@ def draw(path: Path, stations: dict[str, list[Heard]], array: AntennaArray, yaw:
     figure.savefig(path, dpi=120)
 
 
-def _spectrum(heard: list[Heard], places: list[int], columns: int, array: AntennaArray, yaw: float) -> Floats:
+def _spectrum(heard: list[StationBurst], places: list[int], columns: int, array: AntennaArray, yaw: float) -> Floats:
     """(bearings, columns) of a Bartlett beamformer, in the base frame."""
     wavelength = float(np.median([each.burst.wavelength for each in heard]))
-    beams, total = array.steering(wavelength, np.radians(_BEARINGS) - yaw).conj(), np.zeros((columns, len(_BEARINGS)))
+    beams = array.steering(wavelength, np.radians(_BEARINGS) - yaw).conj()
+    total = np.zeros((columns, len(_BEARINGS)))
     for each, column in zip(heard, places, strict=True):
         total[column] += np.abs(each.burst.response @ beams) ** 2
     with np.errstate(invalid="ignore", divide="ignore"):

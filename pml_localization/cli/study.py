@@ -22,7 +22,9 @@ _SITE_TRIALS = 10  # a lap is long, and its walls are the same every time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, count, amount = parser.add_argument, options.positive(int), options.positive(float)
+    add = parser.add_argument
+    count = options.positive(int)
+    amount = options.positive(float)
     add("--output", type=Path, default="study", metavar="FOLDER", help="for rmse.csv and plots (default: %(default)s)")
     add("--experiment", action="append", choices=PAPER, metavar="NAME", help=f"only these of {', '.join(PAPER)}")
     add("--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="default: all, or your site's own")
@@ -39,9 +41,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.config and arguments.experiment:
         raise InputError("give either --experiment, for the paper's, or --config, for your own site")
     if arguments.config:
-        experiments, trials = {"site": own_site(options.read_settings(arguments))}, _SITE_TRIALS
+        experiments = {"site": own_site(options.read_settings(arguments))}
+        trials = _SITE_TRIALS
     else:
-        experiments, trials = {name: PAPER[name] for name in arguments.experiment or PAPER}, _PAPER_TRIALS
+        experiments = {name: PAPER[name] for name in arguments.experiment or PAPER}
+        trials = _PAPER_TRIALS
     drive = next(iter(experiments.values()))(0)
     for warning in fading.fading_warnings(drive, arguments.burst_length, arguments.bandwidth, arguments.delay_spread):
         _log.warning("%s", warning)

@@ -33,21 +33,30 @@ def element_spacing(positions: Floats) -> float:
 
 
 def _shaped(settings: ArraySettings) -> Floats:
-    count, spacing, radius = settings.count, settings.spacing, settings.radius
-    if count is None:
+    if settings.count is None:
         raise ConfigError(f"array.count is missing: a {settings.shape} array needs it")
-    index = np.arange(count)
     if settings.shape == "circular":
-        if radius is None and spacing is not None:
-            radius = spacing / (2 * np.sin(np.pi / count))
-        elif radius is None or spacing is not None:
-            raise ConfigError("array: a circular array needs either array.radius or array.spacing")
-        angle = (-1 if settings.clockwise else 1) * 2 * np.pi * index / count
-        return np.c_[radius * np.cos(angle), radius * np.sin(angle), np.zeros(count)]
-    if spacing is None:
+        return _ring(settings, settings.count)
+    return _grid(settings, settings.count)
+
+
+def _ring(settings: ArraySettings, count: int) -> Floats:
+    radius = settings.radius
+    if radius is None and settings.spacing is not None:
+        radius = settings.spacing / (2 * np.sin(np.pi / count))
+    elif radius is None or settings.spacing is not None:
+        raise ConfigError("array: a circular array needs either array.radius or array.spacing")
+    sense = -1 if settings.clockwise else 1
+    angle = sense * 2 * np.pi * np.arange(count) / count
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), np.zeros(count)])
+
+
+def _grid(settings: ArraySettings, count: int) -> Floats:
+    """A line is a grid with one element in each row."""
+    if settings.spacing is None:
         raise ConfigError(f"array.spacing is missing: a {settings.shape} array needs it")
     rows = count if settings.shape == "linear" else settings.rows or round(count**0.5)
     if count % rows or (settings.shape == "rectangular" and settings.rows is None and rows**2 != count):
         raise ConfigError(f"array.rows must be given and divide array.count, which is {count}")
-    row, column = np.divmod(index, count // rows)
-    return spacing * np.c_[column - column.mean(), row - row.mean(), np.zeros(count)]
+    row, column = np.divmod(np.arange(count), count // rows)
+    return settings.spacing * np.column_stack([column - column.mean(), row - row.mean(), np.zeros(count)])

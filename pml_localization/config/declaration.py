@@ -1,7 +1,7 @@
 """How a setting is declared: as a dataclass field that carries its unit, range and description."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -37,7 +37,7 @@ def setting(
     lengths: Sequence[int] = (),
 ) -> Any:
     """A field that is required when it has no default."""
-    constraints = Constraints(description, unit, limits, tuple(choices), tuple(lengths))
+    constraints = Constraints(description, unit=unit, limits=limits, choices=tuple(choices), lengths=tuple(lengths))
     return field(default=default, metadata={"constraints": constraints})
 
 
@@ -53,10 +53,21 @@ def declared(cls: type, keys: Iterable[str] | None = None, prefix: str = "") -> 
             for entry in [ANY_NAME] if keys is None else entry_names(name, keys):
                 settings += declared(get_args(hint)[1], keys, f"{name}.{entry}.")
         else:
-            is_list, required = get_origin(hint) is tuple, member.default is MISSING
-            kind, default = get_args(hint)[0] if is_list else hint, None if required else member.default
-            settings.append(Setting(name, kind, is_list, required, default, member.metadata["constraints"]))
+            settings.append(_single(name, member, hint))
     return settings
+
+
+def _single(name: str, member: "Field[Any]", hint: Any) -> Setting:
+    is_list = get_origin(hint) is tuple
+    required = member.default is MISSING
+    return Setting(
+        name=name,
+        kind=get_args(hint)[0] if is_list else hint,
+        is_list=is_list,
+        required=required,
+        default=None if required else member.default,
+        constraints=member.metadata["constraints"],
+    )
 
 
 def member_types(cls: type) -> dict[str, Any]:

@@ -22,6 +22,7 @@ ABSENT_TEXTS = ("null", "None")
 _MARKER = "ros__parameters"
 _FLOOR_PLAN = "floor_plan"
 _LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
+_LONGEST_INTEGER = 18  # characters that surely fit into 64 bits; ROS reads what does not as a double
 _DEEPEST = 32  # levels of keys
 _INVISIBLE_FAULTS = {rb"^ *\t": "indent with spaces, not tabs", b"\xc2\xa0": "retype its no-break spaces as plain ones"}
 _QUOTES = ("'", '"')
@@ -205,7 +206,7 @@ def _scalar(place: str, node: yaml.ScalarNode) -> bool | int | float | str:
         return text
     if text in _BOOLEANS:
         return _BOOLEANS[text]
-    if _INTEGER.fullmatch(text) and len(text) < 19:
+    if _INTEGER.fullmatch(text) and len(text) <= _LONGEST_INTEGER:
         if "x" not in text.lower() and text.lstrip("+-").startswith("0") and int(text, 8) != int(text):
             raise ConfigError(f"{place} is {text}, which ROS reads as the octal {int(text, 8)}: drop the leading zero")
         return int(text, 16 if "x" in text.lower() else 10)

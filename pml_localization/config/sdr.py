@@ -4,19 +4,14 @@ from dataclasses import dataclass, field
 
 from ..core import limits
 from .declaration import setting
-from .site import ArraySettings, Numbers
+from .site import ArraySettings, Numbers, station_frequency
 
 SAMPLE_RATE = (1e3, 1e9)  # Hz
 
 
 @dataclass(frozen=True, kw_only=True)
 class Beacon:
-    frequency: float | None = setting(
-        "The station's carrier. When absent, the receiver's centre, which suits only a station with `pilots`.",
-        None,
-        unit="Hz",
-        limits=limits.CARRIER,
-    )
+    frequency: float | None = station_frequency()
     bandwidth: float = setting(
         "Width of the signal of a station without `pilots`; 0 for a plain carrier.", 0.0, unit="Hz", limits=(0, 1e8)
     )

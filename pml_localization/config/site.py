@@ -1,6 +1,7 @@
 """The localizer's settings. Field names are the parameter names; a nested class adds a dotted prefix."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..core import limits
 from .declaration import setting
@@ -40,18 +41,23 @@ class ArraySettings:
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Station:
-    position: Numbers = setting(
-        "x, y, z in the map frame; the base frame moves at z = 0.", unit="m", limits=_MAP, lengths=(3,)
-    )
-    frequency: float | None = setting(
+def station_frequency() -> Any:
+    """The one setting of a station that the localizer and the SDR driver share."""
+    return setting(
         "The station's carrier. The SDR driver listens there, and the localizer drops snapshots that are over 2 % off. "
         "When absent, the driver takes the receiver's centre, which suits only a station with `pilots`.",
         None,
         unit="Hz",
         limits=limits.CARRIER,
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station:
+    position: Numbers = setting(
+        "x, y, z in the map frame; the base frame moves at z = 0.", unit="m", limits=_MAP, lengths=(3,)
+    )
+    frequency: float | None = station_frequency()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from .declaration import Setting
 
 # What a value that is out of range would be, had it been written in another usual unit.
 _OTHER_UNITS = {"m": ("millimetres", 1e-3), "rad": ("degrees", math.pi / 180), "Hz": ("megahertz", 1e6)}
+_LONGEST_SHOWN = 60  # characters of a value that a message repeats
 
 
 def checked(setting: Setting, value: Any) -> Any:
@@ -21,7 +22,8 @@ def checked(setting: Setting, value: Any) -> Any:
         raise ConfigError(f"{setting.name} is {_shown(list(value) if is_list else value)}, but must be {wanted}")
     if not is_list:
         return _entry(setting, value)
-    entries, lengths = tuple(_entry(setting, entry) for entry in value), setting.constraints.lengths
+    entries = tuple(_entry(setting, entry) for entry in value)
+    lengths = setting.constraints.lengths
     if lengths and len(entries) not in lengths:
         raise ConfigError(
             f"{setting.name} has {len(entries)} entries, but needs {' or '.join(map(str, lengths))}: "
@@ -73,4 +75,4 @@ def _number(said: str, value: Any) -> float:
 
 def _shown(value: Any) -> str:
     text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."

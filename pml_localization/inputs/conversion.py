@@ -20,18 +20,19 @@ def stamp_ns(stamp: Any) -> int:
 
 def snapshot_from(message: Any) -> Snapshot:
     """From an `ArraySnapshot`, without copying its samples. Raises `InputError` when its sizes disagree."""
-    elements, length = int(message.num_elements), int(message.num_samples)
+    elements = int(message.num_elements)
+    length = int(message.num_samples)
     if len(message.samples) != 2 * elements * length or len(message.pilots) not in (0, 2 * length):
         raise InputError(
             f"a snapshot of {elements} elements and {length} samples holds {len(message.samples)} values "
             f"and {len(message.pilots)} of pilots"
         )
     return Snapshot(
-        stamp_ns(message.header.stamp),
-        message.station_id,
-        float(message.carrier_frequency),
-        _complex(message.samples).reshape(elements, length),
-        _complex(message.pilots) if len(message.pilots) else None,
+        stamp_ns=stamp_ns(message.header.stamp),
+        station=message.station_id,
+        carrier_frequency=float(message.carrier_frequency),
+        samples=_complex(message.samples).reshape(elements, length),
+        pilots=_complex(message.pilots) if len(message.pilots) else None,
     )
 
 
@@ -55,13 +56,14 @@ def velocity_from(message: Any, received_ns: int) -> Velocity:
     stamp = stamp_ns(message.header.stamp) if hasattr(message, "header") else received_ns
     while hasattr(message, "twist"):
         message = message.twist
-    return Velocity(stamp, message.linear.x, message.linear.y, message.angular.z)
+    return Velocity(stamp_ns=stamp, forward=message.linear.x, left=message.linear.y, turn=message.angular.z)
 
 
 def pose_from(message: Any) -> PoseEstimate:
     """From a `PoseWithCovarianceStamped`."""
     covariance = np.reshape(np.array(message.pose.covariance, float), (6, 6))[_PLANAR]
-    return PoseEstimate(stamp_ns(message.header.stamp), *planar_pose(message.pose.pose), covariance)
+    x, y, yaw = planar_pose(message.pose.pose)
+    return PoseEstimate(stamp_ns=stamp_ns(message.header.stamp), x=x, y=y, yaw=yaw, covariance=covariance)
 
 
 def initial_pose_from(message: Any, map_frame: str) -> PoseEstimate:

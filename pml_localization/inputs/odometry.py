@@ -12,11 +12,23 @@ _MOST_KEPT = 20_000  # messages, for odometry that is faster than any wheel need
 _LONGEST_GAP = 2.0  # s between messages that interpolation may bridge
 
 # A step that no ground robot could have made is a jump of the odometry's frame.
-TOP_SPEED, TOP_TURN_RATE = 100.0, 20.0  # m/s, rad/s
-_ACCELERATION, _TURN_ACCELERATION = 10.0, 20.0  # m/s², rad/s²
-_JITTER, _TURN_JITTER = 0.3, 0.3  # m, rad: noise and uneven stamps stay below these
-_AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
+TOP_SPEED = 100.0  # m/s
+TOP_TURN_RATE = 20.0  # rad/s
+_ACCELERATION = 10.0  # m/s²
+_TURN_ACCELERATION = 20.0  # rad/s²
+_JITTER = 0.3  # m; noise and uneven stamps stay below this
+_TURN_JITTER = 0.3  # rad; likewise
+
+# How an odometry that has restarted at zero is told from one that has only paused.
 _PAUSE = 1.0  # s
+_AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
+_MOST_RESTART_YAW = 1.0  # rad that it may have turned before its first message arrives
+_SPEED_FACTOR = 1.5  # during a pause, the robot may drive this many times its top speed so far
+_SPEED_MARGIN = 1.0  # m/s, and this much more
+_SHORTEST_PERIOD = 0.02  # s; stamps that are closer say little about the speed
+
+_UNSEEN_TURNING = 0.2  # rad that a robot may turn unseen in each metre or second, whichever are fewer
+_DELETE_BATCH = 100  # messages, since deleting from the front moves the whole list
 _STILL = Velocity(stamp_ns=0, forward=0, left=0, turn=0)
 
 
@@ -43,6 +55,14 @@ class _Step(NamedTuple):
     turn: float
 
 
+class _Place(NamedTuple):
+    """Where a time lies among the messages."""
+
+    before: int
+    after: int
+    share: float  # of the way from the one to the other
+
+
 class OdometryPath:
     """Takes messages of one kind, finite and with increasing stamps."""
 
@@ -67,72 +87,92 @@ class OdometryPath:
 
         `new_frame` says that its pose is in another frame than the last one.
         """
+        travel = Travel()
         jumped = False
-        if not self._stamps:
-            travel = Travel()
-        else:
-            elapsed, last = (message.stamp_ns - self._stamps[-1]) / SECOND, self._messages[-1]
+        if self._stamps:
+            elapsed = (message.stamp_ns - self._stamps[-1]) / SECOND
+            last = self._messages[-1]
             if isinstance(message, Velocity):
                 travel = self._integrate(last if isinstance(last, Velocity) else message, message, elapsed)
-            elif isinstance(last, OdometryPose) and new_frame:
+            elif isinstance(last, Velocity):
+                travel = self._advance(_arc(last, elapsed), elapsed)
+            elif new_frame:
                 travel = self._coast(self._velocity or _STILL, elapsed)
-            elif isinstance(last, OdometryPose):
+            else:
                 travel = self._follow(last, message, elapsed)
                 jumped = self._doubted is not None
-            else:
-                travel = self._advance(_arc(last, elapsed), elapsed)
         self._stamps.append(message.stamp_ns)
         self._travels.append(travel)
         self._messages.append(message)
-        stale = max(bisect_left(self._stamps, message.stamp_ns - HISTORY) - 1, len(self._stamps) - _MOST_KEPT)
-        if stale > 100:  # in batches, since deleting from the front moves the whole list
-            del self._stamps[:stale], self._travels[:stale], self._messages[:stale]
+        self._forget_before(message.stamp_ns - HISTORY)
         return jumped
 
     def at(self, stamp_ns: int) -> Travel | None:
         """None where the odometry does not cover the time."""
         if (place := self._locate(stamp_ns)) is None:
             return None
-        first, second, share = self._travels[place[0]], self._travels[place[1]], place[2]
+        first = self._travels[place.before]
+        second = self._travels[place.after]
         moved = second.distance - first.distance + second.turned - first.turned
         if second.time - first.time > _LONGEST_GAP and moved > _AT_ORIGIN:
             return None
-        return Travel(*(a + share * (b - a) for a, b in zip(first, second, strict=True)))
+        return Travel(*(start + place.share * (end - start) for start, end in zip(first, second, strict=True)))
 
     def reported_at(self, stamp_ns: int) -> OdometryPose | None:
         """The pose in the odometry's own frame, jumps included. None for velocities, which have no such frame."""
         if (place := self._locate(stamp_ns)) is None:
             return None
-        first, second, share = self._messages[place[0]], self._messages[place[1]], place[2]
+        first = self._messages[place.before]
+        second = self._messages[place.after]
         if not (isinstance(first, OdometryPose) and isinstance(second, OdometryPose)):
             return None
-        x, y = first.x + share * (second.x - first.x), first.y + share * (second.y - first.y)
-        return OdometryPose(stamp_ns, x, y, first.yaw + share * wrap(second.yaw - first.yaw))
+        return OdometryPose(
+            stamp_ns=stamp_ns,
+            x=first.x + place.share * (second.x - first.x),
+            y=first.y + place.share * (second.y - first.y),
+            yaw=first.yaw + place.share * wrap(second.yaw - first.yaw),
+        )
 
-    def _locate(self, stamp_ns: int) -> tuple[int, int, float] | None:
+    def _forget_before(self, stamp_ns: int) -> None:
+        stale = max(bisect_left(self._stamps, stamp_ns) - 1, len(self._stamps) - _MOST_KEPT)
+        if stale > _DELETE_BATCH:
+            del self._stamps[:stale]
+            del self._travels[:stale]
+            del self._messages[:stale]
+
+    def _locate(self, stamp_ns: int) -> _Place | None:
         if not self._stamps or not self._stamps[0] <= stamp_ns <= self._stamps[-1]:
             return None
         after = bisect_left(self._stamps, stamp_ns)
         if self._stamps[after] == stamp_ns:
-            return after, after, 0.0
-        before = self._stamps[after - 1]
-        return after - 1, after, (stamp_ns - before) / (self._stamps[after] - before)
+            return _Place(before=after, after=after, share=0.0)
+        before_ns = self._stamps[after - 1]
+        share = (stamp_ns - before_ns) / (self._stamps[after] - before_ns)
+        return _Place(before=after - 1, after=after, share=share)
 
     def _integrate(self, last: Velocity, now: Velocity, elapsed: float) -> Travel:
-        mean = Velocity(0, (last.forward + now.forward) / 2, (last.left + now.left) / 2, (last.turn + now.turn) / 2)
-        return self._coast(mean, elapsed) if elapsed > _LONGEST_GAP else self._advance(_arc(mean, elapsed), elapsed)
+        mean = Velocity(
+            stamp_ns=now.stamp_ns,
+            forward=(last.forward + now.forward) / 2,
+            left=(last.left + now.left) / 2,
+            turn=(last.turn + now.turn) / 2,
+        )
+        if elapsed > _LONGEST_GAP:
+            return self._coast(mean, elapsed)
+        return self._advance(_arc(mean, elapsed), elapsed)
 
     def _follow(self, last: OdometryPose, now: OdometryPose, elapsed: float) -> Travel:
-        cos, sin, dx, dy = math.cos(last.yaw), math.sin(last.yaw), now.x - last.x, now.y - last.y
-        step = _Step(cos * dx + sin * dy, cos * dy - sin * dx, wrap(now.yaw - last.yaw))
-        velocity = Velocity(now.stamp_ns, *(part / elapsed for part in step))
+        forward, left = _rotated(now.x - last.x, now.y - last.y, -last.yaw)
+        step = _Step(forward=forward, left=left, turn=wrap(now.yaw - last.yaw))
+        velocity = Velocity(now.stamp_ns, forward=forward / elapsed, left=left / elapsed, turn=step.turn / elapsed)
         # Two steps in a row that agree with each other are real motion, however sudden.
         possible = _follows(step, self._velocity, elapsed) or (
             self._doubted is not None and _follows(step, self._doubted, elapsed) and _follows(step, None, elapsed)
         )
         if possible and not self._restarted(step, now, elapsed):
-            self._velocity, self._doubted = velocity, None
-            self._top_speed = max(self._top_speed, math.hypot(step.forward, step.left) / max(elapsed, 0.02))
+            self._velocity = velocity
+            self._doubted = None
+            self._top_speed = max(self._top_speed, math.hypot(forward, left) / max(elapsed, _SHORTEST_PERIOD))
             return self._advance(step, elapsed)
         self._doubted = velocity
         return self._coast(self._velocity or _STILL, elapsed)
@@ -142,41 +182,48 @@ class OdometryPath:
         if self._velocity is None:
             return False
         paused = elapsed > _PAUSE
-        if paused and math.hypot(step.forward, step.left) > (1.5 * self._top_speed + 1) * elapsed:
+        if paused and math.hypot(step.forward, step.left) > (_SPEED_FACTOR * self._top_speed + _SPEED_MARGIN) * elapsed:
             return self._doubted is None
         # The first messages of a new publisher are often lost, so it may have been counting for a while.
         speed = math.hypot(self._velocity.forward, self._velocity.left) + abs(self._velocity.turn)
         counted = _AT_ORIGIN + (self._top_speed * _PAUSE if paused else speed * elapsed)
-        at_origin = math.hypot(now.x, now.y) < counted and abs(now.yaw) < min(counted, 1.0)
+        at_origin = math.hypot(now.x, now.y) < counted and abs(now.yaw) < min(counted, _MOST_RESTART_YAW)
         return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + counted
 
     def _coast(self, velocity: Velocity, elapsed: float) -> Travel:
         """Guesses a step that was not measured: anything from stopping to driving on may have happened."""
         step = _arc(velocity, min(elapsed, _LONGEST_GAP))
         reach = math.hypot(velocity.forward, velocity.left) * elapsed
-        swing = min(abs(velocity.turn) * elapsed + 0.2 * min(reach, elapsed), math.pi)
-        return self._advance(step, elapsed, reach**2 / 2, swing**2 / 2)
+        swing = min(abs(velocity.turn) * elapsed + _UNSEEN_TURNING * min(reach, elapsed), math.pi)
+        return self._advance(step, elapsed, position_variance=reach**2 / 2, yaw_variance=swing**2 / 2)
 
     def _advance(self, step: _Step, elapsed: float, position_variance: float = 0, yaw_variance: float = 0) -> Travel:
         last = self._travels[-1]
-        cos, sin = math.cos(last.yaw), math.sin(last.yaw)
+        along_x, along_y = _rotated(step.forward, step.left, last.yaw)
         return Travel(
-            last.time + elapsed,
-            last.x + cos * step.forward - sin * step.left,
-            last.y + sin * step.forward + cos * step.left,
-            last.yaw + step.turn,
-            last.distance + math.hypot(step.forward, step.left),
-            last.turned + abs(step.turn),
-            last.guessed_position + position_variance,
-            last.guessed_yaw + yaw_variance,
+            time=last.time + elapsed,
+            x=last.x + along_x,
+            y=last.y + along_y,
+            yaw=last.yaw + step.turn,
+            distance=last.distance + math.hypot(step.forward, step.left),
+            turned=last.turned + abs(step.turn),
+            guessed_position=last.guessed_position + position_variance,
+            guessed_yaw=last.guessed_yaw + yaw_variance,
         )
 
 
+def _rotated(x: float, y: float, angle: float) -> tuple[float, float]:
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    return cos * x - sin * y, sin * x + cos * y
+
+
 def _arc(velocity: Velocity, elapsed: float) -> _Step:
-    half = velocity.turn * elapsed / 2
-    chord = elapsed * (math.sin(half) / half if half else 1.0)
-    cos, sin = chord * math.cos(half), chord * math.sin(half)
-    return _Step(cos * velocity.forward - sin * velocity.left, sin * velocity.forward + cos * velocity.left, 2 * half)
+    """The step at a constant velocity: the chord of an arc, which points along the heading at its middle."""
+    half_turn = velocity.turn * elapsed / 2
+    chord_time = elapsed * (math.sin(half_turn) / half_turn if half_turn else 1.0)
+    forward, left = _rotated(velocity.forward * chord_time, velocity.left * chord_time, half_turn)
+    return _Step(forward=forward, left=left, turn=2 * half_turn)
 
 
 def _follows(step: _Step, velocity: Velocity | None, elapsed: float) -> bool:
@@ -187,8 +234,5 @@ def _follows(step: _Step, velocity: Velocity | None, elapsed: float) -> bool:
     foreseen = _arc(velocity, elapsed)
     leeway = _JITTER + math.hypot(foreseen.forward, foreseen.left) + _ACCELERATION * elapsed**2 / 2
     turn_leeway = _TURN_JITTER + abs(foreseen.turn) + _TURN_ACCELERATION * elapsed**2 / 2
-    return (
-        math.hypot(step.forward - foreseen.forward, step.left - foreseen.left)
-        <= min(leeway, _JITTER + TOP_SPEED * elapsed)
-        and abs(step.turn - foreseen.turn) <= turn_leeway
-    )
+    surprise = math.hypot(step.forward - foreseen.forward, step.left - foreseen.left)
+    return surprise <= min(leeway, _JITTER + TOP_SPEED * elapsed) and abs(step.turn - foreseen.turn) <= turn_leeway

@@ -11,7 +11,7 @@ from .findings import Findings
 from .frames import RobotFrames
 from .odometry import OdometryPath, Travel
 from .odometry_frames import OdometryFrames, frame_names
-from .odometry_sources import ContinuityCheck, SourceChooser
+from .odometry_sources import ContinuityCheck, SourceChooser, VelocityCheck
 from .pose_or_twist import PoseOrTwist
 from .time_stamps import Message, StampGate
 from .travel_direction import DirectionCheck
@@ -23,6 +23,7 @@ _NEXT_DISTANCE = 0.5  # m between the poses of two messages in a row
 _NEXT_YAW = 0.3  # rad, likewise
 _LATEST_DELIVERY = SECOND  # a message that repeats an older pose is late, and beyond this is a bag that loops
 _NEAR_START = SECOND  # from the first stamp; a looping bag may lose its first messages
+_LIKE_DEGREES = (7.0, 720.0)  # rad/s; over a whole turn a second, and a robot's turn rate if it were in degrees
 _REFUSED_MEMORY = 50  # messages over which the share of refused stamps is averaged
 _MOST_REFUSED = 0.15  # share of the messages; one publisher's stamps are almost never out of order
 
@@ -50,6 +51,7 @@ class OdometryIntake:
         self._gate = StampGate()
         self._sources = SourceChooser(frames.configured_base, findings)
         self._continuity = ContinuityCheck()
+        self._velocity_check = VelocityCheck(findings)
         self._direction = DirectionCheck(findings)
         self._pose_or_twist = PoseOrTwist(findings)
         self._reader: OdometryFrames | None = None
@@ -96,6 +98,10 @@ class OdometryIntake:
         return self.take(self._pose_or_twist.choose(pose, twist))
 
     def take(self, message: Message) -> ClockJump | None:
+        if isinstance(message, Velocity) and _LIKE_DEGREES[0] < abs(message.turn) < _LIKE_DEGREES[1]:
+            self._findings.warn(
+                f"wrong unit: the odometry turns at {message.turn:.0f} rad/s; REP 103 wants radians, not degrees"
+            )
         if fault := odometry_fault(message):
             self._findings.drop(fault)
             return None
@@ -170,6 +176,8 @@ class OdometryIntake:
             self._findings.drop("odometry jump")
         if isinstance(message, OdometryPose):
             self._continuity.add(message, jumped)
+        else:
+            self._velocity_check.add(message)
         if self._last is not None:
             self._findings.advance(message.stamp_ns - self._last.stamp_ns)
         self._direction.add_step(before, self.path.latest)

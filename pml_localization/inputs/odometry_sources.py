@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from ..core.geometry import wrap
-from ..core.messages import SECOND, OdometryPose
+from ..core.messages import SECOND, OdometryPose, Velocity
 from .findings import Findings
 
 _SILENCE = SECOND  # after which a source has stopped, and another may take over
@@ -14,6 +14,9 @@ _LEAST_FAULTS = 5  # in that window; an outlier makes three, and a restart one
 _ZIGZAG_STEP = 0.15  # m; noise and uneven stamps stay below it
 _ZIGZAG_TURN = 0.1  # rad; likewise
 _REVERSAL_SPEED = 1.0  # m/s and rad/s at which a real robot might reverse between two messages
+_VELOCITY_SPIKE = 0.3  # m/s and rad/s between a velocity and both of its neighbours
+_SPIKE_RATIO = 10  # between that and the difference of those neighbours, which noise makes as large
+_LEAST_SPIKES = 10  # in the window
 
 Names = tuple[str, str]  # frame_id and child_frame_id
 
@@ -85,6 +88,26 @@ class ContinuityCheck:
             self.fault = (
                 "odometry keeps jumping: several sources publish on its topic, or it is not in metres and radians"
             )
+
+
+class VelocityCheck:
+    """Velocities of two sources alternate. It only warns, since a coarse encoder can look the same."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._velocities: deque[tuple[float, float, float]] = deque(maxlen=3)
+        self._spike_stamps: deque[int] = deque(maxlen=_LEAST_SPIKES)
+
+    def add(self, velocity: Velocity) -> None:
+        self._velocities.append((velocity.forward, velocity.left, velocity.turn))
+        if len(self._velocities) < 3:
+            return
+        first, middle, last = self._velocities
+        if math.dist(first, middle) <= max(_VELOCITY_SPIKE, _SPIKE_RATIO * math.dist(first, last)):
+            return
+        self._spike_stamps.append(velocity.stamp_ns)
+        if len(self._spike_stamps) == _LEAST_SPIKES and 0 < velocity.stamp_ns - self._spike_stamps[0] <= _WINDOW:
+            self._findings.warn("several odometry sources: the velocity keeps alternating between two values")
 
 
 def _is_zigzag(first: OdometryPose, middle: OdometryPose, last: OdometryPose) -> bool:

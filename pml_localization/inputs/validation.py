@@ -11,6 +11,8 @@ from .odometry import TOP_SPEED, TOP_TURN_RATE
 
 _AMPLITUDES = (1e-30, 1e30)  # beyond these the powers of a burst leave the range of floating point
 _CLIPPED_SHARE = 0.05  # of the I and Q values; an unclipped burst reaches its peak once
+_FEWEST_CLIPPED = 3  # values that may share the peak by chance in a short burst
+_SAME_MODULUS = 1e-5  # share of the modulus; single precision rounds by less
 
 
 def odometry_fault(message: OdometryPose | Velocity) -> str | None:
@@ -39,7 +41,7 @@ def snapshot_fault(snapshot: Snapshot) -> str | None:
     if not _in_range(peak):
         return "snapshot of zeros" if peak < 1 else "snapshot with an impossible value"
     at_peak = values == peak
-    if np.count_nonzero(at_peak) > max(_CLIPPED_SHARE * values.size, 3) and _is_clipped(samples, at_peak):
+    if np.count_nonzero(at_peak) > max(_CLIPPED_SHARE * values.size, _FEWEST_CLIPPED) and _is_clipped(samples, at_peak):
         return "snapshot with clipped samples"
     return None
 
@@ -53,5 +55,6 @@ def _is_clipped(samples: Complexes, at_peak: np.ndarray) -> bool:
     if np.count_nonzero(at_peak.any(axis=(0, 2))) < 2:
         return False
     modulus = np.abs(samples)
-    one_wave = np.ptp(modulus) < 1e-5 * modulus.max() and (not at_peak.all() or (samples == samples[0]).all())
-    return not one_wave
+    has_one_modulus = np.ptp(modulus) < _SAME_MODULUS * modulus.max()
+    is_hard_limited = at_peak.all() and not (samples == samples[0]).all()  # which gives one modulus too
+    return bool(is_hard_limited or not has_one_modulus)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..config.site import CALIBRATION_FORMAT, Calibration, Config
+from ..core.geometry import LIGHT_SPEED
 from ..core.messages import Snapshot
 from ..errors import ConfigError
 from .array import AntennaArray
@@ -12,6 +13,8 @@ _CARRIER_TOLERANCE = 0.05  # share of the carrier over which cables keep their p
 _SPACINGS = (0.02, 5.0)  # wavelengths; outside of these the unit is more likely wrong than the array
 _LEVEL_MEMORY = 100  # bursts over which fading averages out
 _DEAD = 0.03  # share of the median channel's power
+_LEAST_BURSTS = 20  # before a channel is called dead, since it may only be in a fade
+_SAME_PLACE = 0.05  # share of the spacing, and of a position, by which two lists of one array may differ
 
 
 class Receiver:
@@ -23,9 +26,9 @@ class Receiver:
         self._correction = None if (errors == 1).all() else 1 / errors[self._live, None]
         self.array = AntennaArray(whole.positions[self._live])  # without the channels that calibration found dead
         self._calibrated_at = config.calibration.carrier_frequency
-        self._levels = np.zeros(len(self._live))
+        self._levels = np.zeros(len(self._live))  # each channel's mean power, as a share of the burst's
         self._bursts = 0
-        self._latest: tuple[float, float] | None = None  # carrier, wavelength
+        self._carrier: float | None = None  # Hz, of the latest burst
 
     def reduce(self, snapshot: Snapshot) -> Burst | None:
         """None when nothing of the signal is left."""
@@ -35,33 +38,34 @@ class Receiver:
         if (burst := reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)) is None:
             return None
         self._bursts += 1
-        rate = 1 / min(self._bursts, _LEVEL_MEMORY)
-        self._levels *= 1 - rate
-        self._levels += np.abs(burst.response) ** 2 * (rate / burst.power / burst.length)
-        self._latest = snapshot.carrier_frequency, burst.wavelength
+        levels = np.abs(burst.response) ** 2 / (burst.power * burst.length)
+        self._levels += (levels - self._levels) / min(self._bursts, _LEVEL_MEMORY)
+        self._carrier = snapshot.carrier_frequency
         return burst
 
     def warnings(self) -> list[str]:
-        if self._latest is None:
+        if self._carrier is None:
             return []
-        (carrier, wavelength), found = self._latest, []
-        if self._calibrated_at and abs(carrier / self._calibrated_at - 1) > _CARRIER_TOLERANCE:
+        found = []
+        if self._calibrated_at and abs(self._carrier / self._calibrated_at - 1) > _CARRIER_TOLERANCE:
             found.append(
                 f"calibration is for another carrier: made at {self._calibrated_at / 1e6:.1f} MHz, "
-                f"used at {carrier / 1e6:.1f} MHz"
+                f"used at {self._carrier / 1e6:.1f} MHz"
             )
-        if not _SPACINGS[0] <= self.array.spacing / wavelength <= _SPACINGS[1]:
+        spacing = self.array.spacing * self._carrier / LIGHT_SPEED  # wavelengths
+        if not _SPACINGS[0] <= spacing <= _SPACINGS[1]:
             found.append(
-                f"array does not suit the carrier: its elements are {self.array.spacing / wavelength:.3g} wavelengths "
-                "apart; array.spacing and array.positions are in metres, carrier_frequency in Hz"
+                f"array does not suit the carrier: its elements are {spacing:.3g} wavelengths apart; "
+                "array.spacing and array.positions are in metres, carrier_frequency in Hz"
             )
         dead = self._live[self._levels < _DEAD * np.median(self._levels)]
-        if len(dead) and self._bursts >= 20:
+        if len(dead) and self._bursts >= _LEAST_BURSTS:
             found.append(f"poor fit: channel {', '.join(map(str, dead))} looks dead; check its antenna and cable")
         return found
 
 
 def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray:
+    """(channels,) the complex gain of each channel; zero for a dead one."""
     if calibration.format_version > CALIBRATION_FORMAT:
         raise ConfigError(
             f"calibration.format_version is {calibration.format_version}: this release reads up to {CALIBRATION_FORMAT}"
@@ -73,7 +77,9 @@ def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray
             )
     if calibration.positions is not None and not (
         len(calibration.positions) == array.positions.size
-        and np.allclose(calibration.positions, array.positions.ravel(), rtol=0.05, atol=0.05 * array.spacing)
+        and np.allclose(
+            calibration.positions, array.positions.ravel(), rtol=_SAME_PLACE, atol=_SAME_PLACE * array.spacing
+        )
     ):
         raise ConfigError(
             "calibration.positions differs from the array: it was made for another one, so calibrate again"

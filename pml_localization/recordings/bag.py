@@ -44,7 +44,8 @@ class Bag:
 
     def find_topic(self, kinds: Collection[str], usual: str, flag: str, chosen: str | None = None) -> str:
         """The topic that the user has `chosen` with `flag`, else the `usual` one, else the only one of these types."""
-        candidates, wanted = self.topics_of(kinds), " or ".join(kinds)
+        candidates = self.topics_of(kinds)
+        wanted = " or ".join(kinds)
         if not candidates:
             held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(self.topics.items()))
             raise InputError(f"{self.path} has no messages of type {wanted}; it holds {held}")
@@ -62,11 +63,14 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Topic, time of recording in nanoseconds and message, in the order of recording."""
-        store, wanted, undecodable = typestore(), self._typed(topics), Counter[str]()
+        store = typestore()
+        wanted = self._typed(topics)
+        undecodable: Counter[str] = Counter()
         for file in self._files if wanted else ():
             for topic, kind, received_ns, data in file.records(wanted):
                 try:
-                    message = store.deserialize_cdr(zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data, kind)
+                    serialized = zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data
+                    message = store.deserialize_cdr(serialized, kind)
                 except (SerdeError, IndexError, zstd.ZstdError):
                     undecodable[topic] += 1
                 else:

@@ -21,7 +21,14 @@ else:
     from backports import zstd
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15  # MCAP's record codes
+
+# MCAP's record codes. The byte offsets below are those of its specification.
+_SCHEMA = 3
+_CHANNEL = 4
+_MESSAGE = 5
+_CHUNK = 6
+_DATA_END = 15
+
 _LARGEST_RECORD = 1 << 31  # bytes; a greater length is damage
 _DECOMPRESSORS = {"zstd": zstd.ZstdDecompressor, "lz4": lz4.frame.LZ4FrameDecompressor}
 
@@ -66,9 +73,11 @@ def _mcap(path: Path) -> Iterator[Record]:
             if code == _SCHEMA:
                 schemas[key] = _string(body, 2)
             elif code == _CHANNEL:
-                channels[key] = _string(body, 4), schemas.get(int.from_bytes(body[2:4], "little"), "")
+                schema_key = int.from_bytes(body[2:4], "little")
+                channels[key] = (_string(body, 4), schemas.get(schema_key, ""))
             elif code == _MESSAGE and key in channels:
-                yield Record(*channels[key], int.from_bytes(body[6:14], "little"), body[22:])
+                topic, kind = channels[key]
+                yield Record(topic, kind, received_ns=int.from_bytes(body[6:14], "little"), data=body[22:])
     raise EOFError("it ends early")
 
 
@@ -88,7 +97,8 @@ def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, bytes]]:
 def _unchunked(body: bytes, whole: bool) -> bytes:
     """A chunk's records, or nothing when it is damaged: the next chunk may be good again."""
     try:
-        checksum, compression = int.from_bytes(body[24:28], "little"), _string(body, 28)
+        checksum = int.from_bytes(body[24:28], "little")
+        compression = _string(body, 28)
         packed = body[40 + len(compression) :]
         records = _DECOMPRESSORS[compression]().decompress(packed) if compression else packed
     except (struct.error, KeyError, ValueError, RuntimeError, zstd.ZstdError):

@@ -51,7 +51,8 @@ class StorageFile:
 
     def records(self, topics: Collection[tuple[str, str]]) -> Iterator[Record]:
         """The serialized messages of the given topics and types, as far as the file goes."""
-        done_ns, damage = -1, None
+        done_ns = -1  # the time of the last record that the index gave
+        damage = None
         if self._reader:
             try:
                 # Only when there are some: to rosbags, no connections means all of them.

@@ -16,7 +16,7 @@ from .parameters import declare_settings
 from .running import run_node, steady_timer
 
 _QUEUE = 1000  # snapshots; a long frame yields many at once
-_STOP_PATIENCE = 2.0  # s to finish the frame that is under way
+_STOP_TIMEOUT = 2.0  # s to finish the frame that is under way
 
 
 class SdrDriverNode(Node):
@@ -37,7 +37,7 @@ class SdrDriverNode(Node):
 
     def destroy_node(self) -> None:
         self._stopping.set()
-        self._reader.join(_STOP_PATIENCE)
+        self._reader.join(_STOP_TIMEOUT)
         super().destroy_node()
 
     def _now_ns(self) -> int:

@@ -48,6 +48,6 @@ def _check_pilots(key: str, beacon: Beacon, symbol_rate: float) -> None:
     if count / symbol_rate > _LONGEST_PILOTS:
         raise ConfigError(f"{key} last {count / symbol_rate:.2f} s: the limit is {_LONGEST_PILOTS} s")
     symbols = pilot_symbols(beacon)
-    turns = symbols[1:] * symbols[:-1].conj()
-    if turns.std() <= np.abs(turns).mean() / 2:
+    differential = symbols[1:] * symbols[:-1].conj()  # a tone's phase advances by the same step each time
+    if differential.std() <= np.abs(differential).mean() / 2:
         raise ConfigError(f"{key} are nearly a plain tone: use a pseudo-random sequence, or leave the pilots out")

@@ -10,7 +10,7 @@ from scipy import fft
 from ..core.geometry import Complexes
 
 _FRAME_DURATION = 0.005  # s, at least; resolves the narrowest band's edges
-_FRAME_LIMITS = (256, 1 << 18)
+_FRAME_LIMITS = (256, 1 << 18)  # samples
 _FEWEST_BINS = 256  # with fewer, the filter rings for longer than the margin
 _MARGIN = 16  # this fraction of a frame, at each end, is spoilt by the FFT's wrapping round
 _FRAMES = 4  # in a batch: enough to hide Python's overhead, and still only some 25 ms
@@ -31,7 +31,8 @@ class Channelizer:
 
     def __init__(self, sample_rate: float, channels: int, bands: Iterable[Band]) -> None:
         self._sample_rate = sample_rate
-        self._size = int(np.clip(2 ** np.ceil(np.log2(sample_rate * _FRAME_DURATION)), *_FRAME_LIMITS))
+        power_of_two = 2 ** np.ceil(np.log2(sample_rate * _FRAME_DURATION))
+        self._size = int(np.clip(power_of_two, *_FRAME_LIMITS))
         self._margin = self._size // _MARGIN
         self._hop = self._size - 2 * self._margin
         self._filters = {band: self._design(band) for band in bands}
@@ -43,7 +44,7 @@ class Channelizer:
         most = min(self._sample_rate / max(2 * band.stop, band.least_rate), self._size / _FEWEST_BINS)
         return int(2 ** max(np.floor(np.log2(most)), 0))
 
-    def error(self, band: Band) -> float:
+    def residual_offset(self, band: Band) -> float:
         """The frequency at which the band's nominal centre lies in its output."""
         return band.offset - self._centre(band) * self._sample_rate / self._size
 
@@ -52,19 +53,21 @@ class Channelizer:
         while samples.shape[1]:
             count = min(samples.shape[1], self.batch - self._filled)
             self._buffer[:, self._filled : self._filled + count] = samples[:, :count]
-            samples, self._filled = samples[:, count:], self._filled + count
+            samples = samples[:, count:]
+            self._filled += count
             if self._filled == self.batch:
                 yield self._batch()
 
     def _centre(self, band: Band) -> int:
-        # Only a shift by whole turns for each hop keeps the phase from frame to frame.
+        """The bin nearest to the band's centre whose phase repeats with each hop, so that the frames join up."""
         step = _MARGIN // 2
         return step * round(band.offset / self._sample_rate * self._size / step)
 
     def _design(self, band: Band) -> tuple[np.ndarray, np.ndarray]:
+        """The bins of the large FFT that the band takes, and its raised-cosine response at each."""
         count = self._size // self.decimation(band)
         bins = fft.fftfreq(count, 1 / count).round().astype(int)
-        distance = np.abs(bins * self._sample_rate / self._size - self.error(band))
+        distance = np.abs(bins * self._sample_rate / self._size - self.residual_offset(band))
         taper = np.clip((distance - band.flat) / (band.stop - band.flat), 0, 1)
         response = np.cos(np.pi / 2 * taper) ** 2 * count / self._size
         return (bins + self._centre(band)) % self._size, response.astype(np.float32)

@@ -13,17 +13,25 @@ from .channelizer import Band
 GUARD = 10e3  # Hz beside a beacon that must be empty, since the noise is measured there
 FEWEST_PILOTS = 16  # shorter sequences are matched by chance
 
+# For a carrier.
 _FRAME_DURATION = 0.002  # s
 _FRAMES = 4  # half-overlapping, so a carrier's snapshot spans 5 ms: a robot turns by under a degree in it
-_MAIN_LOBE, _FLANK = 3, 16  # bins; the flank and the gap before it fit into the guard
+_MAIN_LOBE = 3  # bins of a carrier under a Hann window
+_FLANK = 16  # bins to each side in which the noise is measured; they fit into the guard
 _PROMINENCE = 10.0  # over the higher flank; out of reach of noise, even of noise from one direction
-_FILTER_DURATION, _FILTER_SLACK = 0.001, 2e3  # s, Hz
-_CARRIER_SAMPLES = 32
+_STOP_BAND = 1.5  # times the pass band of the channel's filter
+_FILTER_DURATION = 0.001  # s, of the low-pass filter that a snapshot's samples go through
+_FILTER_SLACK = 2e3  # Hz that it passes beyond the bandwidth, since the carrier is known only to a bin
+_CARRIER_SAMPLES = 32  # in a snapshot
+_ON_SHARE = 0.25  # of the peak power, above which a sample belongs to the burst
 
+# For pilots.
 _SAMPLES_PER_SYMBOL = 3.0  # the nearest sample is then within a sixth of a symbol
-_CANDIDATE = 10.0  # noise passes the cheap first test once in exp(this) trials,
+_FLAT_SHARE = 0.4  # of the symbol rate, that the channel's filter passes unchanged to each side
+_CANDIDATE = 10.0  # noise passes the cheap first test once in exp(this) trials
 _CERTAIN = 25.0  # and the second once in exp(this)
-_PILOT_SAMPLES = 16
+_ZERO_PADDING = 4  # of the FFT that finds the oscillator's error
+_PILOT_SAMPLES = 16  # in a snapshot
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +66,11 @@ class CarrierDetector:
     @staticmethod
     def band(offset: float, tolerance: float, bandwidth: float) -> Band:
         flat = tolerance + bandwidth / 2 + GUARD
-        return Band(offset, flat, 1.5 * flat)
+        return Band(offset=offset, flat=flat, stop=_STOP_BAND * flat)
 
     def __init__(self, rate: float, centre: float, tolerance: float, bandwidth: float) -> None:
-        self._rate, self._hop = rate, fft.next_fast_len(max(round(rate * _FRAME_DURATION / 2), 1))
+        self._rate = rate
+        self._hop = fft.next_fast_len(max(round(rate * _FRAME_DURATION / 2), 1))
         self._window = np.hanning(2 * self._hop + 1)[:-1].astype(np.float32)
         self._resolution = rate / len(self._window)
         self._width = _MAIN_LOBE + 2 * round(bandwidth / 2 / self._resolution)
@@ -80,7 +89,8 @@ class CarrierDetector:
         spectra = _power(fft.fft(frames * self._window)[..., self._bins]).sum(axis=0)
         spectra = sliding_window_view(spectra, _FRAMES, axis=0).sum(axis=-1)  # (times, bins)
         inside = _running_mean(spectra[:, _FLANK + 1 : -_FLANK - 1], self._width)  # (times, trials)
-        flanks, trials = _running_mean(spectra, _FLANK), len(self._trials)
+        flanks = _running_mean(spectra, _FLANK)
+        trials = len(self._trials)
         prominent = inside > _PROMINENCE * np.maximum(flanks[:, :trials], flanks[:, -trials:])
         found = np.flatnonzero(prominent[: 1 - _FRAMES].any(axis=1))
         if not len(found):
@@ -97,38 +107,45 @@ class CarrierDetector:
         mixer = np.exp(-2j * np.pi * frequency / self._rate * indices) * self._low_pass
         samples = np.einsum("cst,st->cs", baseband[:, indices], mixer)
         power = _power(samples).sum(axis=0)
-        on = power >= power.max() / 4
-        return Detection(float(places[on].mean()), end, samples[:, on])
+        on = power >= _ON_SHARE * power.max()
+        return Detection(middle=float(places[on].mean()), end=end, samples=samples[:, on])
 
 
 class PilotDetector:
-    """Correlates the turns from symbol to symbol, which an oscillator's error leaves alone, then the symbols."""
+    """Correlates the differential phase, which an oscillator's error leaves alone, and then the symbols."""
 
     @staticmethod
     def band(offset: float, tolerance: float, symbol_rate: float) -> Band:
-        return Band(offset, tolerance + 0.4 * symbol_rate, tolerance + symbol_rate, _SAMPLES_PER_SYMBOL * symbol_rate)
+        return Band(
+            offset=offset,
+            flat=tolerance + _FLAT_SHARE * symbol_rate,
+            stop=tolerance + symbol_rate,
+            least_rate=_SAMPLES_PER_SYMBOL * symbol_rate,
+        )
 
     def __init__(self, rate: float, pilots: Complexes, symbol_rate: float) -> None:
         self._pilots = pilots / np.sqrt(_power(pilots).mean())
         self._places = (np.arange(len(pilots)) * rate / symbol_rate).round().astype(int)
         self._lag = round(rate / symbol_rate)
-        turns = self._pilots[1:] * self._pilots[:-1].conj()
-        turns -= turns.mean()  # which makes it blind to a carrier
+        differential = self._pilots[1:] * self._pilots[:-1].conj()
+        differential -= differential.mean()  # which makes it blind to a carrier
         self._template = np.zeros(self._places[-2] + 1, np.complex64)
-        self._template[self._places[:-1]] = turns / np.linalg.norm(turns)
+        self._template[self._places[:-1]] = differential / np.linalg.norm(differential)
         self._spectra: dict[int, Complexes] = {}
         # Of noise, the share of the energy that matches N symbols exceeds s with probability (1 - s)^(N - 1).
-        self._least_match, self._least_share = 1 - np.exp(-np.array([_CANDIDATE, _CERTAIN]) / (len(pilots) - 1))
+        self._least_match = 1 - np.exp(-_CANDIDATE / (len(pilots) - 1))
+        self._least_share = 1 - np.exp(-_CERTAIN / (len(pilots) - 1))
         self.span = int(self._places[-1]) + 3 * self._lag
 
     def first(self, baseband: Complexes) -> Detection | None:
-        turns = (baseband[:, self._lag :] * baseband[:, : -self._lag].conj()).sum(axis=0)
-        turns /= np.abs(turns).max() + np.float32(1e-37)  # the squares below would leave float32's range
-        size, starts = 1 << (len(turns) - 1).bit_length(), baseband.shape[1] - self.span
+        differential = (baseband[:, self._lag :] * baseband[:, : -self._lag].conj()).sum(axis=0)
+        differential /= np.abs(differential).max() + np.float32(1e-37)  # the squares below would leave float32's range
+        size = 1 << (len(differential) - 1).bit_length()  # the next power of two
+        starts = baseband.shape[1] - self.span
         if size not in self._spectra:
             self._spectra[size] = fft.fft(self._template, size).conj()
-        match = _power(fft.ifft(fft.fft(turns, size) * self._spectra[size], overwrite_x=True)[:starts])
-        energy = _running_mean(_power(turns), len(self._template))[:starts] * (len(self._pilots) - 1)
+        match = _power(fft.ifft(fft.fft(differential, size) * self._spectra[size], overwrite_x=True)[:starts])
+        energy = _running_mean(_power(differential), len(self._template))[:starts] * (len(self._pilots) - 1)
         tried = 0
         for start in np.flatnonzero(match > self._least_match * energy).tolist():
             if start >= tried:
@@ -142,13 +159,17 @@ class PilotDetector:
         count = len(self._pilots)
         symbols = baseband[:, starts[:, None] + self._places]  # (channels, starts, symbols)
         tones = symbols * self._pilots.conj().astype(np.complex64)
-        spectra = _power(fft.fft(tones, fft.next_fast_len(4 * count))).sum(axis=0)
+        spectra = _power(fft.fft(tones, fft.next_fast_len(_ZERO_PADDING * count))).sum(axis=0)
         best, peak = np.unravel_index(spectra.argmax(), spectra.shape)
         if not spectra[best, peak] > self._least_share * count * _power(symbols[:, best]).sum():
             return None
         steady = tones[:, best] * np.exp(-2j * np.pi * peak / spectra.shape[1] * np.arange(count))
         samples = np.add.reduceat(steady, np.arange(_PILOT_SAMPLES) * count // _PILOT_SAMPLES, axis=1)
-        start, length = int(starts[best]), int(self._places[-1])
+        start = int(starts[best])
+        length = int(self._places[-1])
         return Detection(
-            start + length / 2, start + length, samples * _PILOT_SAMPLES / count, np.ones(_PILOT_SAMPLES, complex)
+            middle=start + length / 2,
+            end=start + length,
+            samples=samples * _PILOT_SAMPLES / count,
+            pilots=np.ones(_PILOT_SAMPLES, complex),
         )

@@ -27,13 +27,16 @@ class Extractor:
         return self._stream.warnings if self._stream else []
 
     def add(self, block: Block) -> list[Snapshot]:
-        snapshots = [] if block.follows and self._stream and self._stream.tuning == block.tuning else self.finish()
-        self._stream = self._stream or _Stream(self._config, block.tuning, len(block.samples))
+        continues = block.follows and self._stream is not None and self._stream.tuning == block.tuning
+        snapshots = [] if continues else self.finish()
+        if self._stream is None:
+            self._stream = _Stream(self._config, block.tuning, len(block.samples))
         return snapshots + self._stream.add(block.samples, block.stamp_ns)
 
     def finish(self) -> list[Snapshot]:
         """The bursts that were waiting for more samples."""
-        stream, self._stream = self._stream, None
+        stream = self._stream
+        self._stream = None
         return stream.finish() if stream else []
 
 
@@ -41,10 +44,14 @@ class _Listener:
     """Searches one station's band, and keeps the end of it until the rest of a burst has come."""
 
     def __init__(self, detector: Detector, decimation: int, period: float, channels: int) -> None:
-        self.detector, self.decimation, self._period = detector, decimation, period / decimation
+        """`period` is the least mean distance between bursts, in samples before decimation."""
+        self.detector = detector
+        self.decimation = decimation
+        self._period = period / decimation
         self._kept: Complexes = np.zeros((channels, 0), np.complex64)
-        self._received = self._searched = 0
-        self._due = 0.0
+        self._received = 0  # samples of the band
+        self._searched = 0
+        self._due = 0.0  # the sample from which the next burst is wanted
 
     def add(self, baseband: Complexes) -> Iterator[tuple[float, Detection]]:
         """Each burst, and its middle as an index into the stream before decimation."""
@@ -68,11 +75,13 @@ class _Stream:
     """Samples with no gap and one tuning."""
 
     def __init__(self, config: DriverConfig, tuning: Tuning, channels: int) -> None:
-        self.tuning, self._channels = tuning, channels
-        unheard = []
-        self._carriers = {name: it.frequency or tuning.center_frequency for name, it in config.stations.items()}
-        self._bands: dict[str, Band] = {}
+        self.tuning = tuning
+        self._channels = channels
+        self._carriers = {name: each.frequency or tuning.center_frequency for name, each in config.stations.items()}
         tolerances = {name: carrier * config.sdr.frequency_tolerance * 1e-6 for name, carrier in self._carriers.items()}
+
+        self._bands: dict[str, Band] = {}
+        unheard = []
         for name, beacon in config.stations.items():
             offset = self._carriers[name] - tuning.center_frequency
             if reason := _unheard(beacon, offset, tolerances[name], tuning):
@@ -82,20 +91,26 @@ class _Stream:
             else:
                 self._bands[name] = CarrierDetector.band(offset, tolerances[name], beacon.bandwidth)
         self.warnings = [f"station out of band: {'; '.join(unheard)}"] if unheard else []
+
         self._channelizer = Channelizer(tuning.sample_rate, channels, self._bands.values())
-        self._listeners: dict[str, _Listener] = {}
-        for name, band in self._bands.items():
-            beacon, decimation = config.stations[name], self._channelizer.decimation(band)
-            rate = tuning.sample_rate / decimation
-            detector: Detector = (
-                PilotDetector(rate, pilot_symbols(beacon), beacon.symbol_rate)
-                if beacon.symbol_rate
-                else CarrierDetector(rate, self._channelizer.error(band), tolerances[name], beacon.bandwidth)
-            )
-            period = tuning.sample_rate / config.sdr.snapshot_rate
-            self._listeners[name] = _Listener(detector, decimation, period, channels)
-        self._received = self._start_ns = 0
-        self._power = 0.0
+        period = tuning.sample_rate / config.sdr.snapshot_rate
+        self._listeners = {
+            name: self._listener(config.stations[name], band, tolerances[name], period)
+            for name, band in self._bands.items()
+        }
+        self._received = 0  # samples
+        self._start_ns = 0
+        self._power = 0.0  # of the last batch
+
+    def _listener(self, beacon: Beacon, band: Band, tolerance: float, period: float) -> _Listener:
+        decimation = self._channelizer.decimation(band)
+        rate = self.tuning.sample_rate / decimation
+        detector: Detector
+        if beacon.symbol_rate:
+            detector = PilotDetector(rate, pilot_symbols(beacon), beacon.symbol_rate)
+        else:
+            detector = CarrierDetector(rate, self._channelizer.residual_offset(band), tolerance, beacon.bandwidth)
+        return _Listener(detector, decimation, period, self._channels)
 
     def add(self, samples: Complexes, stamp_ns: int) -> list[Snapshot]:
         self._start_ns = stamp_ns - self.tuning.nanoseconds(self._received)
@@ -103,21 +118,29 @@ class _Stream:
         return self._extract(samples)
 
     def finish(self) -> list[Snapshot]:
-        waiting = max((it.detector.span * it.decimation for it in self._listeners.values()), default=0)
+        waiting = max((each.detector.span * each.decimation for each in self._listeners.values()), default=0)
         return self._extract(np.zeros((self._channels, waiting + self._channelizer.batch), np.complex64))
 
     def _extract(self, samples: Complexes) -> list[Snapshot]:
         snapshots = []
         with np.errstate(all="ignore"):  # samples that are not finite, or absurdly large, pass no test below
             for basebands, power in self._channelizer.push(samples):
-                floor, self._power = max(power, self._power) / _DYNAMIC_RANGE, power
+                floor = max(power, self._power) / _DYNAMIC_RANGE
+                self._power = power
                 for name, listener in self._listeners.items():
                     for middle, burst in listener.add(basebands[self._bands[name]]):
                         if floor < np.mean(np.abs(burst.samples) ** 2) < np.inf:
-                            stamp_ns = self._start_ns + self.tuning.nanoseconds(middle)
-                            scaled = (burst.samples / self.tuning.gain).astype(np.complex64)
-                            snapshots.append(Snapshot(stamp_ns, name, self._carriers[name], scaled, burst.pilots))
+                            snapshots.append(self._snapshot(name, middle, burst))
         return sorted(snapshots, key=lambda snapshot: snapshot.stamp_ns)
+
+    def _snapshot(self, station: str, middle: float, burst: Detection) -> Snapshot:
+        return Snapshot(
+            stamp_ns=self._start_ns + self.tuning.nanoseconds(middle),
+            station=station,
+            carrier_frequency=self._carriers[station],
+            samples=(burst.samples / self.tuning.gain).astype(np.complex64),
+            pilots=burst.pilots,
+        )
 
 
 def _unheard(beacon: Beacon, offset: float, tolerance: float, tuning: Tuning) -> str | None:

@@ -10,9 +10,10 @@ import pytest
 import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from bag_support import header, link, make, time, transforms
 from pml_localization.cli.main import main
 from pml_localization.core.geometry import between
-from pml_localization.core.messages import SECOND, Snapshot
+from pml_localization.core.messages import Snapshot
 from pml_localization.localizer import Localizer
 from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
 from pml_localization.recordings.message_types import typestore
@@ -36,25 +37,6 @@ SITE = {
 }
 DRIVE = Site.from_parameters(SITE).drive(3)
 RUN_MAIN = "import sys; from pml_localization.cli.main import main; status = main(); "
-
-
-def make(kind, *members):
-    return typestore().types[kind.replace("/", "/msg/")](*members)
-
-
-def time(stamp_ns):
-    return make("builtin_interfaces/Time", *divmod(stamp_ns, SECOND))
-
-
-def header(stamp_ns, frame):
-    return make("std_msgs/Header", time(stamp_ns), frame)
-
-
-def link(parent, child, place, quaternion):
-    shift, turn = make("geometry_msgs/Vector3", *place), make("geometry_msgs/Quaternion", *quaternion)
-    return make(
-        "geometry_msgs/TransformStamped", header(0, parent), child, make("geometry_msgs/Transform", shift, turn)
-    )
 
 
 @cache
@@ -185,10 +167,18 @@ def test_the_mount_comes_from_static_transforms(replay):
         link("/mast", "array", (0.25, -0.25, 0), (0, 0, 0, 1)),
     ]
     odometry = [(topic, at, replace(m, child_frame_id="robot/chassis")) for topic, at, m in only("/odom")]
-    static = [("/tf_static", DRIVE.start_ns, make("tf2_msgs/TFMessage", [each])) for each in links]
+    static = [("/tf_static", DRIVE.start_ns, transforms(each)) for each in links]
     said = replay.prepare(odometry + only("/snapshots") + static, {"array.mount": None}).run()
     np.testing.assert_allclose(replay.poses, direct_poses(), atol=1e-6)
     assert "warning" not in said
+
+
+@pytest.mark.parametrize("topic", ["/tf_static", "/tf"])
+def test_an_array_that_tf_holds_but_does_not_connect_to_the_base_is_not_guessed(replay, topic):
+    tree = [(topic, DRIVE.start_ns, transforms(link("base_link", "array", (0.5, 0.25, 1), (0, 0, 0, 1))))]
+    odometry = [(name, at, replace(m, child_frame_id="robot/chassis")) for name, at, m in only("/odom")]
+    said = replay.prepare(odometry + only("/snapshots") + tree, {"array.mount": None}).refusal()
+    assert "does not connect 'robot/chassis' to 'array', which is in the tree of 'base_link'" in said
 
 
 def test_without_a_mount_it_says_what_it_assumes(replay):

@@ -240,6 +240,18 @@ def test_odometry_in_millimetres_is_named():
     assert "not in metres" in taken.intake.fault
 
 
+def test_velocities_of_two_sources_are_named_and_noisy_ones_are_not():
+    def said(speeds):
+        return Taken(Velocity(tick * TICK, speed, 0, 0) for tick, speed in enumerate(speeds)).said
+
+    assert "several odometry sources" in said([1.0, 0.0] * 20)
+    assert not said(np.random.default_rng(0).normal(1, 0.2, 1000))
+
+
+def test_a_turn_rate_in_degrees_is_named():
+    assert "not degrees" in Taken([Velocity(TICK, 0.3, 0, 45.0)]).said
+
+
 def test_an_outlier_is_no_second_source():
     taken = Taken([*POSES[:-20], replace(POSES[-20], x=50.0), *POSES[-19:]])
     assert taken.intake.fault is None
