@@ -25,6 +25,7 @@ WORLDS = ROOT / "worlds"
 
 
 def has_gazebo():
+    """Harmonic, which is version 8, or later."""
     return (
         shutil.which("gz")
         and "8." in subprocess.run(["gz", "sim", "--versions"], capture_output=True, text=True).stdout

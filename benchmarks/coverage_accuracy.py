@@ -1,0 +1,183 @@
+"""Holds `coverage` against the localizer, on the ray-traced sites of the acceptance suite's fleet.py.
+
+    python benchmarks/coverage_accuracy.py ACCEPTANCE fit --seeds 1 2 3      # the constants of coverage/accuracy.py
+    python benchmarks/coverage_accuracy.py ACCEPTANCE rank --seeds 4 5 6     # predicted against measured error
+    python benchmarks/coverage_accuracy.py ACCEPTANCE place --seeds 4 5 6    # proposed against random stations
+
+ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empty that when the localizer has changed.
+"""
+
+import argparse
+import sys
+from dataclasses import asdict, dataclass
+from importlib import import_module
+from itertools import product
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial import cKDTree
+from scipy.stats import spearmanr
+
+from pml_localization.coverage.accuracy import ErrorConstants, ErrorModel
+from pml_localization.coverage.placement import propose
+from pml_localization.coverage.sight import transmission
+from pml_localization.coverage.survey import Survey
+
+STRETCHES = 10  # that a route is cut into; each is one place
+ADDED = 2  # stations
+
+
+@dataclass
+class Case:
+    """One site with one radio."""
+
+    kind: str
+    seed: int
+    radio: str
+    work: Path
+
+    def __post_init__(self):
+        self.name = f"{self.kind}{fleet.RADIOS[self.radio][1]}_{self.seed}"
+        self.site = dict(np.load(sites.file(self.name)))
+        self.folder = self.work / f"{self.name}_{self.radio}"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.plan = plans.write(self.site["tops"] > 0, float(self.site["cell"]), self.folder)
+        self.size, self.boxes = sites.KINDS[self.kind][0](np.random.default_rng([self.seed, *self.kind.encode()]))
+
+    def survey(self, heights):
+        """From the floor plan alone, or with a world that gives heights and materials too."""
+        elements = drives.array_layout(fleet.RADIOS[self.radio][0], float(self.site["carrier_hz"]))
+        parameters = {
+            "array.positions": elements.ravel().tolist(),
+            "array.mount": [0.0, 0.0, float(self.site["rx_height"]), 0.0],
+            "floor_plan": str(self.plan),
+        }
+        for number, place in enumerate(self.site["stations"]):
+            parameters[f"stations.s{number}.position"] = place.tolist()
+        if heights:
+            parameters["world"] = str(self.write_world())
+            used = {material for material, *_ in self.boxes}
+            parameters["simulation.materials.drywall"] = sorted(used & {"plaster", "wood"}) or None
+        return Survey(parameters)
+
+    def write_world(self):
+        models = []
+        for number, (material, x0, x1, y0, y1, top) in enumerate(self.boxes):
+            pose = f"<pose>{(x0 + x1) / 2} {(y0 + y1) / 2} {top / 2} 0 0 0</pose>"
+            box = f"<geometry><box><size>{x1 - x0} {y1 - y0} {top}</size></box></geometry>"
+            link = f"<link name='{material}'><collision name='box'>{box}</collision></link>"
+            models.append(f"<model name='m{number}'><static>1</static>{pose}{link}</model>")
+        (self.folder / "world.sdf").write_text(f"<sdf><world name='site'>{''.join(models)}</world></sdf>")
+        return self.folder / "world.sdf"
+
+    def errors(self, label="present", added=None):
+        """The localizer's error at each pose of the route, with the floor plan; NaN where it gave no pose."""
+        kept = self.folder / f"{label}.npy"
+        if not kept.exists():
+            np.savez(self.folder / "site.npz", **(self.site if added is None else self.with_stations(added)))
+            with patch.object(sites, "file", return_value=self.folder / "site.npz"):
+                result = fleet.localize(fleet.drive(self.name, self.radio), floor_plan=str(self.plan))
+            errors = np.full(len(self.site["t"]), np.nan)
+            errors[np.rint(result["t"] / sites.STEP).astype(int)] = result["error"]
+            np.save(kept, errors)
+        return np.load(kept)
+
+    def with_stations(self, added):
+        receivers = np.column_stack([self.site["pose"][:, :2], np.full(len(self.site["t"]), self.site["rx_height"])])
+        paths = tracing.trace(*sites.solids(self.size, self.boxes), added, receivers, float(self.site["carrier_hz"]))
+        joined = {key: np.concatenate([self.site[key], values], axis=1) for key, values in paths.items()}
+        return self.site | joined | {"stations": np.vstack([self.site["stations"], added])}
+
+    def by_stretch(self, values):
+        """The median over each stretch of the route; NaN where half of the values are."""
+        way = np.append(0, np.cumsum(np.linalg.norm(np.diff(self.site["pose"][:, :2], axis=0), axis=1)))
+        stretches = np.minimum(STRETCHES * way // way[-1], STRETCHES - 1)
+        groups = [values[(stretches == number) & (way > 0)] for number in range(STRETCHES)]
+        return np.array([np.nanmedian(group) if np.isfinite(group).mean() > 0.5 else np.nan for group in groups])
+
+    def predictor(self, heights):
+        """A function from the model's constants to the predicted error of each stretch."""
+        survey = self.survey(heights)
+        places = survey.floor.places
+        nearest = cKDTree(places[:, :2]).query(self.site["pose"][:, :2])[1]
+        walls = survey.site.walls
+        links = [(each, transmission(walls, survey.site.materials, each, places)) for each in self.site["stations"]]
+
+        def predict(constants=None):
+            model = ErrorModel(survey.floor, walls, survey.beamwidth, constants)
+            return self.by_stretch(model.errors(sum(model.information(*link)[nearest] for link in links)))
+
+        return predict
+
+
+def fit(cases):
+    measured = np.array([case.by_stretch(case.errors()) for case in cases])
+    predictors = [case.predictor(heights=True) for case in cases]
+    start = asdict(ErrorConstants())
+
+    def residuals(logarithms):
+        constants = ErrorConstants(**dict(zip(start, np.exp(logarithms), strict=True)))
+        return np.log([predict(constants) for predict in predictors] / measured)[np.isfinite(measured)]
+
+    found = least_squares(residuals, np.log(list(start.values())), loss="soft_l1", diff_step=0.01, ftol=1e-3)
+    for name, value in zip(start, np.exp(found.x), strict=True):
+        print(f"{name} = {value:.2g}")
+
+
+def rank(cases):
+    measured = np.array([case.by_stretch(case.errors()) for case in cases])
+    known = np.isfinite(measured)
+    print(f"{len(cases)} drives, {known.sum()} of {known.size} stretches with poses")
+    for heights in (False, True):
+        predicted = np.array([case.predictor(heights)() for case in cases])
+        ratios = predicted[known] / measured[known]
+        within = [spearmanr(*pair, nan_policy="omit")[0] for pair in zip(predicted, measured, strict=True)]
+        fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)
+        print("With a world:" if heights else "With the floor plan alone:")
+        print(f"  rank correlation {spearmanr(predicted[known], measured[known])[0]:.2f}")
+        print(
+            f"  within one drive {np.nanmedian(within):.2f} (median), positive in {np.mean(np.array(within) > 0):.0%}"
+        )
+        print(f"  measured median by fifths of the prediction {np.round([np.median(each) for each in fifths], 2)} m")
+        print(f"  predicted over measured {np.median(ratios):.2f}; within 2 in {np.mean(abs(np.log2(ratios)) < 1):.0%}")
+
+
+def place(cases):
+    """Proposals come from the floor plan alone. Random stations stand along the same edges, at the same height."""
+    errors = {"present": [], "random": [], "proposed": []}
+    for case in cases:
+        survey = case.survey(heights=False)
+        height = float(np.median(case.site["stations"][:, 2]))
+        rng = np.random.default_rng([case.seed, *case.kind.encode()])
+        drawn = rng.choice(survey.floor.places[survey.floor.at_the_edge()], ADDED, replace=False)
+        drawn[:, 2] = height
+        proposed = propose(survey, survey.coverage(survey.stations.values()), ADDED, height)
+        for label, added in (("present", None), ("random", drawn), ("proposed", proposed)):
+            errors[label].append(case.errors(label, added))
+    means = {label: np.array([np.nanmean(drive) for drive in each]) for label, each in errors.items()}
+    for label, drives_errors in errors.items():
+        pooled = np.concatenate(drives_errors)
+        change = np.exp(np.nanmean(np.log(means[label] / means["present"]))) - 1
+        median, high = np.nanpercentile(pooled, [50, 95])
+        print(f"{label}: median {median:.3f} m, 95 % {high:.3f} m, a drive's mean error {change:+.0%}")
+    print(f"proposed beats random in {np.sum(means['proposed'] < means['random'])} of {len(cases)} drives")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("acceptance", type=Path)
+    parser.add_argument("task", choices=["fit", "rank", "place"])
+    parser.add_argument("--seeds", type=int, nargs="+", required=True)
+    parser.add_argument("--radios", type=int, default=2, help="of the four, on each site; they take turns")
+    parser.add_argument("--work", type=Path, default="build/coverage")
+    arguments = parser.parse_args()
+    sys.path.append(str(arguments.acceptance))
+    drives, fleet, plans, sites, tracing = map(import_module, ["drives", "fleet", "plans", "sites", "tracing"])
+    radios = list(fleet.RADIOS)
+    chosen = [
+        Case(kind=kind, seed=seed, radio=radios[(seed + number + turn) % len(radios)], work=arguments.work)
+        for seed, (number, kind), turn in product(arguments.seeds, enumerate(sites.KINDS), range(arguments.radios))
+    ]
+    {"fit": fit, "rank": rank, "place": place}[arguments.task](chosen)
