@@ -1,6 +1,7 @@
 """The plugin inside a real gz-sim server."""
 
 import os
+import re
 import shutil
 import subprocess
 import uuid
@@ -26,13 +27,13 @@ WORLDS = ROOT / "worlds"
 
 def has_gazebo():
     """Harmonic, which is version 8, or later."""
-    return (
-        shutil.which("gz")
-        and "8." in subprocess.run(["gz", "sim", "--versions"], capture_output=True, text=True).stdout
-    )
+    if not shutil.which("gz"):
+        return False
+    versions = subprocess.run(["gz", "sim", "--versions"], capture_output=True, text=True).stdout
+    return any(int(major) >= 8 for major in re.findall(r"^(\d+)\.", versions, re.MULTILINE))
 
 
-pytestmark = pytest.mark.skipif(not has_gazebo(), reason="gz-sim 8 is not installed")
+pytestmark = pytest.mark.skipif(not has_gazebo(), reason="gz-sim 8 or later is not installed")
 
 
 @pytest.fixture(autouse=True)
@@ -114,6 +115,7 @@ def test_two_robots_survive_a_late_spawn_a_pause_and_a_reset_and_bad_settings_ar
     world.write_text((WORLDS / "warehouse.sdf").read_text().replace("</world>", "".join(added) + "</world>"))
     server = start("gz", "sim", "-s", "-r", world)
     early, late, awaited = (probe.collect(ArraySnapshot, f"{name}/snapshots") for name in ("early", "late", "awaited"))
+    server.wait_for("Read 10 walls and 4 stations")
     for text in ("did you mean <link>", "<site>: there is no site file absent.yaml", "waiting for a link late::top"):
         server.wait_for(text)
     probe.until(lambda: early and stamps(early)[-1] > 2 * SECOND)
