@@ -19,14 +19,16 @@ from .floor import Floor
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorConstants:
-    beamwidth_share: float = 0.03  # of the beamwidth, that a bearing in line of sight is off
-    least_bearing_error: float = 0.01  # rad; from the mount and the calibration
-    least_offset: float = 0.1  # m by which a bearing misses its station, however near that is
-    nlos_weight: float = 0.02  # information in an NLOS bearing, as a share of that in line of sight
-    memory: float = 3.0  # m over which odometry carries a bearing along
-    heading_error: float = 0.03  # rad; what the drive before that leaves
+    beamwidth_share: float = 0.025  # of the beamwidth, that a bearing in line of sight is off at 2.4 GHz
+    wavelength_power: float = 0.3  # of its growth with the wavelength; a longer wave's multipath averages out less
+    least_bearing_error: float = 0.004  # rad; from the mount and the calibration
+    least_offset: float = 0.06  # m by which a bearing misses its station, however near that is
+    nlos_weight: float = 0.08  # information in an NLOS bearing, as a share of that in line of sight
+    memory: float = 5.0  # m over which odometry carries a bearing along
+    heading_error: float = 0.01  # rad; what the drive before that leaves
 
 
+_REFERENCE_WAVELENGTH = 0.125  # m; 2.4 GHz
 _NO_FIX = 10.0  # m along each axis; the error where no station says anything
 _MEDIAN_OF_RMS = 0.8  # the median of a Gaussian position error over its RMS, for an ellipse of 2 to 1
 _WIDEST_BEAM = np.pi  # rad
@@ -39,10 +41,18 @@ def beamwidth(array: AntennaArray, wavelength: float) -> float:
 
 
 class ErrorModel:
-    def __init__(self, floor: Floor, walls: Walls, beamwidth: float, constants: ErrorConstants | None = None) -> None:
+    def __init__(
+        self,
+        floor: Floor,
+        walls: Walls,
+        array: AntennaArray,
+        wavelength: float,
+        constants: ErrorConstants | None = None,
+    ) -> None:
         self._constants = constants = constants or ErrorConstants()
         self._places = floor.places
-        self._bearing_error = np.hypot(constants.beamwidth_share * beamwidth, constants.least_bearing_error)
+        share = constants.beamwidth_share * (wavelength / _REFERENCE_WAVELENGTH) ** constants.wavelength_power
+        self._bearing_error = np.hypot(share * beamwidth(array, wavelength), constants.least_bearing_error)
 
         # Solving with this matrix averages over the floor nearby, and never through a wall.
         pairs = floor.neighbours()

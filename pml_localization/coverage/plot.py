@@ -44,7 +44,7 @@ def draw(path: Path, survey: Survey, present: Coverage, proposed: Mapping[str, F
         image = right.imshow(floor.image(errors), origin="lower", extent=extent, cmap="RdYlBu_r", norm=scale)
         bar = figure.colorbar(image, ax=right, shrink=0.8, extend="both")
         bar.set_ticks(_ERROR_TICKS, labels=[f"{tick:g} m" for tick in _ERROR_TICKS])
-        right.set_title(f"Expected error{suffix}: {np.mean(errors < error_limit):.0%} under {error_limit:g} m")
+        right.set_title(f"Expected error{suffix}: {100 * np.mean(errors < error_limit):.0f} % under {error_limit:g} m")
 
         shown = np.vstack([low, high, *(place[:2] for place in [*survey.stations.values(), *added.values()])])
         border = _BORDER * np.ptp(shown, axis=0).max()

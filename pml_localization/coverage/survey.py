@@ -18,7 +18,7 @@ from ..simulation.scenarios import Site
 from ..simulation.site_walls import CEILING, site_walls
 from ..world.floor_plan import FloorPlan, read_floor_plan
 from ..world.reader import read_world
-from .accuracy import ErrorModel, beamwidth
+from .accuracy import ErrorModel
 from .floor import find_floor, free_outline
 from .sight import LINE_OF_SIGHT, transmission
 
@@ -46,9 +46,9 @@ class Survey:
         self.stations = {name: np.array(station.position) for name, station in config.stations.items()}
         plan = read_floor_plan(config.floor_plan) if config.floor_plan else None
         self.floor = find_floor(self._outline(plan), self.site.walls, plan, _array_height(config))
-        array = AntennaArray.from_settings(config.array)
-        self.beamwidth = beamwidth(array, _wavelength(parameters, self.site, array))
-        self.model = ErrorModel(self.floor, self.site.walls, self.beamwidth)
+        self.array = AntennaArray.from_settings(config.array)
+        self.wavelength = _wavelength(parameters, self.site, self.array)
+        self.model = ErrorModel(self.floor, self.site.walls, self.array, self.wavelength)
 
     def coverage(self, stations: Iterable[Floats]) -> Coverage:
         places = self.floor.places
