@@ -11,7 +11,7 @@ import argparse
 import sys
 from dataclasses import asdict, dataclass
 from importlib import import_module
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -106,7 +106,7 @@ class Case:
         links = [(each, transmission(walls, survey.site.materials, each, places)) for each in self.site["stations"]]
 
         def predict(constants=None):
-            model = ErrorModel(survey.floor, walls, survey.beamwidth, constants)
+            model = ErrorModel(survey.floor, walls, survey.array, survey.wavelength, constants)
             return self.by_stretch(model.errors(sum(model.information(*link)[nearest] for link in links)))
 
         return predict
@@ -116,30 +116,38 @@ def fit(cases):
     measured = np.array([case.by_stretch(case.errors()) for case in cases])
     predictors = [case.predictor(heights=True) for case in cases]
     start = asdict(ErrorConstants())
+    first_guess = np.log(list(start.values()))
 
     def residuals(logarithms):
         constants = ErrorConstants(**dict(zip(start, np.exp(logarithms), strict=True)))
-        return np.log([predict(constants) for predict in predictors] / measured)[np.isfinite(measured)]
+        misfits = np.log([predict(constants) for predict in predictors] / measured)[np.isfinite(measured)]
+        return np.append(misfits, 2 * (logarithms - first_guess))  # holds a constant that the drives say little about
 
-    found = least_squares(residuals, np.log(list(start.values())), loss="soft_l1", diff_step=0.01, ftol=1e-3)
+    found = least_squares(residuals, first_guess, loss="soft_l1", diff_step=0.01, ftol=3e-3)
     for name, value in zip(start, np.exp(found.x), strict=True):
         print(f"{name} = {value:.2g}")
+
+
+def rank_correlation(one, other):
+    both = np.isfinite(one) & np.isfinite(other)
+    return spearmanr(one[both], other[both])[0] if both.sum() > 3 else np.nan
 
 
 def rank(cases):
     measured = np.array([case.by_stretch(case.errors()) for case in cases])
     known = np.isfinite(measured)
     print(f"{len(cases)} drives, {known.sum()} of {known.size} stretches with poses")
+    same_route = [(one, other) for one, other in pairwise(range(len(cases))) if cases[one].size == cases[other].size]
+    agreements = [rank_correlation(measured[one], measured[other]) for one, other in same_route]
+    print(f"Two radios' measured errors on one route correlate by {np.nanmean(agreements):.2f}")
     for heights in (False, True):
         predicted = np.array([case.predictor(heights)() for case in cases])
         ratios = predicted[known] / measured[known]
-        within = [spearmanr(*pair, nan_policy="omit")[0] for pair in zip(predicted, measured, strict=True)]
+        within = [rank_correlation(*pair) for pair in zip(predicted, measured, strict=True)]
         fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)
         print("With a world:" if heights else "With the floor plan alone:")
-        print(f"  rank correlation {spearmanr(predicted[known], measured[known])[0]:.2f}")
-        print(
-            f"  within one drive {np.nanmedian(within):.2f} (median), positive in {np.mean(np.array(within) > 0):.0%}"
-        )
+        print(f"  rank correlation {rank_correlation(predicted, measured):.2f}")
+        print(f"  within one drive {np.nanmean(within):.2f} on average")
         print(f"  measured median by fifths of the prediction {np.round([np.median(each) for each in fifths], 2)} m")
         print(f"  predicted over measured {np.median(ratios):.2f}; within 2 in {np.mean(abs(np.log2(ratios)) < 1):.0%}")
 

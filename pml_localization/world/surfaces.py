@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
 from ..core.geometry import Floats, Indices
 from .lines import FACE_PERCENTILES, find_lines
+from .rectangles import SAMPLES_TO_CELL, SMALLEST_AREA, cover
 from .walls import Walls
 
 SMALL = 1.0  # m; a thing that is no wider than this is one box, whatever its shape
@@ -24,11 +25,9 @@ _UPRIGHT = 0.3  # a triangle whose unit normal has a smaller z is a part of a wa
 _LEVEL = 0.95  # and one with a larger z, of a slab
 _STEP = 0.6  # m; the height and the depth of the steps that stand for a slope
 _MOST_SAMPLES = 400_000
-_SAMPLES_TO_CELL = 4  # along each side of a cell, in the grid that finds a wall's openings
-_MOST_CELLS = (400, 40)  # of that grid, along a wall and across
-_FILLED = 0.3  # share of a cell that the surface must cover
-_SMALLEST_WALL = 0.3  # m²; less hides nothing, since the first Fresnel zone is as large
 _SMALLEST_BOX = 3.0  # m² of surface, for a part to be tested for being a box
+_SMALLEST_ROOM = 2.2  # m each way
+_HULL_CORNERS = 500  # the most that are tried for the best heading of a box
 _PLASTIC_NUMBER = 1.324717957244746  # steps of its inverse powers fill a square evenly
 
 
@@ -50,7 +49,7 @@ def walls_of_surface(triangles: Floats) -> Iterator[Walls]:
             yield box
 
     tolerance = min(_TOLERANCE, width / _TOLERANCES_IN_A_SURFACE)
-    spacing = max(tolerance / _SAMPLES_TO_CELL, np.sqrt(areas[remaining].sum() / _MOST_SAMPLES))
+    spacing = max(tolerance / SAMPLES_TO_CELL, np.sqrt(areas[remaining].sum() / _MOST_SAMPLES))
     upright = remaining & (np.abs(normals[:, 2]) < _UPRIGHT * 2 * areas)
     level = remaining & (np.abs(normals[:, 2]) > _LEVEL * 2 * areas)
     found: list[Walls] = []
@@ -77,7 +76,7 @@ def _best_axes(points: Floats) -> Floats:
     if len(flat) < 4 or not flat.any():
         return np.eye(3)
     hull = flat[ConvexHull(flat, qhull_options="QJ").vertices]  # QJ lets points on one line pass
-    hull = hull[:: -(-len(hull) // 500)]
+    hull = hull[:: 1 + len(hull) // _HULL_CORNERS]
     edges = hull - np.roll(hull, 1, axis=0)
     angles = np.arctan2(edges[:, 1], edges[:, 0])
     along = np.array([np.cos(angles), np.sin(angles)])
@@ -98,7 +97,7 @@ def _box_between(low: Floats, high: Floats, axes: Floats) -> Walls:
 def _large_parts(triangles: Floats, areas: Floats) -> Iterator[Indices]:
     """The triangles of each part. Those that share a corner, to the millimetre, are of one part."""
     millimetres = np.rint(triangles.reshape(-1, 3) * 1000).astype(np.int64)
-    keys = millimetres @ [1, 1 << 21, 1 << 42]
+    keys = millimetres @ [1, 1 << 21, 1 << 42]  # 21 bits hold 2 km
     corners = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
     links = (corners[:, :2].ravel(), corners[:, 1:].ravel())
     graph = sparse.coo_matrix((np.ones(len(links[0])), links), shape=(corners.max() + 1,) * 2)
@@ -111,11 +110,13 @@ def _large_parts(triangles: Floats, areas: Floats) -> Iterator[Indices]:
 
 
 def _as_box(triangles: Floats) -> Walls | None:
-    """The bounding box of a closed surface that fills it. A door in a long wall takes more than the 1 % allowed."""
+    """The bounding box of a closed surface that fills it, unless that may be a room."""
     vertices = triangles.reshape(-1, 3)
     box = _bounding_box(vertices, _best_axes(vertices))
     volume = abs(np.linalg.det(triangles - box.centres[0]).sum()) / 6
-    return box if abs(volume / box.sizes.prod() - 1) < 0.01 else None
+    size = box.sizes[0]
+    allowed = min(0.01 * size.prod(), SMALLEST_AREA * size.min())  # less than a door would take from a long wall
+    return box if abs(volume - size.prod()) < allowed and size.min() < _SMALLEST_ROOM else None
 
 
 def _samples(triangles: Floats, areas: Floats, spacing: float) -> Floats:
@@ -132,11 +133,11 @@ def _upright_walls(points: Floats, tolerance: float, spacing: float) -> Iterator
     if not len(points):
         return
     for line in find_lines(points[:, :2], max(tolerance, spacing)):
-        if len(line.core) * spacing**2 < _SMALLEST_WALL / 2:
+        if len(line.core) * spacing**2 < SMALLEST_AREA / 2:
             continue
         axes = upright_axes(line.direction)
         faces = np.percentile(points[line.core] @ axes[1], FACE_PERCENTILES)
-        for low, high in _rectangles(points[line.members] @ axes[[0, 2]].T, spacing):
+        for low, high in cover(points[line.members] @ axes[[0, 2]].T, spacing):
             yield _box_between(np.insert(low, 1, faces[0]), np.insert(high, 1, faces[1]), axes)
 
 
@@ -147,12 +148,12 @@ def _level_slabs(points: Floats, tolerance: float, spacing: float) -> Iterator[W
         ends = np.searchsorted(points[:, 2], points[:, 2] + 2 * tolerance, side="right")
         start = int(np.argmax(ends - np.arange(len(points))))
         layer = points[start : ends[start]]
-        if len(layer) * spacing**2 < _SMALLEST_WALL:
+        if len(layer) * spacing**2 < SMALLEST_AREA:
             return
         points = np.delete(points, slice(start, ends[start]), axis=0)
         axes = _best_axes(layer)
         faces = np.percentile(layer[:, 2], FACE_PERCENTILES)
-        for low, high in _rectangles(layer @ axes[:2].T, spacing):
+        for low, high in cover(layer @ axes[:2].T, spacing):
             if (high - low).min() > 2 * _TOLERANCE:  # or else it is the top of a wall
                 yield _box_between(np.append(low, faces[0]), np.append(high, faces[1]), axes)
 
@@ -165,39 +166,5 @@ def _steps(points: Floats, spacing: float) -> Iterator[Walls]:
     for number in np.unique(layers):
         layer = points[layers == number]
         bottom = layer[:, 2].min() - THINNEST  # so that no gap opens between two steps
-        for low, high in _rectangles(layer @ axes[:2].T, spacing, smallest_cell=_STEP):
+        for low, high in cover(layer @ axes[:2].T, spacing, smallest_cell=_STEP):
             yield _box_between(np.append(low, bottom), np.append(high, layer[:, 2].max()), axes)
-
-
-def _rectangles(points: Floats, spacing: float, smallest_cell: float = 0.0) -> Iterator[tuple[Floats, Floats]]:
-    """The low and the high corner of rectangles that cover the (n, 2) samples of a plane, the largest first."""
-    origin = points.min(axis=0)
-    extent = np.maximum(np.ptp(points, axis=0), THINNEST)
-    shape = np.clip(extent // max(_SAMPLES_TO_CELL * spacing, smallest_cell), 1, _MOST_CELLS).astype(int)
-    cell = extent / shape
-    cells = np.minimum((points - origin) // cell, shape - 1).astype(int)
-    counts = np.bincount(cells[:, 0] * shape[1] + cells[:, 1], minlength=shape.prod()).reshape(shape)
-    filled = counts * spacing**2 >= _FILLED * cell.prod()
-    filled = ndimage.binary_closing(np.pad(filled, 2, mode="edge"), np.ones((2, 2)))[2:-2, 2:-2]  # chance holes
-    while filled.any():
-        start, stop = _largest_rectangle(filled)
-        if np.prod((stop - start) * cell) < _SMALLEST_WALL:
-            return
-        filled[start[0] : stop[0], start[1] : stop[1]] = False
-        yield origin + start * cell, origin + stop * cell
-
-
-def _largest_rectangle(filled: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The first cell of the largest rectangle of filled cells, and the one past its last."""
-    rows = np.arange(1, len(filled) + 1)[:, None]
-    best_area = 0
-    fits = filled  # where a strip of the current width starts
-    for width in range(1, filled.shape[1] + 1):
-        lengths = rows - np.maximum.accumulate(np.where(fits, 0, rows), axis=0)  # of the stack that ends in each row
-        row, column = np.unravel_index(lengths.argmax(), lengths.shape)
-        if lengths[row, column] * width > best_area:
-            best_area = lengths[row, column] * width
-            start = np.array([row + 1 - lengths[row, column], column])
-            stop = np.array([row + 1, column + width])
-        fits = fits[:, :-1] & fits[:, 1:]
-    return start, stop

@@ -38,10 +38,14 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
 
     probe.until(lambda: tick() and walls and snapshots and odometry and truth)
     assert len(walls[0].points) == 10 * 24
+    assert "Read 10 walls and 4 stations" in process.output
 
     now = SECOND  # every subscription is connected by now, so this run is heard from its start
     probe.until(lambda: SECOND < stamp_ns(truth[-1].header.stamp) < 100 * SECOND or not tick())
-    runs = lambda: [[each for each in topic if each.header.stamp.sec < 100] for topic in (snapshots, odometry, truth)]  # noqa: E731
+
+    def runs():
+        return [[each for each in topic if each.header.stamp.sec < 100] for topic in (snapshots, odometry, truth)]
+
     probe.until(lambda: tick() and min(map(len, runs())) > 25)
     heard, wheels, true = runs()
     drive = warehouse_drive(1)

@@ -188,6 +188,14 @@ def test_a_building_in_one_fine_and_rough_mesh_keeps_its_door_and_its_roof():
         assert blocked(walls, (5.5, 4, 2), outside)
 
 
+def test_a_room_between_two_closed_boxes_is_hollow():
+    inner, outer = (Walls.box(centre=(0, 0, 2), size=np.add((10, 6, 4), shell)).corners()[0] for shell in (0, 0.4))
+    walls = Walls.joined(walls_of_surface(np.vstack([outer[TRIANGLES], inner[TRIANGLES[:, ::-1]]])))
+    assert len(walls) == 6
+    assert not blocked(walls, (-4, -2, 1), (4, 2, 3))
+    assert blocked(walls, (0, 0, 1), (9, 0, 1))
+
+
 def test_a_pitched_roof_becomes_steps_that_cover_it():
     eave, ridge = np.array([[0, 0, 3], [20, 0, 3]]), np.array([[0, 6, 6], [20, 6, 6]])
     walls = Walls.joined(walls_of_surface(np.array([[*eave, ridge[1]], [eave[0], *ridge[::-1]]], float)))
