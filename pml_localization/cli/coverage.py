@@ -22,6 +22,7 @@ from . import options
 _log = logging.getLogger(__name__)
 
 _MOST_ADDED = 50
+_FEWEST_STATIONS = 3
 _STATION_HEIGHT = 2.5  # m; above people and most furniture
 
 
@@ -72,6 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
             together = present + survey.coverage(proposed.values())
             _print_shares(f"With {len(proposed)} more", survey, together, arguments.error)
             _print_site_lines(proposed, has_section=any(key.startswith("stations.") for key in parameters))
+        if len(survey.stations) + len(proposed) < _FEWEST_STATIONS:
+            _log.warning("Expect more error than this: the prediction takes the heading from three or more stations")
         draw(picture, survey, present, proposed, arguments.error)
     _log.info("Wrote %s", arguments.output)
     return 0

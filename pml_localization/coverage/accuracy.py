@@ -15,6 +15,7 @@ from ..core.geometry import Floats
 from ..radio.array import AntennaArray
 from ..world.walls import Walls
 from .floor import Floor
+from .sight import LINE_OF_SIGHT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,7 @@ class ErrorConstants:
     wavelength_power: float = 0.3  # of its growth with the wavelength; a longer wave's multipath averages out less
     least_bearing_error: float = 0.004  # rad; from the mount and the calibration
     least_offset: float = 0.06  # m by which a bearing misses its station, however near that is
-    nlos_weight: float = 0.08  # information in an NLOS bearing, as a share of that in line of sight
+    nlos_weight: float = 0.2  # information in an NLOS bearing beside line of sight, as a share of that in it
     memory: float = 5.0  # m over which odometry carries a bearing along
     heading_error: float = 0.01  # rad; what the drive before that leaves
 
@@ -68,7 +69,10 @@ class ErrorModel:
         ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1e-9)
         # Seen from below, the aperture shrinks as the ground range does, so the miss grows with the slant range.
         miss = np.hypot(self._bearing_error * np.linalg.norm(offsets, axis=1), self._constants.least_offset)
-        weight = np.maximum(transmission**2, self._constants.nlos_weight)
+        direct = np.where(transmission >= LINE_OF_SIGHT, transmission**2, 0.0)
+        # An NLOS bearing helps near the edge of a shadow, where it comes round the obstacle, and not in a closed room.
+        nearby = np.sqrt(np.abs(self._averager.solve(direct)))
+        weight = np.maximum(direct, self._constants.nlos_weight * nearby)
         gradients = across * (np.sqrt(weight) / (ground_range * miss))[:, None]
         at_each_place = (gradients[:, :, None] * gradients[:, None, :]).reshape(-1, 4)
         averaged = self._averager.solve(at_each_place).reshape(-1, 2, 2)

@@ -76,7 +76,8 @@ def test_a_wall_hides_the_stations_unless_it_is_low_or_drywall(two_rooms, change
     hidden, hidden_error = predicted_at(two_rooms | WEST_ROOM, 7.5, 1)
     seen, seen_error = predicted_at(two_rooms | WEST_ROOM | changes, 7.5, 1)
     assert (hidden, seen) == (0, 3)
-    assert hidden_error > 1.3 * seen_error
+    assert seen_error < 0.5
+    assert hidden_error > 5
 
 
 def test_the_error_grows_with_range_poor_geometry_and_a_wide_beam():
@@ -102,6 +103,10 @@ def test_proposals_go_to_the_dark_room_and_paste_into_the_site_file(command, two
     for name in ("new_1", "new_2"):
         assert stations[name].position[0] > 6
         assert stations[name].position[2] == 2.5
+
+
+def test_one_station_alone_is_not_promised_much(command, two_rooms):
+    assert "Expect more error" in command(two_rooms | {"stations.a.position": [0.5, 0.5, 2.5]})[2]
 
 
 def test_a_site_with_no_station_yet_gets_its_first_ones(command, two_rooms):
