@@ -77,8 +77,8 @@ def rig(probe, monkeypatch):
     """Makes a `Rig`. The node's limits in wall time are lifted, since a busy machine would meet them."""
     from localizer_rig import Rig
 
-    monkeypatch.setattr("pml_localization.ros.wiring._SNAPSHOT_PATIENCE", 1e3)
-    monkeypatch.setattr("pml_localization.ros.wiring._SILENCE", 1e3)
+    monkeypatch.setattr("pml_localization.ros.interface._SNAPSHOT_MAX_AGE", 1e3)
+    monkeypatch.setattr("pml_localization.ros.interface._SILENCE", 1e3)
     monkeypatch.setattr("pml_localization.ros.diagnostics.PERIOD", 0.1)
     return partial(Rig, probe)
 

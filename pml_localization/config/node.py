@@ -18,10 +18,22 @@ class NodeSettings:
     map_frame: str = setting("The frame of the stations' positions and of the poses.", "map")
     base_frame: str = setting("The robot's frame, where the odometry names no child frame.", "base_link")
     odometry: OdometrySource = field(default_factory=OdometrySource)
+    floor_plan_topic: str | None = setting(
+        "A transient-local topic of OccupancyGrid. Each map on it replaces the floor plan.", None
+    )
+    saved_pose_file: str | None = setting(
+        "Where the node remembers its pose across a restart. A saved pose takes the place of `initial_pose`.", None
+    )
     publish_tf: bool = setting("Publish the transform from the map frame to the odometry's frame.", False)
     transform_tolerance: float = setting(
-        "How far past its pose's stamp that transform is dated, so that it holds until the next.",
+        "How far ahead that transform is dated, so that it holds until the next.",
         1.0,
         unit="s",
         limits=(0, 60),
+    )
+    max_drift: float = setting(
+        "Without the radio, that transform goes on until the odometry may have drifted this far (95 % bound).",
+        1.0,
+        unit="m",
+        limits=(0.1, 1000),
     )

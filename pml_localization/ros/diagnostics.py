@@ -16,20 +16,20 @@ _RECENT = 10  # reports for which a drop stays a warning, and between lines of t
 
 class Reporter:
     def __init__(self, node: Node, subject: str = "localization") -> None:
-        self._node, self._subject = node, subject
+        self._node = node
+        self._subject = subject
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)
-        self._told: set[str] = set()
+        self._logged: set[str] = set()  # opening phrases
         self._quiet = 0  # reports until drops are logged again
 
     def report(self, status: Status) -> None:
         self._dropped.append(Counter(status.dropped))
-        recent = ", ".join(
-            f"{cause} ({count})" for cause, count in (self._dropped[-1] - self._dropped[0]).most_common()
-        )
+        recent_drops = self._dropped[-1] - self._dropped[0]
+        recent = ", ".join(f"{cause} ({count})" for cause, count in recent_drops.most_common())
         drops = [f"dropped lately: {recent}"] if recent else []
         self._publish(status, [*status.warnings, *drops])
-        self._log_news(status)
+        self._log_changes(status)
         self._quiet = max(self._quiet - 1, 0)
         if drops and not self._quiet:
             _log.warning("%s", *drops)
@@ -49,10 +49,10 @@ class Reporter:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
 
-    def _log_news(self, status: Status) -> None:
-        """A text is news when its opening phrase is, since the figures after the colon change all the time."""
+    def _log_changes(self, status: Status) -> None:
+        """A text is new when its opening phrase is, since the figures after the colon change all the time."""
         texts = {text.partition(":")[0]: text for text in (status.summary, *status.warnings)}
         for phrase, text in texts.items():
-            if phrase not in self._told:
+            if phrase not in self._logged:
                 _log.log(logging.INFO if text == status.summary else logging.WARNING, "%s", text)
-        self._told = set(texts)
+        self._logged = set(texts)

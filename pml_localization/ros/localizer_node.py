@@ -6,52 +6,53 @@ from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.lifecycle import LifecycleNode, State, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from rclpy.validate_topic_name import validate_topic_name
 
 from ..config.node import NodeSettings
-from ..config.reader import WorldSettings, build, config_from
+from ..config.reader import WorldSettings, build
 from ..config.site import Config
 from ..core.status import Status
-from ..errors import ConfigError, PmlError
-from ..localizer import Localizer
+from ..errors import PmlError
 from . import diagnostics
-from .parameters import current_parameters, declare_settings
+from .bond import ManagerBond, bond_with_manager
+from .configured import ConfiguredLocalizer
+from .interface import RosInterface
+from .parameters import changes_anything, declare_settings
 from .running import run_node, steady_timer
-from .wiring import Wiring
 
 
 class LocalizerNode(LifecycleNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("localizer", **options)
-        self._configured: tuple[Localizer, Config, NodeSettings] | None = None
-        self._wiring: Wiring | None = None
+        super().__init__("localizer", automatically_declare_parameters_from_overrides=True, **options)
+        self._configured: ConfiguredLocalizer | None = None
+        self._interface: RosInterface | None = None
+        self._bond: ManagerBond | None = None
         self._refusal: PmlError | None = None
         parameters = declare_settings(self, Config, WorldSettings, NodeSettings, read_only=False)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         reporter = diagnostics.Reporter(self)
         steady_timer(self, diagnostics.PERIOD, lambda: reporter.report(self.status()))
-        (change_state,) = (service for service in self.services if service.srv_type is ChangeState)
+        [change_state] = [service for service in self.services if service.srv_type is ChangeState]
         change_state.callback = partial(_answer_even_if_invalid, change_state.callback)
-        if build(NodeSettings, parameters).autostart:
-            self._configure()  # before the transition, which would swallow the exception
+        self._is_managed = not build(NodeSettings, parameters).autostart
+        if not self._is_managed:
+            self._configured = ConfiguredLocalizer(self)  # before the transition, which would swallow the exception
             self.trigger_configure()
             self.trigger_activate()
 
     def status(self) -> Status:
-        if self._wiring:
-            return self._wiring.status()
+        if self._interface:
+            return self._interface.status()
         if self._refusal:
-            return Status(False, f"configuration refused: {self._refusal}")
+            return Status(localized=False, summary=f"configuration refused: {self._refusal}")
         step = "activated" if self._configured else "configured and activated"
-        return Status(False, f"not active: the node waits to be {step}")
+        return Status(localized=False, summary=f"not active: the node waits to be {step}")
 
     def on_configure(self, _state: State) -> TransitionCallbackReturn:
         self._refusal = None
         try:
-            self._configure()
+            self._configured = self._configured or ConfiguredLocalizer(self)
         except PmlError as error:
             self._refusal = error
             self.get_logger().error(str(error))
@@ -60,37 +61,39 @@ class LocalizerNode(LifecycleNode):
 
     def on_activate(self, _state: State) -> TransitionCallbackReturn:
         assert self._configured
-        self._wiring = Wiring(self, *self._configured)
+        self._interface = RosInterface(self, self._configured)
+        if self._is_managed:
+            self._bond = bond_with_manager(self)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _state: State) -> TransitionCallbackReturn:
-        if self._wiring:
-            self._wiring.close()
-        self._wiring = None
+        self._disconnect()
         return TransitionCallbackReturn.SUCCESS
 
-    def on_cleanup(self, state: State) -> TransitionCallbackReturn:
-        self._configured = None
-        return self.on_deactivate(state)
-
-    on_shutdown = on_error = on_cleanup
-
-    def _configure(self) -> None:
+    def on_cleanup(self, _state: State) -> TransitionCallbackReturn:
+        self._disconnect()
         if self._configured:
-            return
-        parameters = current_parameters(self)
-        config, settings = config_from(parameters), build(NodeSettings, parameters)
-        if topic := settings.odometry.velocity_topic:
-            if settings.publish_tf:
-                raise ConfigError("publish_tf needs the odometry's frame, which odometry.velocity_topic does not have")
-            try:
-                validate_topic_name(topic)
-            except InvalidTopicNameException:
-                raise ConfigError(f"odometry.velocity_topic is {topic!r}, which is no valid topic name") from None
-        self._configured = Localizer(config), config, settings
+            self._configured.close()
+        self._configured = None
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_cleanup
+    on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self._disconnect()  # saves the pose, and tells the manager
+        super().destroy_node()
+
+    def _disconnect(self) -> None:
+        for part in (self._interface, self._bond):
+            if part:
+                part.close()
+        self._interface = None
+        self._bond = None
 
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
-        if self._configured and any(parameter.name != "use_sim_time" for parameter in parameters):
+        settings = [parameter for parameter in parameters if parameter.name != "use_sim_time"]
+        if self._configured and changes_anything(self, settings):
             return SetParametersResult(reason="parameters are read on configuring: deactivate and clean up first")
         return SetParametersResult(successful=True)
 

@@ -1,4 +1,4 @@
-"""Draws the stations, the bearings and the live hypotheses for RViz."""
+"""Draws the stations, the bearings, the reflections and the live hypotheses for RViz."""
 
 from collections.abc import Iterable, Mapping
 
@@ -14,29 +14,45 @@ from ..core.status import Scene
 from .outgoing import header
 
 _MOST_HYPOTHESES = 300  # each costs two Python messages
-_HYPOTHESIS_LENGTH, _REJECTED_LENGTH = 0.6, 3.0  # m
-_BLUE, _WHITE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0), ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
-_GREEN, _RED = ColorRGBA(g=0.8, b=0.2, a=1.0), ColorRGBA(r=0.9, g=0.2, b=0.2, a=0.6)
+_HYPOTHESIS_LENGTH = 0.6  # m
+_REJECTED_LENGTH = 3.0  # m
+_LABEL_SIZE = 0.6  # m
+_LABEL_HEIGHT = 0.7  # m above the station
+
+_BLUE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
+_CYAN = ColorRGBA(g=0.8, b=0.9, a=0.8)
+_GREEN = ColorRGBA(g=0.8, b=0.2, a=1.0)
 _ORANGE = ColorRGBA(r=1.0, g=0.6, a=0.8)
+_RED = ColorRGBA(r=0.9, g=0.2, b=0.2, a=0.6)
+_WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 
 
 def scene_markers(scene: Scene, stations: Mapping[str, Station], frame: str) -> MarkerArray:
     places = {name: np.array(station.position) for name, station in stations.items()}
-    associated, rejected = [], []
+    associated: list[Floats] = []  # the two ends of each line, as in the next two
+    rejected: list[Floats] = []
+    reflected: list[Floats] = []
     for name, bearings in scene.bearings.items():
-        distance = np.linalg.norm((places[name] - bearings.origin)[:2])
+        station = places[name]
+        distance = float(np.linalg.norm((station - bearings.origin)[:2]))
         for path, azimuth in enumerate(bearings.azimuths):
             if path == bearings.direct:
-                associated += _stroke(bearings.origin, azimuth, float(distance), places[name][2])
+                associated += _line(bearings.origin, azimuth, length=distance, end_height=station[2])
             else:
-                rejected += _stroke(bearings.origin, azimuth, _REJECTED_LENGTH, bearings.origin[2])
-    likeliest = scene.hypotheses[np.argsort(-scene.weights)[:_MOST_HYPOTHESES]]
-    hypotheses = [end for x, y, yaw in likeliest for end in _stroke(np.array([x, y, 0]), yaw, _HYPOTHESIS_LENGTH, 0)]
+                rejected += _line(bearings.origin, azimuth, length=_REJECTED_LENGTH, end_height=bearings.origin[2])
+        for point_on_wall in bearings.reflections:
+            reflected += [station, point_on_wall, point_on_wall, bearings.origin]
+
+    hypotheses: list[Floats] = []
+    for x, y, yaw in scene.hypotheses[np.argsort(-scene.weights)[:_MOST_HYPOTHESES]]:
+        hypotheses += _line(np.array([x, y, 0]), yaw, length=_HYPOTHESIS_LENGTH, end_height=0)
+
     markers = [
-        _marker("stations", Marker.SPHERE_LIST, 0.5, _BLUE, places.values()),
-        _marker("associated bearings", Marker.LINE_LIST, 0.05, _GREEN, associated),
-        _marker("rejected bearings", Marker.LINE_LIST, 0.03, _RED, rejected),
-        _marker("hypotheses", Marker.LINE_LIST, 0.08, _ORANGE, hypotheses),
+        _marker("stations", Marker.SPHERE_LIST, places.values(), size=0.5, colour=_BLUE),
+        _marker("associated bearings", Marker.LINE_LIST, associated, size=0.05, colour=_GREEN),
+        _marker("rejected bearings", Marker.LINE_LIST, rejected, size=0.03, colour=_RED),
+        _marker("reflections", Marker.LINE_LIST, reflected, size=0.04, colour=_CYAN),
+        _marker("hypotheses", Marker.LINE_LIST, hypotheses, size=0.08, colour=_ORANGE),
         *(_label(number, name, place) for number, (name, place) in enumerate(places.items())),
     ]
     for marker in markers:
@@ -44,11 +60,12 @@ def scene_markers(scene: Scene, stations: Mapping[str, Station], frame: str) -> 
     return MarkerArray(markers=markers)
 
 
-def _stroke(start: Floats, azimuth: float, length: float, end_height: float) -> list[Floats]:
-    return [start, np.array([start[0] + length * np.cos(azimuth), start[1] + length * np.sin(azimuth), end_height])]
+def _line(start: Floats, azimuth: float, *, length: float, end_height: float) -> list[Floats]:
+    end = np.array([start[0] + length * np.cos(azimuth), start[1] + length * np.sin(azimuth), end_height])
+    return [start, end]
 
 
-def _marker(name: str, shape: int, size: float, colour: ColorRGBA, points: Iterable[ArrayLike]) -> Marker:
+def _marker(name: str, shape: int, points: Iterable[ArrayLike], *, size: float, colour: ColorRGBA) -> Marker:
     scale = Vector3(x=size) if shape == Marker.LINE_LIST else Vector3(x=size, y=size, z=size)
     marker = Marker(ns=name, type=shape, scale=scale, color=colour, points=[_point(point) for point in points])
     marker.action = Marker.ADD if marker.points else Marker.DELETE  # RViz takes an empty list for an error
@@ -57,8 +74,8 @@ def _marker(name: str, shape: int, size: float, colour: ColorRGBA, points: Itera
 
 def _label(number: int, text: str, place: Floats) -> Marker:
     marker = Marker(ns="station names", id=number, type=Marker.TEXT_VIEW_FACING, text=text, color=_WHITE)
-    marker.scale.z = 0.6
-    marker.pose.position = _point(np.add(place, (0, 0, 0.7)))
+    marker.scale.z = _LABEL_SIZE
+    marker.pose.position = _point(np.add(place, (0, 0, _LABEL_HEIGHT)))
     return marker
 
 

@@ -1,17 +1,19 @@
 """ROS messages from the package's own types."""
 
-import math
 from array import array
 from collections.abc import Sequence
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseWithCovarianceStamped, Quaternion, TransformStamped, Vector3
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from ..core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
 from ..inputs.conversion import iq_pairs, ros_covariance
 from ..msg import ArraySnapshot
+from ..world.floor_plan import FloorPlan
 
 # The base is taken to move level at z = 0. A variance of zero would make the covariance singular.
 _LEVEL_VARIANCE = 1e-6
@@ -23,8 +25,8 @@ def header(stamp_ns: int, frame: str) -> Header:
 
 
 def planar_pose_message(x: float, y: float, yaw: float) -> Pose:
-    facing = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
-    return Pose(position=Point(x=float(x), y=float(y)), orientation=facing)
+    qx, qy, qz, qw = Rotation.from_rotvec([0.0, 0.0, yaw]).as_quat().tolist()
+    return Pose(position=Point(x=float(x), y=float(y)), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))
 
 
 def snapshot_message(snapshot: Snapshot, frame: str) -> ArraySnapshot:
@@ -52,6 +54,18 @@ def pose_message(pose: PoseEstimate, frame: str) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header(pose.stamp_ns, frame))
     message.pose.pose = planar_pose_message(pose.x, pose.y, pose.yaw)
     message.pose.covariance = ros_covariance(pose.covariance, _LEVEL_VARIANCE)
+    return message
+
+
+def floor_plan_message(plan: FloorPlan, frame: str) -> OccupancyGrid:
+    values = np.full(plan.occupied.shape, -1, np.int8)  # unknown; the others are percentages
+    values[plan.free] = 0
+    values[plan.occupied] = 100
+    message = OccupancyGrid(header=header(0, frame), data=array("b", values.tobytes()))
+    message.info.height = plan.occupied.shape[0]
+    message.info.width = plan.occupied.shape[1]
+    message.info.resolution = plan.resolution
+    message.info.origin = planar_pose_message(*plan.origin)
     return message
 
 

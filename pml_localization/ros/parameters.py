@@ -1,12 +1,16 @@
 """ROS parameters from settings classes."""
 
+import ast
 import logging
 import sys
+from array import array
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from ..config.declaration import Setting, declared
 from ..config.parameter_file import read_parameters
@@ -18,29 +22,57 @@ _log = logging.getLogger(__name__)
 
 
 def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict[str, Any]:
-    """Declares each setting with its description and range. Returns the parameters, for `config.reader.build`."""
+    """Declares each setting with its description and range. Returns the parameters, for `config.reader.build`.
+
+    The node must be made with `automatically_declare_parameters_from_overrides`. Only so does rclpy show all that
+    was given, such as the stations' names, or a misspelt key.
+    """
     for file in parameter_files():
         try:
             read_parameters([file], node.get_fully_qualified_name())
         except ConfigError as error:  # what ROS passes over in silence, such as a file for another namespace
             _log.warning("%s", error)
     given = current_parameters(node)
-    for setting in (setting for cls in classes for setting in declared(cls, given)):
-        if not node.has_parameter(setting.name):
-            value = checked(setting, given[setting.name]) if setting.name in given else setting.default
-            value = list(value) or None if isinstance(value, tuple) else value
-            node.declare_parameter(setting.name, value, _descriptor(setting, read_only), ignore_override=True)
+    settings = {setting.name: setting for cls in classes for setting in declared(cls, given)}
+    for name in given.keys() - settings.keys() - {"use_sim_time"}:
+        if not node.describe_parameter(name).description:
+            node.set_descriptor(name, ParameterDescriptor(description="Not read by this node.", dynamic_typing=True))
+    for name, setting in settings.items():
+        value = checked(setting, given[name]) if name in given else setting.default
+        if isinstance(value, tuple):
+            value = list(value) or None  # an empty list has no type in ROS
+        if node.has_parameter(name):
+            node.set_descriptor(name, ParameterDescriptor(dynamic_typing=True))  # or else it cannot be undeclared
+            node.undeclare_parameter(name)
+        node.declare_parameter(name, value, _descriptor(setting, read_only), ignore_override=True)
     return current_parameters(node)
 
 
 def current_parameters(node: Node) -> dict[str, Any]:
-    """All that have a value, declared or not: the reader has to see a misspelt key in order to name it."""
-    parameters = node._parameter_overrides | node.get_parameters_by_prefix("")
-    return {name: parameter.value for name, parameter in parameters.items() if not is_absent(parameter.value)}
+    """All that have a value."""
+    values = {name: _as_meant(parameter.value) for name, parameter in node.get_parameters_by_prefix("").items()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def changes_anything(node: Node, parameters: list[Parameter]) -> bool:
+    current = current_parameters(node)
+    return any(_as_meant(parameter.value) != current.get(parameter.name) for parameter in parameters)
 
 
 def parameter_files() -> list[str]:
     return [file for flag, file in pairwise(sys.argv) if flag == "--params-file"]
+
+
+def _as_meant(value: Any) -> Any:
+    """Undoes what `ros2 param load` does to a dump: it sends null, and numbers such as 1e-05, as text."""
+    if is_absent(value):
+        return None
+    if isinstance(value, array):
+        return value.tolist()
+    if isinstance(value, str) and ("e-" in value or "e+" in value):
+        with suppress(ValueError, SyntaxError):
+            return ast.literal_eval(value)
+    return value
 
 
 def _descriptor(setting: Setting, read_only: bool) -> ParameterDescriptor:

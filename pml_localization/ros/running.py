@@ -15,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..config.parameter_file import read_parameters
 from ..errors import ConfigError, PmlError
 from .__main__ import STOP_SIGNALS
+from .clock_throttle import ClockThrottle
 from .parameters import parameter_files
 
 _WAKE_PERIOD = 0.2  # s; Python sees a signal only when the executor's wait ends
@@ -42,13 +43,14 @@ def run_node(make_node: Callable[[], Node]) -> int:
     signals: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: signals.append(number))
-    handler, log = _ToRosLog(), logging.getLogger("pml_localization")
+    handler = _ToRosLog()
+    log = logging.getLogger("pml_localization")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     _initialize()
     node = make_node()
     handler.logger = node.get_logger()
-    steady_timer(node, _WAKE_PERIOD, lambda: None)
+    steady_timer(node, _WAKE_PERIOD, ClockThrottle(node).adopt_subscription)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

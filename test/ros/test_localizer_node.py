@@ -19,17 +19,13 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
 
-from drive_support import (
-    OPEN_FIELD,
-    assert_ends_on_the_truth,
-    errors_of,
-    field_drive,
-)
+from drive_support import OPEN_FIELD, assert_ends_on_the_truth, errors_of, field_drive
 from pml_localization.cli.main import main
 from pml_localization.core.geometry import between
 from pml_localization.core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
-from pml_localization.recordings.bag_writer import write_bag
-from pml_localization.ros import wiring
+from pml_localization.core.status import Bearings, Scene
+from pml_localization.ros import interface
+from pml_localization.ros.markers import scene_markers
 from pml_localization.ros.outgoing import header, pose_message
 from pml_localization.simulation.scenarios import WAREHOUSE
 from pml_localization.world.locate import locate
@@ -67,6 +63,8 @@ def with_velocities(drive, wrap_twist):
 
 @pytest.mark.parametrize("estimator", ["pseudo_ml_tracking", "pseudo_ml"])
 def test_the_node_and_replay_give_the_same_poses(rig, tmp_path, estimator):
+    from pml_localization.recordings.bag_writer import write_bag  # needs rosbags, unlike the other tests
+
     changes = OPEN_FIELD | {"world": "null", "estimator": estimator, "initial_pose.yaw": math.pi / 2}
     (tmp_path / "more.yaml").write_text(f"/**: {{ros__parameters: {changes}}}")
     write_bag(tmp_path / "bag", DRIVE)
@@ -131,7 +129,7 @@ def test_diagnostics_say_what_is_missing(rig, monkeypatch):
     )
     assert node.diagnosis().message.startswith("localized")
 
-    monkeypatch.setattr(wiring, "_SILENCE", 0.01)
+    monkeypatch.setattr(interface, "_SILENCE", 0.01)
     silent = node.diagnosis()
     assert silent.level == DiagnosticStatus.ERROR
     assert "/snapshots has 1 publisher" in silent.message
@@ -185,9 +183,9 @@ def test_a_bare_twist_is_timed_by_the_simulated_clock(rig, probe):
 
 
 def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):
-    built, build = [], wiring.scene_markers
-    monkeypatch.setattr(wiring, "scene_markers", lambda *scene: built.append(scene) or build(*scene))
-    monkeypatch.setattr(wiring, "_CHORE_PERIOD", 0.01)
+    built, build = [], interface.scene_markers
+    monkeypatch.setattr(interface, "scene_markers", lambda *scene: built.append(scene) or build(*scene))
+    monkeypatch.setattr(interface, "_CHORE_PERIOD", 0.01)
     node = rig()
     node.play(DRIVE)
     assert not built
@@ -202,3 +200,39 @@ def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):
     assert ends
     assert all(min(math.dist((end.x, end.y, end.z), place) for place in stations) < 3 for end in ends)
     assert "rejected bearings" in markers
+
+
+def test_a_reflection_is_drawn_from_the_station_by_the_wall_to_the_array():
+    bearings = Bearings(
+        origin=np.array([1.0, 2.0, 0.8]), azimuths=np.zeros(0), direct=None, reflections=np.array([[4.0, 0.0, 2.0]])
+    )
+    markers = scene_markers(Scene(bearings={"west": bearings}), DRIVE.config.stations, "map").markers
+    [drawn] = [marker for marker in markers if marker.ns == "reflections"]
+    station = DRIVE.config.stations["west"].position
+    assert [(point.x, point.y, point.z) for point in drawn.points] == [station, (4, 0, 2), (4, 0, 2), (1, 2, 0.8)]
+
+
+def test_twists_within_one_step_of_the_simulated_clock_are_all_used(rig, probe):
+    node = rig({"odometry.velocity_topic": "velocity", "use_sim_time": True})
+    probe.publisher(Clock, "/clock").publish(Clock(clock=header(SECOND, "").stamp))
+    probe.until(lambda: node.node.get_clock().now().nanoseconds)
+    node.play([Twist()] * 3)
+    assert node.node.status().counts["odometry"] == 3
+    assert not node.dropped()
+
+
+def test_a_dump_of_the_parameters_can_be_loaded_whether_the_node_is_active_or_not(rig, probe):
+    node = rig({"calibration.phase": [1e-05] * 12, "odometry.rotation_noise": 1e-05})
+    as_ros2_param_sends_them = {
+        "world": "None",
+        "max_paths": "None",
+        "calibration.phase": str([1e-05] * 12),
+        "odometry.rotation_noise": "1e-05",
+        "search_area": [0.0, 36.0, 0.0, 24.0],
+    }
+    for name, value in as_ros2_param_sends_them.items():
+        assert set_parameter(probe, name, value).successful
+    assert not set_parameter(probe, "odometry.rotation_noise", "2e-05").successful
+    for transition in ("DEACTIVATE", "CLEANUP", "CONFIGURE", "ACTIVATE"):
+        assert change_state(probe, getattr(Transition, f"TRANSITION_{transition}"))
+    assert node.diagnosis().message.startswith("no snapshots")

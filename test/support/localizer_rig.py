@@ -27,9 +27,10 @@ class Rig:
     """The node has the open field as its site, with `changes` by dotted name. None takes a parameter away."""
 
     def __init__(self, probe, changes=None, qos=100):
-        parameters = read_site_file(WAREHOUSE) | OPEN_FIELD | (changes or {})
+        parameters = read_site_file(WAREHOUSE) | OPEN_FIELD | {"floor_plan": None} | (changes or {})
         overrides = [Parameter(name, value=value) for name, value in parameters.items() if value is not None]
-        self.probe, self._qos = probe, qos
+        self.probe = probe
+        self._qos = qos
         self.node = LocalizerNode(context=probe.context, parameter_overrides=overrides)
         probe.executor.add_node(self.node)
         self.pose_messages = probe.collect(PoseWithCovarianceStamped, "pml_pose")
@@ -44,12 +45,17 @@ class Rig:
 
     def play(self, messages):
         """Publishes one by one, each once the node has taken the one before. Returns the poses that follow."""
-        first, handled = len(self.pose_messages), self._handled()
+        first = len(self.pose_messages)
+        handled = self._handled()
         for message in map(as_ros, messages):
             self.publisher(type(message)).publish(message)
             handled = self.probe.until(lambda before=handled: self._handled() > before and self._handled())
         self.probe.until(lambda: len(self.pose_messages) >= self.node.status().counts["poses"])
         return [pose_from(message) for message in self.pose_messages[first:]]
+
+    def close(self):
+        self.probe.executor.remove_node(self.node)
+        self.node.destroy_node()
 
     def diagnosis(self):
         """The next `DiagnosticStatus`."""

@@ -1,0 +1,43 @@
+import math
+
+import numpy as np
+
+from drive_support import feed, field_drive
+from pml_localization import Localizer, OdometryPose
+from pml_localization.core.messages import SECOND
+from pml_localization.ros.dead_reckoning import DeadReckoning
+
+GAP_START = 8  # s
+
+
+def after_the_last_burst(drive):
+    """The localizer, its dead reckoning, and the odometry that is still to come."""
+    localizer = Localizer(drive.config)
+    reckoning = DeadReckoning(localizer, drive.config.odometry, max_drift=1.0)
+    assert reckoning.pose() is None
+    feed(localizer, (each for each in drive if drive.seconds(each.stamp_ns) < GAP_START))
+    rest = [each for each in drive if isinstance(each, OdometryPose) and drive.seconds(each.stamp_ns) >= GAP_START]
+    return localizer, reckoning, rest
+
+
+def test_the_pose_is_carried_on_only_while_the_drift_is_within_the_bound():
+    drive = field_drive(30)
+    localizer, reckoning, rest = after_the_last_burst(drive)
+    poses = []
+    for odometry in rest:
+        localizer.add_odometry(odometry)
+        poses.append(reckoning.pose())
+    carried = poses[: poses.index(None)]
+    assert not any(poses[len(carried) :])
+    assert drive.seconds(carried[-1].stamp_ns) > GAP_START + 3
+    assert max(math.dist((pose.x, pose.y), drive.truth(pose.stamp_ns)[:2]) for pose in carried) < 1
+    assert np.trace(carried[-1].covariance) > np.trace(carried[0].covariance) + 0.2
+
+
+def test_a_parked_robot_keeps_its_pose_through_any_gap_until_it_is_lost():
+    localizer, reckoning, [odometry, *_] = after_the_last_burst(field_drive(GAP_START + 1))
+    for second in range(600):
+        localizer.add_odometry(OdometryPose(odometry.stamp_ns + second * SECOND, odometry.x, odometry.y, odometry.yaw))
+        assert reckoning.pose()
+    localizer.relocalize()
+    assert reckoning.pose() is None
