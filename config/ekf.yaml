@@ -1,26 +1,33 @@
 # robot_localization's ekf_node as the map-frame filter, and the ekf_feeder in front of it. See docs/fusion.md.
-# ekf.launch.py takes the frames from the site file. Lists of 15 run over
+# ekf.launch.py takes the frames from the site file, and turns the two diagonals below into the full matrices that
+# Humble's filter needs. Lists of 15 run over
 #   x, y, z,   roll, pitch, yaw,   vx, vy, vz,   vroll, vpitch, vyaw,   ax, ay, az
 /**:
   ros__parameters:
     frequency: 30.0
-    sensor_timeout: 0.2
     two_d_mode: true
+    print_diagnostics: true  # without it the filter never counts its outputs, and reports a lasting error
     publish_tf: true  # map -> odom; the robot publishes odom -> base_link
+    transform_time_offset: 0.3  # s; dated ahead, so that it can be looked up at the present time
+
+    # After this long without input the filter guesses ahead. Odometry that is merely late must not set that off,
+    # since map -> odom would then pair a guess of the present with the odometry of the past.
+    sensor_timeout: 5.0
 
     # Poses carry their capture time, which may lie well in the past.
     smooth_lagged_data: true
-    history_length: 3.0
+    history_length: 5.0
 
     # Velocities only: the odometry's pose lies in another frame, and drifts.
     odom0: odom
     odom0_config: [false, false, false,   false, false, false,   true, true, false,   false, false, true,   false, false, false]
+    odom0_queue_size: 100  # what piles up while the filter is starved
 
     # Absolute, and with no rejection threshold, which would shut out the first pose and a relocalization.
     pose0: pml_pose_weighted
     pose0_config: [true, true, false,   false, false, true,   false, false, false,   false, false, false,   false, false, false]
     pose0_differential: false
-    pose0_queue_size: 50
+    pose0_queue_size: 100
 
     # Odometry usually comes first. The filter must not take that to mean that the robot is at the origin.
     initial_estimate_covariance: [1.0e+14, 1.0e+14, 1.0e-6,   1.0e-6, 1.0e-6, 100.0,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]

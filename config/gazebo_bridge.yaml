@@ -1,4 +1,5 @@
-# ros_gz_bridge topics of the model pml_robot. The relative names land in the bridge's namespace.
+# ros_gz_bridge topics of the model pml_robot. The relative names land in the bridge's namespace, and
+# gazebo.launch.py remaps /clock and /tf there too.
 - ros_topic_name: /clock
   gz_topic_name: /clock
   ros_type_name: rosgraph_msgs/msg/Clock

@@ -1,5 +1,6 @@
 """A robot in Gazebo, in the site file's world, and the localizer that finds it. Drive it through `cmd_vel`."""
 
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -15,51 +16,76 @@ from launch.actions import (
     SetLaunchConfiguration,
     Shutdown,
 )
-from launch.conditions import IfCondition
 from launch.event_handlers import OnShutdown
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
 
+from pml_localization.errors import ConfigError
+from pml_localization.ros.launching import existing_files, full_name, is_on, require_executable, robot_node
 from pml_localization.simulation.plugin import write_world
 
 SHARE = get_package_share_path("pml_localization")
 
 
-def simulation(context: LaunchContext) -> list[Action]:
-    site, namespace = context.launch_configurations["params_file"], context.launch_configurations["namespace"]
-    gui, plugin = (IfCondition(LaunchConfiguration(name)).evaluate(context) for name in ("gui", "plugin"))
+def prepare_world(context: LaunchContext) -> list[Action]:
+    if not shutil.which("gz"):
+        raise ConfigError(
+            "Gazebo's command gz is not installed: run `sudo apt install ros-$ROS_DISTRO-ros-gz-sim`, "
+            "or try demo.launch.py, which needs no Gazebo"
+        )
+    require_executable("ros_gz_bridge", "parameter_bridge")
+    [site] = existing_files(context, "params_file")
     folder = Path(tempfile.mkdtemp(prefix="pml_gazebo_"))
     context.register_event_handler(OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True)))
-    source = write_world(site, namespace, plugin, folder / "world.sdf")
-    actions = [
+    world = folder / "world.sdf"
+    source = write_world(str(site), full_name(context).strip("/"), is_on(context, "plugin"), world)
+    return [
+        SetLaunchConfiguration("world_with_robot", str(world)),
         AppendEnvironmentVariable("GZ_SIM_RESOURCE_PATH", str(source.parent)),
-        ExecuteProcess(
-            cmd=["gz", "sim", "-r", *([] if gui else ["-s"]), str(folder / "world.sdf")],
-            name="gazebo",
-            output="screen",
-            on_exit=Shutdown(),
-        ),
-        Node(
-            package="ros_gz_bridge",
-            executable="parameter_bridge",
-            namespace=namespace,
-            parameters=[{"config_file": str(SHARE / "config/gazebo_bridge.yaml")}],
-            output="screen",
-        ),
     ]
-    follower = Node(
-        package="pml_localization",
-        executable="radio_simulator",
-        namespace=namespace,
-        parameters=[site, {"simulation.follow": True}],
+
+
+def gazebo_partition(context: LaunchContext) -> dict[str, str]:
+    """Keeps the topics of two Gazebo servers apart."""
+    namespace = full_name(context).strip("/")
+    if not namespace or not is_on(context, "isolate"):
+        return {}
+    parts = [os.environ.get("GZ_PARTITION", ""), *namespace.split("/")]
+    return {"GZ_PARTITION": "_".join(part for part in parts if part)}
+
+
+def simulation(context: LaunchContext) -> list[Action]:
+    server_only = [] if is_on(context, "gui") else ["-s"]
+    gazebo = ExecuteProcess(
+        cmd=["gz", "sim", "-r", *server_only, context.launch_configurations["world_with_robot"]],
+        name="gazebo",
+        additional_env=gazebo_partition(context),
         output="screen",
+        on_exit=Shutdown(),
     )
-    return actions if plugin else [*actions, follower]
+    bridge = robot_node(
+        context,
+        name="ros_gz_bridge",
+        package="ros_gz_bridge",
+        executable="parameter_bridge",
+        parameters=[{"config_file": str(SHARE / "config/gazebo_bridge.yaml")}],
+        additional_env=gazebo_partition(context),
+    )
+    if is_on(context, "plugin"):
+        return [gazebo, bridge]
+    parameters = [*existing_files(context, "params_file"), {"simulation.follow": True}]
+    return [gazebo, bridge, robot_node(context, name="radio_simulator", parameters=parameters)]
 
 
 def generate_launch_description() -> LaunchDescription:
+    site = str(SHARE / "config/warehouse.yaml")
     return LaunchDescription(
         [
+            DeclareLaunchArgument("params_file", default_value=site, description="The site file, with a `world`."),
+            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument(
+                "isolate",
+                default_value="true",
+                description="Put TF's topics and /clock in the namespace, and Gazebo in a partition of that name.",
+            ),
             DeclareLaunchArgument("gui", default_value="true", description="Open Gazebo's window."),
             DeclareLaunchArgument(
                 "plugin",
@@ -67,6 +93,8 @@ def generate_launch_description() -> LaunchDescription:
                 description="False runs radio_simulator in the plugin's place, for a Gazebo without Python bindings.",
             ),
             SetLaunchConfiguration("use_sim_time", "true"),
+            SetLaunchConfiguration("own_clock", "true"),
+            OpaqueFunction(function=prepare_world),
             IncludeLaunchDescription(str(SHARE / "launch/view.launch.py")),
             OpaqueFunction(function=simulation),
         ]

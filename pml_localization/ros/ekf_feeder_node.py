@@ -1,38 +1,75 @@
 """The node `ekf_feeder`, between the localizer and robot_localization's filter."""
 
+from collections import Counter, deque
+from typing import Any
+
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
 from ..core.geometry import Floats
+from ..core.messages import SECOND
+from ..core.status import Status
 from ..errors import ConfigError
 from ..inputs.conversion import pose_from, velocity_from
+from . import diagnostics
 from .fusion import FilterFeed, is_usable
 from .outgoing import pose_message
-from .running import run_node
+from .running import run_node, steady_timer
 
 _STATES = 15  # of robot_localization
-_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
-_QUEUE = 50
-_WATCH_PERIOD = 0.5  # s
+_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw among them
+_QUEUE = 100  # messages; 2 s of poses
+_CLOCK_CHECK_PERIOD = 0.2  # s
+_CLOCK_JUMP_NS = SECOND // 2  # the filter waits out a smaller step back
+_LONGEST_LEAD_NS = 2 * SECOND  # of a stamp over the clock, which a starved node reads late
+_RESET_WINDOW = 30  # s
+_MANY_RESETS = 3  # within that window; a relocalization needs one
 
 
 class EkfFeeder(Node):
-    def __init__(self) -> None:
-        super().__init__("ekf_feeder")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("ekf_feeder", **options)
         self._process_noise = self._declare_process_noise()
         self._feed = FilterFeed(self._process_noise)
+        self._counts = Counter({"poses": 0, "filter outputs": 0, "resets": 0})
+        self._dropped: Counter[str] = Counter()
+        self._reset_times_ns: deque[int] = deque(maxlen=_MANY_RESETS)
+        self._latest_time_ns = 0
+        self._filter_stuck_until_ns = 0
+
         self._weighted = self.create_publisher(PoseWithCovarianceStamped, "pml_pose_weighted", _QUEUE)
         self._set_pose = self.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)
         self._reset = self.create_client(Empty, "reset")
-        self.create_subscription(Odometry, "odometry/global", self._on_fused, qos_profile_sensor_data)
+        any_publisher = QoSProfile(depth=_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.create_subscription(Odometry, "odometry/global", self._on_fused, any_publisher)
         self.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, _QUEUE)
-        self.create_timer(_WATCH_PERIOD, self._watch_clock)
+        reporter = diagnostics.Reporter(self, "fusion")
+        steady_timer(self, diagnostics.PERIOD, lambda: reporter.report(self.status()))
+        steady_timer(self, _CLOCK_CHECK_PERIOD, self._check_clock)
+
+    def status(self) -> Status:
+        now_ns = self.get_clock().now().nanoseconds
+        warnings = []
+        if sum(0 <= now_ns - reset_ns < _RESET_WINDOW * SECOND for reset_ns in self._reset_times_ns) == _MANY_RESETS:
+            warnings.append(
+                f"repeated resets: the filter has left the radio's poses {_MANY_RESETS} times in {_RESET_WINDOW} s. "
+                "Check the odometry's twist, and any second source of position"
+            )
+        if now_ns < self._filter_stuck_until_ns:
+            warnings.append("filter stuck: the clock jumped back, and the filter has no reset service. Restart it")
+        return Status(
+            localized=True,  # a missing pose is the localizer's to report
+            summary="feeding the filter",
+            warnings=tuple(warnings),
+            counts=self._counts,
+            dropped=self._dropped,
+        )
 
     def _declare_process_noise(self) -> Floats:
         about = ParameterDescriptor(description="The filter's own value.", read_only=True, dynamic_typing=True)
@@ -42,27 +79,46 @@ class EkfFeeder(Node):
             raise ConfigError(
                 f"process_noise_covariance must be the filter's {_STATES} or {_STATES**2} decimal numbers"
             )
-        return (np.diag(values) if len(values) == _STATES else np.reshape(values, (_STATES, _STATES)))[_PLANAR]
+        matrix = np.diag(values) if len(values) == _STATES else np.reshape(values, (_STATES, _STATES))
+        return matrix[_PLANAR]
 
-    def _watch_clock(self) -> None:
-        if self._feed.is_ahead_of(self.get_clock().now().nanoseconds):
-            self.get_logger().warning("The clock jumped back: resetting the filter")
-            self._reset.call_async(Empty.Request())
+    def _check_clock(self) -> None:
+        """After a jump back, the filter ignores all input until it is reset."""
+        now_ns = self.get_clock().now().nanoseconds
+        if now_ns < self._latest_time_ns - _CLOCK_JUMP_NS:
             self._feed = FilterFeed(self._process_noise)
+            if self._reset.service_is_ready():
+                self.get_logger().warning("The clock jumped back: resetting the filter")
+                self._reset.call_async(Empty.Request())
+            else:  # as on Humble
+                self._filter_stuck_until_ns = self._latest_time_ns
+        self._latest_time_ns = now_ns
 
     def _on_fused(self, message: Odometry) -> None:
-        if is_usable(fused := pose_from(message)):
+        self._counts["filter outputs"] += 1
+        fused = pose_from(message)
+        if is_usable(fused) and not self._is_from_before_a_jump(fused.stamp_ns):
             self._feed.observe(fused, velocity_from(message, fused.stamp_ns))
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        pose, frame = pose_from(message), message.header.frame_id
+        self._counts["poses"] += 1
+        pose = pose_from(message)
+        frame = message.header.frame_id
+        now_ns = self.get_clock().now().nanoseconds
         if not is_usable(pose):
-            self.get_logger().warning("pml_pose holds no valid pose and covariance", throttle_duration_sec=10)
-            return
-        if restart := self._feed.restart(pose):
-            self._set_pose.publish(pose_message(restart, frame))
-        else:
-            self._weighted.publish(pose_message(self._feed.weighted(pose), frame))
+            self._dropped["pose with an impossible value"] += 1
+        elif self._is_from_before_a_jump(pose.stamp_ns):
+            self._dropped["pose from the future"] += 1
+        elif reset := self._feed.reset_for(pose, now_ns):
+            self._counts["resets"] += 1
+            self._reset_times_ns.append(now_ns)
+            self._set_pose.publish(pose_message(reset, frame))
+        elif weighted := self._feed.weighted(pose):
+            self._weighted.publish(pose_message(weighted, frame))
+
+    def _is_from_before_a_jump(self, stamp_ns: int) -> bool:
+        """The filter would wait for such a stamp, and refuse all poses before it."""
+        return stamp_ns > self.get_clock().now().nanoseconds + _LONGEST_LEAD_NS
 
 
 def main() -> int:

@@ -1,40 +1,72 @@
-import pytest
-
-from tool_support import assert_clean_exit, needs_packages, truth_from
+from tool_support import assert_clean_exit, errors_among, needs_packages, truth_from
 
 # isort: split
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from drive_support import errors_of
+from pml_localization.core.messages import SECOND
 from pml_localization.inputs.conversion import pose_from, stamp_ns
 from processes import launch_command
 
 pytestmark = needs_packages("ros2launch", "tf2_ros_py")
 
 
-@pytest.mark.parametrize(
-    ("namespace", "ekf", "broadcaster"),
-    [
-        ("", False, "localizer"),
-        pytest.param("/fleet/one", True, "ekf_global", marks=needs_packages("robot_localization")),
-    ],
-)
-def test_the_demo_finds_the_robot_and_each_transform_has_one_publisher(start, probe, namespace, ekf, broadcaster):
-    from tf2_msgs.msg import TFMessage
+class Robot:
+    def __init__(self, start, probe, namespace, ekf):
+        from tf2_msgs.msg import TFMessage
 
-    launch = start(*launch_command("demo.launch.py", rviz=False, ekf=ekf, namespace=namespace or "/"))
-    truth, transforms = probe.collect(Odometry, f"{namespace}/ground_truth"), probe.collect(TFMessage, "/tf")
-    poses = probe.collect(PoseWithCovarianceStamped, f"{namespace}/pml_pose")
-    result = probe.collect(Odometry, f"{namespace}/odometry/global") if ekf else poses
-    probe.until(lambda: len(poses) > 80 and result)
-    last = pose_from(result[-1])
-    probe.until(lambda: truth and stamp_ns(truth[-1].header.stamp) > last.stamp_ns)
-    assert errors_of([last], truth_from(truth))[0] < 1
-    edges = {(each.header.frame_id, each.child_frame_id) for message in transforms for each in message.transforms}
-    assert edges == {("map", "odom"), ("odom", "base_link")}
-    assert sorted(each.node_name for each in probe.node.get_publishers_info_by_topic("/tf")) == [
-        broadcaster,
-        "radio_simulator",
-    ]
-    assert_clean_exit(launch)
+        self.launch = start(*launch_command("demo.launch.py", rviz=False, ekf=ekf, namespace=namespace or "/"))
+        self.probe = probe
+        self.tf_topic = f"{namespace}/tf"
+        self.truth = probe.collect(Odometry, f"{namespace}/ground_truth")
+        self.transforms = probe.collect(TFMessage, self.tf_topic)
+        self.poses = probe.collect(PoseWithCovarianceStamped, f"{namespace}/pml_pose")
+        self.result = probe.collect(Odometry, f"{namespace}/odometry/global") if ekf else self.poses
+
+    def assert_found(self, broadcaster):
+        self.probe.until(lambda: len(self.poses) > 80 and self.result)
+        last = pose_from(self.result[-1])
+        self.probe.until(lambda: self.truth and stamp_ns(self.truth[-1].header.stamp) > last.stamp_ns)
+        assert errors_of([last], truth_from(self.truth))[0] < 1
+
+        newest = {
+            (each.header.frame_id, each.child_frame_id): stamp_ns(each.header.stamp)
+            for message in self.transforms
+            for each in message.transforms
+        }
+        assert newest.keys() == {("map", "odom"), ("odom", "base_link")}
+        self.probe.until(self.is_dated_ahead)
+        publishers = self.probe.node.get_publishers_info_by_topic(self.tf_topic)
+        assert sorted(each.node_name for each in publishers) == [broadcaster, "radio_simulator"]
+
+    def is_dated_ahead(self):
+        """Whether the latest message is a map -> odom that will serve for a while yet."""
+        link = self.transforms[-1].transforms[-1]
+        now = self.probe.node.get_clock().now().nanoseconds
+        return link.header.frame_id == "map" and stamp_ns(link.header.stamp) > now + SECOND // 10
+
+
+def test_the_demo_finds_the_robot_and_each_transform_has_one_publisher(start, probe):
+    robot = Robot(start, probe, "", ekf=False)
+    robot.assert_found(broadcaster="localizer")
+    assert_clean_exit(robot.launch)
+
+
+@needs_packages("robot_localization")
+def test_two_robots_keep_their_transforms_apart_and_report_no_error(start, probe):
+    fusing = Robot(start, probe, "/fleet/one", ekf=True)
+    plain = Robot(start, probe, "/fleet/two", ekf=False)
+    fusing.assert_found(broadcaster="ekf_global")
+    plain.assert_found(broadcaster="localizer")
+    assert not probe.node.count_publishers("/tf")
+
+    def reporters():
+        return {entry.name.partition(":")[0].rpartition("/")[2] for report in reports for entry in report.status}
+
+    reports = probe.collect(DiagnosticArray, "/diagnostics")
+    probe.until(lambda: reporters() >= {"localizer", "ekf_feeder", "ekf_global"})
+    assert not errors_among(reports)
+    assert_clean_exit(fusing.launch)
+    assert_clean_exit(plain.launch)

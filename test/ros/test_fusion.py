@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,52 +9,90 @@ from pml_localization.ros.fusion import FilterFeed, is_usable
 
 NOISE = np.diag([0.02, 0.02, 0.005])
 SHAPE = np.array([[1, 0.6, 0.02], [0.6, 2, -0.03], [0.02, -0.03, 0.01]])
+SPEED = 2.0  # m/s along x
 
 
 def pose(seconds, x=0.0, variance=0.01):
     return PoseEstimate(round(seconds * SECOND), x, 0.0, 0.0, variance * SHAPE)
 
 
+def observe(feed, fused):
+    feed.observe(fused, Velocity(fused.stamp_ns, SPEED, 0.0, 0.0))
+
+
 def driving_filter(variance=0.01):
-    """One that has gone along x at 2 m/s for 5 s."""
+    """One that has driven for 5 s."""
     feed = FilterFeed(NOISE)
     for seconds in np.arange(0, 5.01, 0.05):
-        feed.observe(pose(seconds, 2 * seconds, variance), Velocity(round(seconds * SECOND), 2.0, 0.0, 0.0))
+        observe(feed, pose(seconds, SPEED * seconds, variance))
     return feed
 
 
 @pytest.mark.parametrize("rate", [1, 40, 400])
 @pytest.mark.parametrize("variance", [0.001, 0.1, 2.0])
 def test_a_kalman_filter_ends_up_as_sure_as_the_poses(rate, variance):
-    feed, covariance = FilterFeed(NOISE), 1e9 * np.eye(3)
-    for step in range(400):
+    feed = FilterFeed(NOISE)
+    covariance = 1e9 * np.eye(3)
+    for step in range(1, 400):
         given = pose(step / rate, variance=variance * (1 + 0.9**step))
         weight = np.linalg.inv(feed.weighted(given).covariance)
         covariance = np.linalg.inv(np.linalg.inv(covariance + NOISE / rate) + weight)
     assert np.diag(covariance) == pytest.approx(np.diag(given.covariance), rel=0.3)
 
 
-@pytest.mark.parametrize("seconds", [4.0, 5.0, 5.3])
-def test_a_late_or_early_pose_that_agrees_restarts_nothing(seconds):
-    assert driving_filter().restart(pose(seconds, 2 * seconds)) is None
+@pytest.mark.parametrize("seconds", [3.0, 5.0, 5.15, 7.0])
+def test_a_late_or_early_pose_that_agrees_resets_nothing(seconds):
+    assert driving_filter().reset_for(pose(seconds, SPEED * seconds), 7 * SECOND) is None
 
 
-def test_a_relocalization_restarts_the_filter_once_at_its_own_time():
+def test_a_relocalization_resets_the_filter_to_a_wide_guess_of_the_present():
+    reset = driving_filter().reset_for(pose(4.5, 30.0), 7 * SECOND)
+    assert reset.stamp_ns == 7 * SECOND
+    assert reset.x == pytest.approx(35.0)
+    assert reset.covariance[0, 0] > (2 * SPEED) ** 2  # the robot may have stood still in the 2 s that nobody saw
+
+
+def test_after_a_reset_only_later_poses_go_in_and_the_first_has_its_full_weight():
     feed = driving_filter()
-    restart = feed.restart(pose(4.5, 30.0))
-    assert (restart.stamp_ns, restart.x) == (5 * SECOND, pytest.approx(31.0))
-    assert feed.restart(pose(4.6, 30.2)) is None
+    reset = feed.reset_for(pose(5, 30.0), 7 * SECOND)
+    observe(feed, pose(5.1, 10.2))  # still on its way when the reset was sent
+    assert feed.reset_for(pose(5.1, 30.2), 7 * SECOND) is None
+    assert feed.weighted(pose(7.1, 34.2)) is None
+
+    observe(feed, replace(reset, stamp_ns=round(7.5 * SECOND)))  # the filter took it late
+    assert feed.reset_for(pose(7.4, 34.8), 9 * SECOND) is None
+    assert feed.weighted(pose(7.4, 34.8)) is None
+    assert feed.weighted(pose(7.6, 35.2)).covariance == pytest.approx(0.01 * SHAPE, rel=0.01)
 
 
-@pytest.mark.parametrize("variance", [0.01, 1e12])
-def test_a_filter_that_is_far_more_or_less_sure_than_the_pose_is_restarted(variance):
-    restart = driving_filter(variance).restart(pose(5, 10.0, variance=1.0))
-    assert restart.covariance == pytest.approx(SHAPE)
+def test_a_reset_that_the_filter_never_took_is_repeated():
+    feed = driving_filter()
+    assert feed.reset_for(pose(5, 30.0), 5 * SECOND)
+    observe(feed, pose(7.1, 14.2))
+    observe(feed, pose(7.2, 14.4))
+    assert feed.reset_for(pose(7.2, 34.4), 7 * SECOND)
 
 
-def test_a_clock_that_jumped_back_is_noticed():
-    assert driving_filter().is_ahead_of(SECOND)
-    assert not driving_filter().is_ahead_of(5 * SECOND)
+def test_a_relocalization_is_noticed_when_the_filter_lags_behind_the_poses():
+    feed = driving_filter()
+    assert feed.reset_for(pose(6, 32.0), 6 * SECOND) is None
+    feed.weighted(pose(6, 32.0))
+    observe(feed, pose(6, 12.0))
+    assert feed.reset_for(pose(7, 34.0), 7 * SECOND).x == pytest.approx(34.0)
+
+
+def test_a_filter_that_is_far_surer_than_the_pose_is_reset():
+    assert driving_filter(0.01).reset_for(pose(5, 10.0, variance=1.0), 5 * SECOND).covariance[0, 0] > 1
+
+
+def test_a_filter_that_missed_the_first_pose_gets_another_whole_one():
+    feed = FilterFeed(NOISE)
+    whole = []
+    for seconds in np.arange(1, 4, 0.1):
+        observe(feed, pose(seconds, variance=1e12))
+        if feed.weighted(pose(seconds, variance=1.0)).covariance == pytest.approx(SHAPE):
+            whole.append(seconds)
+    assert whole == pytest.approx([1.0, 3.2])
 
 
 def test_a_pose_that_would_spoil_the_filter_is_unusable():

@@ -5,10 +5,17 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import ros_support  # noqa: F401
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.srv import GetParameters
+
 from pml_localization.inputs.conversion import odometry_from
+from processes import wait_until
 
 
 def needs_packages(*names):
@@ -16,6 +23,21 @@ def needs_packages(*names):
     index = "share/ament_index/resource_index/packages"
     missing = [name for name in names if not any(Path(prefix, index, name).exists() for prefix in prefixes)]
     return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
+
+
+def child_process(launch, name):
+    """The process of a launch whose command line holds `name`."""
+    parent = psutil.Process(launch.popen.pid)
+    return wait_until(lambda: next((each for each in parent.children() if name in " ".join(each.cmdline())), None))
+
+
+def uses_sim_time(probe, node):
+    return probe.call(GetParameters, f"{node}/get_parameters", names=["use_sim_time"]).values[0].bool_value
+
+
+def errors_among(reports):
+    entries = [entry for report in reports for entry in report.status]
+    return [f"{entry.name}: {entry.message}" for entry in entries if entry.level == DiagnosticStatus.ERROR]
 
 
 def truth_from(messages):

@@ -1,0 +1,134 @@
+"""Stands in for nav2_bringup's localization_launch.py, with the localizer in AMCL's place. See docs/nav2.md."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import yaml
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.event_handlers import OnShutdown
+from launch_ros.descriptions import ParameterFile
+
+from pml_localization.errors import ConfigError
+from pml_localization.ros.launching import (
+    existing_files,
+    full_name,
+    is_on,
+    node_parameters,
+    require_executable,
+    robot_node,
+    settle_sim_time,
+)
+
+MANAGER = "lifecycle_manager_localization"  # the name that RViz's Nav2 panel asks for
+OWN_NODES = ("map_server", "localizer", "ekf_global", MANAGER)
+RESPAWN_DELAY = 0.2  # s; the manager can hang if the successor is not up when it misses the heartbeat, after 4 s
+
+
+class DumperWithoutAliases(yaml.SafeDumper):
+    """ROS does not read them."""
+
+    def ignore_aliases(self, _data: object) -> bool:
+        return True
+
+
+def own_sections(context: LaunchContext, file: Path) -> Path:
+    """A copy of the file as Nav2 reads it: with substitutions done, and bare node names put in the namespace."""
+    substituted = ParameterFile(file, allow_substs=True)  # its copy lasts as long as this object
+    try:
+        sections = yaml.safe_load(substituted.evaluate(context).read_bytes())
+    except yaml.YAMLError as error:
+        raise ConfigError(f"{file} is not valid YAML: {error}") from None
+    if not isinstance(sections, dict):
+        raise ConfigError(f"{file} holds no parameters")
+    kept = {}
+    for name, section in sections.items():
+        if name in OWN_NODES:
+            kept[full_name(context, name)] = section
+        elif str(name).startswith("/") or full_name(context).startswith(f"/{name}"):
+            kept[name] = section
+
+    folder = Path(tempfile.mkdtemp(prefix="pml_nav2_"))
+    context.register_event_handler(OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True)))
+    copy = folder / file.name
+    copy.write_text(yaml.dump(kept, Dumper=DumperWithoutAliases, sort_keys=False), "utf-8")
+    if not any(name.startswith("array.") for name in node_parameters(context, [copy], "localizer")):
+        raise ConfigError(f"{file} gives {full_name(context, 'localizer')} no array and stations: see docs/nav2.md")
+    return copy
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    require_executable("nav2_map_server", "map_server")
+    require_executable("nav2_lifecycle_manager", "lifecycle_manager")
+    given = context.launch_configurations
+    pushed = given.get("ros_namespace", "")
+    if pushed.endswith("/" + given["namespace"].strip("/")):  # bringup_launch.py both pushes it and passes it
+        given["namespace"] = ""
+
+    [original] = existing_files(context, "params_file")
+    params = own_sections(context, original)
+    calibration = existing_files(context, "calibration_file")
+    settle_sim_time(context, [params])
+    map_parameters = node_parameters(context, [params], "map_server")
+    map_files = [{"yaml_filename": str(file)} for file in existing_files(context, "map")]
+    if not map_files and "yaml_filename" not in map_parameters:
+        raise ConfigError(f"there is no map: pass map:=FILE, or give map_server a yaml_filename in {original}")
+
+    logging = {"ros_arguments": ["--log-level", given["log_level"]]}
+    respawning = {"respawn": is_on(context, "use_respawn"), "respawn_delay": RESPAWN_DELAY}
+    map_server = robot_node(
+        context, name="map_server", package="nav2_map_server", parameters=[params, *map_files], **logging, **respawning
+    )
+    as_amcl = {
+        "autostart": False,  # the manager's job
+        "publish_tf": True,
+        "floor_plan": "",
+        "floor_plan_topic": map_parameters.get("topic_name", "map"),
+    }
+    localizer = robot_node(
+        context,
+        name="localizer",
+        parameters=[params, *calibration, as_amcl],
+        remappings=[
+            ("snapshots", given["snapshots_topic"]),
+            ("odom", given["odom_topic"]),
+            ("pml_pose", given["pose_topic"]),
+        ],
+        **logging,
+        **respawning,
+    )
+    manager = robot_node(
+        context,
+        name=MANAGER,
+        package="nav2_lifecycle_manager",
+        executable="lifecycle_manager",
+        parameters=[params, {"autostart": is_on(context, "autostart"), "node_names": ["map_server", "localizer"]}],
+        **logging,
+    )
+    # The filter's own transform would start at the map's origin, and would go on when the robot is lost.
+    fusion = IncludeLaunchDescription(
+        str(Path(__file__).with_name("ekf.launch.py")),
+        launch_arguments={"params_file": str(params), "filter_tf": "false"}.items(),
+    )
+    return [*([fusion] if is_on(context, "ekf") else []), map_server, localizer, manager]
+
+
+def generate_launch_description() -> LaunchDescription:
+    actions = [
+        DeclareLaunchArgument("map", default_value="", description="Nav2's map, which is also the floor plan."),
+        DeclareLaunchArgument("params_file", description="The site file, or Nav2's with a section `localizer`."),
+        DeclareLaunchArgument("calibration_file", default_value="", description="What `calibrate` wrote."),
+        DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+        DeclareLaunchArgument("isolate", default_value="true", description="Put TF's topics in the namespace."),
+        DeclareLaunchArgument("use_sim_time", default_value="", description="Follow /clock; or as the file says."),
+        DeclareLaunchArgument("autostart", default_value="true", description="The manager brings the nodes up."),
+        DeclareLaunchArgument("use_respawn", default_value="false", description="Start a node again that has died."),
+        DeclareLaunchArgument("log_level", default_value="info", description="Of the nodes."),
+        DeclareLaunchArgument("snapshots_topic", default_value="snapshots", description="The radio's snapshots."),
+        DeclareLaunchArgument("odom_topic", default_value="odom", description="The odometry that TF has too."),
+        DeclareLaunchArgument("pose_topic", default_value="pml_pose", description="The localizer's poses."),
+        DeclareLaunchArgument("ekf", default_value="false", description="Add the filter's `odometry/global`."),
+        OpaqueFunction(function=nodes),
+    ]
+    return LaunchDescription([GroupAction(actions)])  # so that Nav2's other files find their arguments unchanged

@@ -1,0 +1,84 @@
+"""What the launch files do about missing programs, clocks and parameters, through the real `ros2` command."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tool_support import assert_clean_exit, needs_packages, uses_sim_time
+
+# isort: split
+from rosgraph_msgs.msg import Clock
+
+from pml_localization.ros.outgoing import header
+from processes import ROOT, launch_command, node_command
+
+pytestmark = needs_packages("ros2launch")
+
+SITE = ROOT / "config/warehouse.yaml"
+
+
+@pytest.fixture
+def emptied(tmp_path):
+    """An environment in which a package is listed, but has no programs."""
+
+    def environment(package):
+        index = tmp_path / "share/ament_index/resource_index/packages"
+        index.mkdir(parents=True)
+        (index / package).touch()
+        return {"AMENT_PREFIX_PATH": f"{tmp_path}{os.pathsep}{os.environ['AMENT_PREFIX_PATH']}"}
+
+    return environment
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "package", "named"),
+    [
+        ("demo.launch.py", {"rviz": False, "ekf": True}, "robot_localization", "DISTRO-robot-localization"),
+        ("demo.launch.py", {"rviz": True}, "rviz2", "pass rviz:=false"),
+        ("sdr.launch.py", {"params_file": SITE, "ekf": True}, "robot_localization", "pass ekf:=false"),
+        ("gazebo.launch.py", {"rviz": False}, "ros_gz_bridge", "DISTRO-ros-gz-"),
+        ("nav2.launch.py", {"params_file": SITE}, "nav2_map_server", "DISTRO-nav2-map-server"),
+        ("localization.launch.py", {"params_file": "nowhere.yaml"}, "rviz2", "there is no file"),
+    ],
+)
+def test_what_is_missing_is_named_before_anything_starts(start, emptied, file, arguments, package, named):
+    launch = start(*launch_command(file, **arguments), **emptied(package))
+    assert launch.wait() == 1
+    assert named in launch.output
+    assert "process started" not in launch.output
+
+
+@needs_packages("robot_localization")
+@pytest.mark.parametrize(
+    ("section", "argument", "expected"),
+    [("/**", {}, True), ("localizer", {}, True), ("ekf_global", {}, True), ("/**", {"use_sim_time": False}, False)],
+)
+def test_all_nodes_keep_the_same_time(start, probe, tmp_path, section, argument, expected):
+    site = tmp_path / "site.yaml"
+    site.write_text(f"{SITE.read_text()}\n---\n{section}:\n  ros__parameters:\n    use_sim_time: true\n")
+    launch = start(*launch_command("localization.launch.py", params_file=site, ekf=True, **argument))
+    clock = probe.node.create_publisher(Clock, "/clock", 1)
+    probe.node.create_timer(0.1, lambda: clock.publish(Clock(clock=header(10**9, "").stamp)))  # ekf_node waits for it
+    assert [uses_sim_time(probe, node) for node in ("localizer", "ekf_feeder", "ekf_global")] == [expected] * 3
+    assert_clean_exit(launch)
+
+
+@needs_packages("ros2param")
+def test_dumped_parameters_load_into_the_running_node_and_start_another(start, tmp_path):
+    def ros2_param(verb, *arguments):
+        command = start("ros2", "param", verb, "--no-daemon", "--spin-time", "3", "/localizer", *arguments)
+        assert command.wait() == 0
+        return command.output
+
+    node = start(*node_command("localizer", SITE, **{"odometry.rotation_noise": "1.0e-5"}))
+    node.wait_for("no snapshots")
+    dump = Path(tmp_path, "dump.yaml")
+    dump.write_text(ros2_param("dump"))
+    assert "max_paths: null" in dump.read_text()
+    refused = [line for line in ros2_param("load", dump).splitlines() if "successful" not in line]
+    assert [line for line in refused if "start_type_description_service" not in line] == []  # ROS's own, read-only
+
+    dump.write_text(ros2_param("dump"))
+    node.stop()
+    start(*node_command("localizer", dump)).wait_for("no snapshots")
