@@ -21,8 +21,8 @@ from scipy.spatial import cKDTree
 from scipy.stats import spearmanr
 
 from pml_localization.coverage.accuracy import ErrorConstants, ErrorModel
+from pml_localization.coverage.line_of_sight import transmission
 from pml_localization.coverage.placement import propose
-from pml_localization.coverage.sight import transmission
 from pml_localization.coverage.survey import Survey
 
 STRETCHES = 10  # that a route is cut into; each is one place

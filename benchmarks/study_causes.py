@@ -18,14 +18,19 @@ from pml_localization.study.trial import run_trial, scored_times
 
 COMPETITORS = ("max_power", "single_path")
 LOW_SNR = 10.0  # in each sample of each element, for each path
-CHANGES = {"as published": (False, False), "equal levels": (True, False), "10 dB": (False, True), "both": (True, True)}
+CHANGES = {
+    "as published": {},
+    "equal levels": {"equal_levels": True},
+    "10 dB": {"low_snr": True},
+    "both": {"equal_levels": True, "low_snr": True},
+}
 
 
 @dataclass
 class Changed:
     channel: Channel
-    equal_levels: bool  # as behind an automatic gain control
-    low_snr: bool
+    equal_levels: bool = False  # as behind an automatic gain control
+    low_snr: bool = False
     path_loss: float = 1.0
 
     def rays(self, *arguments: Any) -> Rays:
@@ -45,7 +50,7 @@ def errors_of(drives: list[Drive], estimators: Sequence[str]) -> Floats:
 
 def figures(errors: Floats) -> list[str]:
     settled = errors[..., int(SETTLED * errors.shape[-1]) :]
-    return list(map("{:8.2f} / {:5.2f}".format, rmse(settled, (0, 2)), np.median(settled, (0, 2))))
+    return [f"{rmse(each, axis=None):8.2f} / {np.median(each):5.2f}" for each in settled.swapaxes(0, 1)]
 
 
 def change_the_channel(trials: int) -> None:
@@ -53,7 +58,7 @@ def change_the_channel(trials: int) -> None:
     for experiment in ("1station", "2stations"):
         for name, change in CHANGES.items():
             drives = map(PAPER[experiment], range(trials))
-            changed = [replace(drive, channel=Changed(drive.channel, *change)) for drive in drives]
+            changed = [replace(drive, channel=Changed(drive.channel, **change)) for drive in drives]
             print(f"{experiment:10} {name:13}", *figures(errors_of(changed, COMPETITORS)), flush=True)
 
 
@@ -61,11 +66,12 @@ def change_the_tolerance(trials: int) -> None:
     print("The same of pseudo_ml, and the time from which its RMSE stays below 1 m")
     for experiment in ("1station-25echoes", "2stations-25echoes", "2stations-25echoes-half-blocked"):
         for degrees in (2, 1):
-            grid, drives = GridSettings(tolerance=0.0175 * degrees), list(map(PAPER[experiment], range(trials)))
-            errors = errors_of(
-                [replace(each, config=replace(each.config, grid=grid)) for each in drives], ["pseudo_ml"]
-            )
-            below = scored_times(drives[0])[np.flatnonzero(rmse(errors[:, 0]) >= 1)[-1] + 1 :]
+            grid = GridSettings(tolerance=0.0175 * degrees)
+            drives = map(PAPER[experiment], range(trials))
+            changed = [replace(drive, config=replace(drive.config, grid=grid)) for drive in drives]
+            errors = errors_of(changed, ["pseudo_ml"])
+            last_above = np.flatnonzero(rmse(errors[:, 0]) >= 1)[-1]
+            below = scored_times(changed[0])[last_above + 1 :]
             print(f"{experiment:31} {degrees}°", *figures(errors), f"{below[0]:.1f} s" if len(below) else "never")
 
 

@@ -29,9 +29,10 @@ def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
     axes = figure.subplots()
     if poses:
         route = np.array([(pose.x, pose.y) for pose in poses])
-        steps = np.diff([pose.stamp_ns for pose in poses])
-        broken = np.insert(route, np.flatnonzero(np.abs(steps) > _GAP) + 1, np.nan, axis=0)
-        axes.plot(*broken.T, linewidth=1, label="route")
+        intervals = np.diff([pose.stamp_ns for pose in poses])
+        after_gaps = np.flatnonzero(np.abs(intervals) > _GAP) + 1
+        with_breaks = np.insert(route, after_gaps, np.nan, axis=0)
+        axes.plot(*with_breaks.T, linewidth=1, label="route")
         axes.plot(*route[0], "o", color="C0", label="first pose")
         stride = math.ceil(len(poses) / _ELLIPSES)
         outlines = [_ellipse(pose) for pose in poses[::stride]]
@@ -53,4 +54,5 @@ def _ellipse(pose: PoseEstimate) -> np.ndarray:
     variances, axes = np.linalg.eigh(pose.covariance[:2, :2])
     angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
     radii = np.sqrt(_CHI_SQUARE_95 * np.maximum(variances, 0))
-    return (axes * radii) @ [np.cos(angles), np.sin(angles)] + [[pose.x], [pose.y]]
+    circle = np.array([np.cos(angles), np.sin(angles)])
+    return (axes * radii) @ circle + [[pose.x], [pose.y]]

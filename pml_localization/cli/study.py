@@ -10,8 +10,9 @@ from tqdm import tqdm
 from ..config.site import ESTIMATORS
 from ..errors import InputError
 from ..recordings.output import replacing
+from ..simulation.scenarios import Site
 from ..study import fading, report
-from ..study.experiments import PAPER, own_site
+from ..study.experiments import PAPER, Experiment, one_lap
 from ..study.runner import run_study
 from . import options
 
@@ -38,24 +39,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.config and arguments.experiment:
-        raise InputError("give either --experiment, for the paper's, or --config, for your own site")
-    if arguments.config:
-        experiments = {"site": own_site(options.read_settings(arguments))}
-        trials = _SITE_TRIALS
-    else:
-        experiments = {name: PAPER[name] for name in arguments.experiment or PAPER}
-        trials = _PAPER_TRIALS
+    experiments = _experiments(arguments)
     drive = next(iter(experiments.values()))(0)
     for warning in fading.fading_warnings(drive, arguments.burst_length, arguments.bandwidth, arguments.delay_spread):
         _log.warning("%s", warning)
-    usual = [drive.config.estimator] if arguments.config else ESTIMATORS  # a grid search of a whole site is slow
-    estimators = list(dict.fromkeys(arguments.estimator or usual))
+
+    # The paper's estimators search a grid, which is slow over a whole site.
+    usual_estimators = [drive.config.estimator] if arguments.config else ESTIMATORS
+    estimators = list(dict.fromkeys(arguments.estimator or usual_estimators))
+    trials = arguments.trials or (_SITE_TRIALS if arguments.config else _PAPER_TRIALS)
+    jobs = arguments.jobs or _usable_cores()
+
     arguments.output.mkdir(parents=True, exist_ok=True)
     results = {}
     with replacing(arguments.output / "rmse.csv") as table:
-        jobs = arguments.jobs or os.cpu_count() or 1
-        for name, result in run_study(experiments, estimators, arguments.trials or trials, jobs):
+        for name, result in run_study(experiments, estimators, trials, jobs):
             results[name] = result
             tqdm.write(report.summary(name, result))
             with replacing(arguments.output / f"{name}.png") as plot:
@@ -63,3 +61,21 @@ def run(arguments: argparse.Namespace) -> int:
         report.write_csv(table, results)
     _log.info("Wrote rmse.csv and the plots to %s", arguments.output)
     return 0
+
+
+def _experiments(arguments: argparse.Namespace) -> dict[str, Experiment]:
+    if not arguments.config:
+        return {name: PAPER[name] for name in arguments.experiment or PAPER}
+    if arguments.experiment:
+        raise InputError("give either --experiment, for the paper's, or --config, for your own site")
+    site = Site.from_parameters(options.read_settings(arguments))
+    lap = one_lap(site)
+    site.report(_log)
+    return {"site": lap}
+
+
+def _usable_cores() -> int:
+    """A container or `taskset` may allow fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

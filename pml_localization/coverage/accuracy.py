@@ -15,7 +15,7 @@ from ..core.geometry import Floats
 from ..radio.array import AntennaArray
 from ..world.walls import Walls
 from .floor import Floor
-from .sight import LINE_OF_SIGHT
+from .line_of_sight import LINE_OF_SIGHT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class ErrorConstants:
     beamwidth_share: float = 0.025  # of the beamwidth, that a bearing in line of sight is off at 2.4 GHz
     wavelength_power: float = 0.3  # of its growth with the wavelength; a longer wave's multipath averages out less
     least_bearing_error: float = 0.004  # rad; from the mount and the calibration
-    least_offset: float = 0.06  # m by which a bearing misses its station, however near that is
+    least_offset: float = 0.06  # m of cross-range error, however near the station is
     nlos_weight: float = 0.2  # information in an NLOS bearing beside line of sight, as a share of that in it
     memory: float = 5.0  # m over which odometry carries a bearing along
     heading_error: float = 0.01  # rad; what the drive before that leaves
@@ -33,12 +33,13 @@ _REFERENCE_WAVELENGTH = 0.125  # m; 2.4 GHz
 _NO_FIX = 10.0  # m along each axis; the error where no station says anything
 _MEDIAN_OF_RMS = 0.8  # the median of a Gaussian position error over its RMS, for an ellipse of 2 to 1
 _WIDEST_BEAM = np.pi  # rad
+_BEAMWIDTH_FACTOR = 0.26  # rad for each wavelength over RMS extent; a uniform line's 0.89 over the square root of 12
 
 
 def beamwidth(array: AntennaArray, wavelength: float) -> float:
     """Half-power width in azimuth, in radians, from the aperture's RMS extent over all headings."""
     extent = np.sqrt(np.mean(array.centred[:, :2] ** 2))
-    return float(min(0.26 * wavelength / max(extent, 1e-9), _WIDEST_BEAM))  # 0.89 wavelength / length, for a line
+    return float(min(_BEAMWIDTH_FACTOR * wavelength / max(extent, 1e-9), _WIDEST_BEAM))
 
 
 class ErrorModel:
@@ -50,7 +51,8 @@ class ErrorModel:
         wavelength: float,
         constants: ErrorConstants | None = None,
     ) -> None:
-        self._constants = constants = constants or ErrorConstants()
+        constants = constants or ErrorConstants()
+        self._constants = constants
         self._places = floor.places
         share = constants.beamwidth_share * (wavelength / _REFERENCE_WAVELENGTH) ** constants.wavelength_power
         self._bearing_error = np.hypot(share * beamwidth(array, wavelength), constants.least_bearing_error)
@@ -58,22 +60,24 @@ class ErrorModel:
         # Solving with this matrix averages over the floor nearby, and never through a wall.
         pairs = floor.neighbours()
         pairs = pairs[walls.crossings(self._places[pairs[:, 0]], self._places[pairs[:, 1]]) == 0]
-        links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(self._places),) * 2)
+        count = len(self._places)
+        links = sparse.coo_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
         diffusion = (constants.memory / floor.spacing) ** 2 / 2 * laplacian(links + links.T)
-        self._averager = splu(sparse.csc_matrix(sparse.identity(len(self._places)) + diffusion))
+        self._averager = splu(sparse.csc_matrix(sparse.identity(count) + diffusion))
 
     def information(self, station: Floats, transmission: Floats) -> Floats:
         """(places, 3, 3) that one station gives about x, y and yaw."""
         offsets = station - self._places
         across = np.column_stack([-offsets[:, 1], offsets[:, 0]])  # a step this way changes the bearing
         ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1e-9)
-        # Seen from below, the aperture shrinks as the ground range does, so the miss grows with the slant range.
-        miss = np.hypot(self._bearing_error * np.linalg.norm(offsets, axis=1), self._constants.least_offset)
+        # Seen from below, the aperture shrinks as the ground range does, so the error grows with the slant range.
+        slant_range = np.linalg.norm(offsets, axis=1)
+        cross_range_error = np.hypot(self._bearing_error * slant_range, self._constants.least_offset)
         direct = np.where(transmission >= LINE_OF_SIGHT, transmission**2, 0.0)
         # An NLOS bearing helps near the edge of a shadow, where it comes round the obstacle, and not in a closed room.
         nearby = np.sqrt(np.abs(self._averager.solve(direct)))
         weight = np.maximum(direct, self._constants.nlos_weight * nearby)
-        gradients = across * (np.sqrt(weight) / (ground_range * miss))[:, None]
+        gradients = across * (np.sqrt(weight) / (ground_range * cross_range_error))[:, None]
         at_each_place = (gradients[:, :, None] * gradients[:, None, :]).reshape(-1, 4)
         averaged = self._averager.solve(at_each_place).reshape(-1, 2, 2)
 
@@ -83,6 +87,7 @@ class ErrorModel:
 
     def errors(self, information: Floats) -> Floats:
         """The median position error in metres, for the summed (..., 3, 3) information of some stations."""
+        # The heading is marginalized out by its Schur complement, written out since placement calls this so often.
         coupling = information[..., :2, 2]
         heading = information[..., 2, 2] + self._constants.heading_error**-2
         xx = information[..., 0, 0] - coupling[..., 0] ** 2 / heading + _NO_FIX**-2

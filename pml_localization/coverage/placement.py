@@ -20,14 +20,15 @@ def propose(
     candidates = _candidates(survey, height)
     if len(candidates) < count:
         raise InputError(f"only {len(candidates)} places at a height of {height:g} m can take a station, not {count}")
-    gains = np.array([survey.coverage([place]).information for place in progress(candidates)])
+    contributions = np.array([survey.coverage([place]).information for place in progress(candidates)])
 
     def best_beside(others: list[int]) -> int:
-        information = present.information + gains[others].sum(axis=0)
-        mean_errors = np.array([survey.model.errors(information + gain).mean() for gain in gains])
+        information = present.information + contributions[others].sum(axis=0)
+        mean_errors = np.array([survey.model.errors(information + each).mean() for each in contributions])
         mean_errors[others] = np.inf
         return int(mean_errors.argmin())
 
+    # Greedy selection, and then exchanges: the oldest choice is made again, given the others.
     chosen: list[int] = []
     for _ in range(count):
         chosen.append(best_beside(chosen))
@@ -41,6 +42,7 @@ def _candidates(survey: Survey, height: float) -> Floats:
     places = survey.floor.places[survey.floor.at_the_edge()]
     places[:, 2] = height
     places = places[~survey.site.walls.contain(places, margin=_WALL_GAP)].round(2)
+    # Farthest-point sampling
     distances = np.full(len(places), np.inf)  # to the nearest of those that are chosen
     chosen = []
     for _ in range(min(CANDIDATES, len(places))):

@@ -20,7 +20,7 @@ from ..world.floor_plan import FloorPlan, read_floor_plan
 from ..world.reader import read_world
 from .accuracy import ErrorModel
 from .floor import find_floor, free_outline
-from .sight import LINE_OF_SIGHT, transmission
+from .line_of_sight import LINE_OF_SIGHT, transmission
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _ABOVE_ANY_STATION = 100.0  # m
 class Coverage:
     """What some stations give at each place of the floor."""
 
-    in_sight: Indices  # how many of them are in line of sight
+    in_sight: Indices  # (places,) how many of them are in line of sight
     information: Floats  # (places, 3, 3)
 
     def __add__(self, other: "Coverage") -> "Coverage":
@@ -54,9 +54,9 @@ class Survey:
         places = self.floor.places
         total = Coverage(in_sight=np.zeros(len(places), int), information=np.zeros((len(places), 3, 3)))
         for station in stations:
-            left = transmission(self.site.walls, self.site.materials, station, places)
-            in_sight = (left >= LINE_OF_SIGHT).astype(int)
-            total += Coverage(in_sight=in_sight, information=self.model.information(station, left))
+            transmitted = transmission(self.site.walls, self.site.materials, station, places)
+            in_sight = (transmitted >= LINE_OF_SIGHT).astype(int)
+            total += Coverage(in_sight=in_sight, information=self.model.information(station, transmitted))
         return total
 
     def errors(self, coverage: Coverage) -> Floats:

@@ -31,7 +31,8 @@ ARRAY_FRAME = "array"
 _QUEUE = 100  # messages
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _TICK = 0.0125  # s; the most that a message leaves after its stamp
-_CLOCK_JUMP_NS = (-SECOND, 30 * SECOND)  # a clock further behind or ahead of the drive starts it again
+_MOST_BEHIND_NS = SECOND  # a clock that is further behind the drive starts it again
+_MOST_AHEAD_NS = 30 * SECOND  # and so does one that is further ahead
 
 
 class RadioSimulator(Node):
@@ -70,10 +71,11 @@ class _Follower:
         node.create_subscription(Odometry, "ground_truth", self._follow, qos_profile_sensor_data)
 
     def _follow(self, truth: Odometry) -> None:
-        place = truth.pose.pose.position
-        turn = truth.pose.pose.orientation
+        position = truth.pose.pose.position
+        orientation = truth.pose.pose.orientation
+        quaternion = (orientation.x, orientation.y, orientation.z, orientation.w)
         try:
-            base = frames.from_quaternion((place.x, place.y, place.z), (turn.x, turn.y, turn.z, turn.w))
+            base = frames.from_quaternion((position.x, position.y, position.z), quaternion)
         except ValueError:
             self._node.get_logger().warning("ground_truth holds no valid pose", throttle_duration_sec=10)
             return
@@ -101,7 +103,8 @@ class _Driver:
 
     def _catch_up(self) -> None:
         now = self._node.get_clock().now().nanoseconds
-        if self._previous is None or not _CLOCK_JUMP_NS[0] < now - self._next.stamp_ns < _CLOCK_JUMP_NS[1]:
+        clock_jumped = not -_MOST_BEHIND_NS < now - self._next.stamp_ns < _MOST_AHEAD_NS
+        if self._previous is None or clock_jumped:
             self._drive = replace(self._drive, start_ns=now)
             self._messages = iter(self._drive)
             self._previous = None
@@ -122,7 +125,8 @@ class _Driver:
         if self._transforms:
             wheels = (pose.x, pose.y, pose.yaw)
             self._transforms.sendTransform(transform_message(stamp, ODOM_FRAME, names.base_frame, wheels))
-        truth = OdometryPose(stamp, *self._drive.truth(stamp))
+        x, y, yaw = self._drive.truth(stamp)
+        truth = OdometryPose(stamp_ns=stamp, x=x, y=y, yaw=yaw)
         self._truth.publish(odometry_message(truth, names.map_frame, names.base_frame))
         self._odometry.publish(message)
 

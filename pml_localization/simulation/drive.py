@@ -23,7 +23,7 @@ from .wheels import Wheels
 class Reflection:
     station: str
     start: float  # s
-    end: float
+    end: float  # s
     angle: float  # rad, counter-clockwise
 
 
@@ -44,22 +44,20 @@ class Drive:
         radio = Radio(self.config, self.settings, self.channel)
         mount = mount_of(self.config)
         wheels = Wheels(self.settings.odometry, np.random.default_rng([self.settings.seed, 1]))
-        # When each message is due, with the burst's number, or 0 for odometry.
-        ticks = ((tick * round(SECOND / self.odometry_rate), 0) for tick in count())
-        bursts = ((burst * radio.period_ns, burst) for burst in count(1))
-        rolled = 0.0
-        for elapsed, burst in takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts)):
-            stamp = self.start_ns + elapsed
-            time = elapsed / SECOND
+        odometry_time = 0.0
+        for elapsed_ns, burst in self._schedule(radio.period_ns):
+            stamp = self.start_ns + elapsed_ns
+            time = elapsed_ns / SECOND
             if burst:
                 station = radio.sender(burst)
                 array_pose = on_floor(self.route.pose(time)) @ mount @ self._deflection(station, time)
                 if snapshot := radio.hear(stamp, station, array_pose):
                     yield snapshot
             else:
-                x, y, yaw = wheels.roll(self.route.step(rolled, time), time - rolled).tolist()
+                true_step = self.route.step(odometry_time, time)
+                x, y, yaw = wheels.roll(true_step, seconds=time - odometry_time).tolist()
                 yield OdometryPose(stamp_ns=stamp, x=x, y=y, yaw=yaw)
-                rolled = time
+                odometry_time = time
 
     def seconds(self, stamp_ns: int) -> float:
         return (stamp_ns - self.start_ns) / SECOND
@@ -80,6 +78,13 @@ class Drive:
         """For a while, all of a station's signal arrives from `angle` radians further left, at full strength."""
         reflection = Reflection(station=station, start=at, end=at + seconds, angle=angle)
         return replace(self, reflections=(*self.reflections, reflection))
+
+    def _schedule(self, burst_period_ns: int) -> Iterator[tuple[int, int]]:
+        """Nanoseconds from the start at which each message is due, with the burst's number, or 0 for odometry."""
+        odometry_period_ns = round(SECOND / self.odometry_rate)
+        ticks = ((tick * odometry_period_ns, 0) for tick in count())
+        bursts = ((burst * burst_period_ns, burst) for burst in count(1))
+        return takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts))
 
     def _deflection(self, station: str, time: float) -> Floats:
         angle = sum(one.angle for one in self.reflections if one.station == station and one.start <= time < one.end)

@@ -92,7 +92,7 @@ def _robot(parameters: Mapping[str, Any]) -> Element:
     x, y, yaw = Route.from_settings(settings).pose(0) if settings.route else (0, 0, 0)
     _set(robot, "pose", _pose(x, y, 0, yaw))
     _set(robot.findall("link[@name='array']")[0], "pose", _pose(*mount_setting(config_from(parameters))))
-    _, wheels, truth = robot.findall("plugin")
+    _radio, wheels, truth = robot.findall("plugin")
     _set(wheels, "child_frame_id", names.base_frame)
     _set(truth, "robot_base_frame", names.base_frame)
     _set(truth, "odom_frame", names.map_frame)

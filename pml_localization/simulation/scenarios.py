@@ -28,6 +28,9 @@ WAREHOUSE = "package://pml_localization/config/warehouse.yaml"
 _PAPER_SECONDS = 8.0
 _PAPER_STATIONS = {"ahead": (72.0, 18.0, 0.0), "beside": (25.0, -9.0, 0.0)}  # chosen here; the paper names no places
 _PAPER_SPEED_NOISE = 0.1  # share of each speed reading
+_PAPER_START = (13.0, 7.0)  # m
+_PAPER_SPEEDS = (25, 50, 50, 25)  # km/h, at the start and after each third
+_PAPER_LATERAL_ACCELERATION = -0.025  # m/s², to the left
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +128,13 @@ def paper_drive(
 
 
 def _paper_route() -> Route:
-    """From (13, 7): up from 25 to 50 km/h, steady, and down again, a third each, with 0.025 m/s² to the right."""
+    """The car speeds up, keeps its speed and slows down, for a third of the time each, in a slight right curve."""
     times, step = np.linspace(0, _PAPER_SECONDS, 801, retstep=True)
-    speed = np.interp(times[:-1] + step / 2, np.linspace(0, _PAPER_SECONDS, 4), [25, 50, 50, 25]) / 3.6
-    yaw = np.append(0, np.cumsum(-0.025 / speed * step))
-    place = 13 + 7j + np.append(0, np.cumsum(speed * step * np.exp(0.5j * (yaw[:-1] + yaw[1:]))))
-    return Route(times=times, poses=np.column_stack([place.real, place.imag, yaw]))
+    middle_times = times[:-1] + step / 2
+    thirds = np.linspace(0, _PAPER_SECONDS, 4)
+    speed = np.interp(middle_times, thirds, _PAPER_SPEEDS) / 3.6
+    yaw = np.append(0, np.cumsum(_PAPER_LATERAL_ACCELERATION / speed * step))
+    middle_yaw = (yaw[:-1] + yaw[1:]) / 2
+    x = _PAPER_START[0] + np.append(0, np.cumsum(speed * step * np.cos(middle_yaw)))
+    y = _PAPER_START[1] + np.append(0, np.cumsum(speed * step * np.sin(middle_yaw)))
+    return Route(times=times, poses=np.column_stack([x, y, yaw]))

@@ -20,11 +20,11 @@ class Wheels:
         distance = float(np.hypot(step[0], step[1]))
         travel = distance + abs(step[2])
         if travel > 0:
-            speed, along, around = self._rng.standard_normal(3)
-            measured = step * (1 + errors.scale + errors.speed_noise * speed)
-            measured[0] += errors.translation_noise * distance**0.5 * along
+            speed_draw, distance_draw, heading_draw = self._rng.standard_normal(3)
+            measured = step * (1 + errors.scale + errors.speed_noise * speed_draw)
+            measured[0] += errors.translation_noise * distance**0.5 * distance_draw
             measured[2] = step[2] * (1 + errors.turn_scale) + errors.turn_bias * seconds
-            measured[2] += errors.rotation_noise * travel**0.5 * around
+            measured[2] += errors.rotation_noise * travel**0.5 * heading_draw
             self._pose = compose(self._pose, measured)
             self._pose[2] = wrap(self._pose[2])
         return self._pose

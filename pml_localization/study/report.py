@@ -16,17 +16,21 @@ _BOUND = "bound"
 
 def summary(name: str, result: Result) -> str:
     """Errors in metres over the settled part of the drive."""
-    part = np.s_[..., result.settled]
+    settled = result.settled
     lines = [
-        f"{name}: {len(result.errors)} trials, from {result.times[result.settled][0]:.1f} s on",
+        f"{name}: {len(result.errors)} trials, from {result.times[settled][0]:.1f} s on",
         f"  {'':20}{'RMSE':>8}{'median':>8}{'published':>11}{'its RMSE':>10}",
     ]
     for row, estimator in enumerate(result.estimators):
-        errors, share = result.errors[part][:, row], result.published[part][:, row].mean()
+        errors = result.errors[:, row, settled]
+        overall = rmse(errors, axis=None)
         median = np.nanmedian(errors) if np.isfinite(errors).any() else np.nan
-        figures = rmse(errors, (0, 1)), median, share, rmse(result.published_errors[part][:, row], (0, 1))
-        lines.append("  {:20}{:8.3f}{:8.3f}{:11.0%}{:10.3f}".format(estimator, *figures).replace("nan", "  -"))
-    return "\n".join([*lines, f"  {_BOUND:20}{np.sqrt(result.bound[part].mean()):8.3f}"])
+        share = result.published[:, row, settled].mean()
+        of_published = rmse(result.published_errors[:, row, settled], axis=None)
+        figures = f"{overall:8.3f}{median:8.3f}{share:11.0%}{of_published:10.3f}"
+        lines.append(f"  {estimator:20}" + figures.replace("nan", "  -"))
+    lines.append(f"  {_BOUND:20}{np.sqrt(result.bound[:, settled].mean()):8.3f}")
+    return "\n".join(lines)
 
 
 def write_csv(path: Path, results: Mapping[str, Result]) -> None:
@@ -34,11 +38,10 @@ def write_csv(path: Path, results: Mapping[str, Result]) -> None:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["experiment", "estimator", "t", "rmse", "published", "published_rmse"])
         for name, result in results.items():
-            curves = np.stack([rmse(result.errors), result.published.mean(0), rmse(result.published_errors)], axis=-1)
-            least = np.pad(_least(result)[:, None], [(0, 0), (0, 2)], constant_values=np.nan)
-            for estimator, curve in zip([*result.estimators, _BOUND], [*curves, least], strict=True):
-                for row in np.column_stack([result.times, curve]):
-                    table.writerow([name, estimator, *("" if np.isnan(value) else f"{value:.5g}" for value in row)])
+            for estimator, columns in _curves(result).items():
+                for values in zip(result.times, *columns, strict=True):
+                    cells = ["" if np.isnan(value) else f"{value:.5g}" for value in values]
+                    table.writerow([name, estimator, *cells])
 
 
 def write_plot(path: Path, name: str, result: Result) -> None:
@@ -46,7 +49,7 @@ def write_plot(path: Path, name: str, result: Result) -> None:
     axes = figure.subplots()
     for estimator, curve in zip(result.estimators, rmse(result.errors), strict=True):
         axes.semilogy(result.times, curve, color=f"C{ESTIMATORS.index(estimator)}", label=estimator)
-    axes.semilogy(result.times, _least(result), "k--", linewidth=1, label="Cramér-Rao bound")
+    axes.semilogy(result.times, _bound_rmse(result), "k--", linewidth=1, label="Cramér-Rao bound")
     title = f"{name}, {len(result.errors)} trials"
     axes.set(xlabel="time (s)", ylabel="position RMSE (m)", title=title, xlim=(0, result.times[-1]))
     axes.yaxis.set_major_formatter("{x:g}")
@@ -55,5 +58,16 @@ def write_plot(path: Path, name: str, result: Result) -> None:
     figure.savefig(path, dpi=100)
 
 
-def _least(result: Result) -> Floats:
+def _curves(result: Result) -> dict[str, list[Floats]]:
+    """For each estimator and the bound, over time: the RMSE, the share of poses that are published, and their RMSE."""
+    curves = {}
+    for row, estimator in enumerate(result.estimators):
+        share = result.published[:, row].mean(axis=0)
+        curves[estimator] = [rmse(result.errors[:, row]), share, rmse(result.published_errors[:, row])]
+    blank = np.full(len(result.times), np.nan)
+    curves[_BOUND] = [_bound_rmse(result), blank, blank]
+    return curves
+
+
+def _bound_rmse(result: Result) -> Floats:
     return np.sqrt(result.bound.mean(axis=0))

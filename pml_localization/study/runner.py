@@ -3,6 +3,7 @@
 import multiprocessing
 import signal
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,6 +16,8 @@ from .trial import Trial, run_trial, scored_times
 
 SETTLED = 5 / 8  # share of a drive after which it counts in the summary: the paper's last three seconds
 
+_Task = tuple[Experiment, int, Sequence[str]]  # with the seed and the estimators
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -26,8 +29,19 @@ class Result:
     published: Floats  # (trials, estimators, times)
     bound: Floats  # (trials, times)
 
+    @classmethod
+    def of(cls, trials: Sequence[Trial], estimators: Sequence[str], times: Floats) -> "Result":
+        return cls(
+            estimators=estimators,
+            times=times,
+            errors=np.array([trial.errors for trial in trials]),
+            published=np.array([trial.published for trial in trials]),
+            bound=np.array([trial.bound for trial in trials]),
+        )
+
     @property
     def settled(self) -> slice:
+        """The times that count in the summary."""
         return slice(int(SETTLED * len(self.times)), None)
 
     @property
@@ -35,7 +49,7 @@ class Result:
         return np.where(self.published, self.errors, np.nan)
 
 
-def rmse(errors: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
+def rmse(errors: Floats, axis: int | None = 0) -> Floats:
     """Of the errors that are not NaN; NaN where all are."""
     with np.errstate(invalid="ignore"):
         return np.sqrt(np.nansum(errors**2, axis) / np.isfinite(errors).sum(axis))
@@ -46,18 +60,31 @@ def run_study(
 ) -> Iterator[tuple[str, Result]]:
     """Trial n has seed n, so the results do not depend on `jobs`."""
     tasks = [(experiment, seed, estimators) for experiment in experiments.values() for seed in range(trials)]
-    # Ctrl-C reaches every process of the terminal. The workers leave it to this one, which ends them.
-    quiet = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
     with (
-        multiprocessing.get_context("spawn").Pool(min(jobs, len(tasks)), **quiet) as pool,  # type: ignore[arg-type]
-        tqdm(pool.imap(_run, tasks), total=len(tasks), unit="trial", disable=None, leave=False) as progress,
+        _running(tasks, jobs) as outcomes,
+        tqdm(outcomes, total=len(tasks), unit="trial", disable=None, leave=False) as progress,
     ):
         finished = iter(progress)
         for name, experiment in experiments.items():
-            done = [(each.errors, each.published, each.bound) for each in islice(finished, trials)]
-            yield name, Result(estimators, scored_times(experiment(0)), *map(np.array, zip(*done, strict=True)))
+            yield name, Result.of(list(islice(finished, trials)), estimators, times=scored_times(experiment(0)))
 
 
-def _run(task: tuple[Experiment, int, Sequence[str]]) -> Trial:
+@contextmanager
+def _running(tasks: Sequence[_Task], jobs: int) -> Iterator[Iterator[Trial]]:
+    """The tasks' trials, in their order."""
+    workers = min(jobs, len(tasks))
+    if workers == 1:
+        yield map(_run, tasks)
+        return
+    with multiprocessing.get_context("spawn").Pool(workers, initializer=_ignore_interrupts) as pool:
+        yield pool.imap(_run, tasks)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every process of the terminal. The workers leave it to their parent, which ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _run(task: _Task) -> Trial:
     experiment, seed, estimators = task
     return run_trial(experiment(seed), estimators)

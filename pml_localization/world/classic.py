@@ -85,7 +85,8 @@ def _offsets(population: Element, most: int) -> Floats:
         return np.zeros((0, 3))
     index = np.arange(count)
     if kind == "grid":
-        cells = np.column_stack([index % columns - (columns - 1) / 2, index // columns - (rows - 1) / 2, 0 * index])
+        row, column = np.divmod(index, columns)
+        cells = np.column_stack([column - (columns - 1) / 2, row - (rows - 1) / 2, np.zeros(count)])
         return cells * numbers_of(population, "distribution/step", "0.5 0.5 0")
     if kind in _ROWS:
         shares = np.full((count, 3), 0.5)

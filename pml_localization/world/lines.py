@@ -32,7 +32,8 @@ class Line:
 def find_lines(points: Floats, tolerance: float) -> Iterator[Line]:
     """Lines that hold every one of the (n, 2) points within the tolerance, the straightest first."""
     cells = np.floor((points - points.min(axis=0)) * _CELLS_TO_TOLERANCE / tolerance).astype(np.int64)
-    _, cell_of_point = np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_inverse=True)
+    cell_numbers = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+    _, cell_of_point = np.unique(cell_numbers, return_inverse=True)
     counts = np.bincount(cell_of_point)
     means = np.column_stack([np.bincount(cell_of_point, column) / counts for column in points.T])
     points_by_cell = np.split(np.argsort(cell_of_point), np.cumsum(counts)[:-1])
@@ -65,7 +66,7 @@ class _Grower:
         direction, centre, near = self._follow_face(seed)
         along, across = self._coordinates(near, seed, direction, centre)
         in_band = (np.abs(across) <= self._tolerance) | (near == seed)
-        own, core = self._stretch(along, in_band & ~self.taken[near])
+        own, core = self._unbroken_run(along, in_band & ~self.taken[near])
         # What stands clear of the wall's two faces is left for another line, or a short jog would become a gap.
         low, high = np.percentile(across[core], FACE_PERCENTILES)
         between_faces = (across >= low - self._tolerance / 2) & (across <= high + self._tolerance / 2)
@@ -90,7 +91,7 @@ class _Grower:
         while True:
             along, across = self._coordinates(near, seed, direction, centre)
             on_face = (np.abs(across) <= self._tolerance / 2) & ~self.taken[near] | (near == seed)
-            own, core = self._stretch(along, on_face)
+            own, core = self._unbroken_run(along, on_face)
             centre = self._points[near[core]].mean(axis=0)
             if np.ptp(along[core]) > 2 * self._tolerance:
                 direction = _principal_axis(self._points[near[core]])[0]
@@ -105,11 +106,13 @@ class _Grower:
         across = (self._points[chosen] - centre) @ [-direction[1], direction[0]]
         return along, across
 
-    def _stretch(self, along: Floats, eligible: Mask) -> tuple[Mask, Mask]:
+    def _unbroken_run(self, along: Floats, eligible: Mask) -> tuple[Mask, Mask]:
         """The eligible points that no gap parts from the seed, and the same without the ends, where walls branch."""
         ordered = np.sort(along[eligible])
-        stretches = np.append(0, np.cumsum(np.diff(ordered) > _GAP * self._tolerance))
-        start, end = ordered[stretches == stretches[np.abs(ordered).argmin()]][[0, -1]]
+        is_gap = np.diff(ordered) > _GAP * self._tolerance
+        run_of_point = np.append(0, np.cumsum(is_gap))
+        run_of_seed = run_of_point[np.abs(ordered).argmin()]
+        start, end = ordered[run_of_point == run_of_seed][[0, -1]]
         own = eligible & (along >= start) & (along <= end)
         trim = min(_CORNER * self._tolerance, (end - start) / 4)
         core = own & (along >= start + trim) & (along <= end - trim)

@@ -23,7 +23,8 @@ def cover(points: Floats, spacing: float, smallest_cell: float = 0.0) -> Iterato
     cells = np.minimum((points - origin) // cell, shape - 1).astype(int)
     counts = np.bincount(cells[:, 0] * shape[1] + cells[:, 1], minlength=shape.prod()).reshape(shape)
     filled = counts * spacing**2 >= _FILLED * cell.prod()
-    filled = ndimage.binary_closing(np.pad(filled, 2, mode="edge"), np.ones((2, 2)))[2:-2, 2:-2]  # chance holes
+    padded = np.pad(filled, 2, mode="edge")
+    filled = ndimage.binary_closing(padded, np.ones((2, 2)))[2:-2, 2:-2]  # fills the holes that sampling leaves
     while filled.any():
         start, stop = _largest_rectangle(filled)
         if np.prod((stop - start) * cell) < SMALLEST_AREA:

@@ -21,7 +21,8 @@ from .walls import Walls
 
 _ROUND = ("cylinder", "capsule", "cone", "sphere", "ellipsoid")
 _SIDES = 24  # of the polygon that stands for a circle
-_WIDEST_SURFACE = 2000.0  # m
+_EQUAL_AREA_SIDE = math.sqrt(math.pi) / 2  # of the square that is as large as a circle of diameter 1
+_WIDEST_SURFACE = 2000.0  # m; the largest search area's side, so a wider mesh is in the wrong unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class ShapeReader:
         if shape.tag in _ROUND:
             size = _round_size(shape)
             if np.median(size) <= SMALL or size[2] <= SMALL / 4:  # a post, a pipe or a disc
-                return _box(size * [math.sqrt(math.pi) / 2, math.sqrt(math.pi) / 2, 1]).moved(collision.pose)
+                return _box(size * [_EQUAL_AREA_SIDE, _EQUAL_AREA_SIDE, 1]).moved(collision.pose)
             return self._surface(_round_triangles(shape.tag, size), collision.pose, key=(shape.tag, *size))
         if shape.tag == "polyline":
             triangles = np.concatenate([_polyline_triangles(each) for each in collision.geometry.findall("polyline")])
@@ -161,7 +162,7 @@ def _polyline_triangles(polyline: Element) -> Floats:
 
 
 def _grid_triangles(grid: Floats) -> Floats:
-    """Two triangles for each mesh of a (rows, columns, xyz) net."""
+    """Two triangles for each cell of a (rows, columns, xyz) grid."""
     lower = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:]], axis=2)
     upper = np.stack([grid[:-1, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=2)
     return np.concatenate([lower, upper]).reshape(-1, 3, 3)

@@ -24,9 +24,9 @@ _TOLERANCES_IN_A_SURFACE = 20  # at the least, so that a small object is followe
 _UPRIGHT = 0.3  # a triangle whose unit normal has a smaller z is a part of a wall
 _LEVEL = 0.95  # and one with a larger z, of a slab
 _STEP = 0.6  # m; the height and the depth of the steps that stand for a slope
-_MOST_SAMPLES = 400_000
+_MOST_SAMPLES = 400_000  # of one surface; bounds the time and the memory
 _SMALLEST_BOX = 3.0  # m² of surface, for a part to be tested for being a box
-_SMALLEST_ROOM = 2.2  # m each way
+_SMALLEST_ROOM = 2.2  # m each way; a smaller closed box is solid, and a larger one may be driven in
 _HULL_CORNERS = 500  # the most that are tried for the best heading of a box
 _PLASTIC_NUMBER = 1.324717957244746  # steps of its inverse powers fill a square evenly
 

@@ -28,7 +28,7 @@ def test_the_demo_reports_the_signal_and_ends_its_nodes(start):
 
 
 def test_the_study_reports_the_signal_and_leaves_no_table(start, tmp_path):
-    study = start(sys.executable, "-c", RUN_MAIN, "study", "--jobs", 1, "--output", tmp_path / "study")
+    study = start(sys.executable, "-c", RUN_MAIN, "study", "--jobs", 2, "--output", tmp_path / "study")
     children_of(study, 2)  # a worker, and the resource tracker of multiprocessing
     assert study.stop(signal.SIGTERM) == 143
     assert not list((tmp_path / "study").iterdir())

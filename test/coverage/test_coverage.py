@@ -8,7 +8,7 @@ from PIL import Image
 from pml_localization import load_config
 from pml_localization.cli.main import main
 from pml_localization.coverage import placement
-from pml_localization.coverage.sight import transmission
+from pml_localization.coverage.line_of_sight import transmission
 from pml_localization.coverage.survey import Survey
 from pml_localization.simulation.materials import CONCRETE
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file

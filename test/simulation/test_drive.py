@@ -24,7 +24,8 @@ def odometry_of(drive):
 
 def bearing_errors(drive):
     """Seconds, and by how much the strongest direction of each snapshot lies left of its station."""
-    array, azimuths = AntennaArray.from_settings(drive.config.array), np.radians(np.arange(0, 360, 0.25))
+    array = AntennaArray.from_settings(drive.config.array)
+    azimuths = np.radians(np.arange(0, 360, 0.25))
     steering = array.steering(LIGHT_SPEED / drive.settings.carrier_frequency, azimuths)
     for snapshot in (each for each in drive if isinstance(each, Snapshot)):
         mount = np.delete(drive.config.array.mount, 2)
@@ -35,10 +36,10 @@ def bearing_errors(drive):
 
 
 def test_a_drive_is_ordered_endless_and_the_same_for_one_seed():
-    first, again, other = (list(islice(warehouse_drive(seed=seed), 131)) for seed in (1, 1, 2))
+    first, again, other = (list(islice(warehouse_drive(seed=seed), 14)) for seed in (1, 1, 2))
     stamps = [each.stamp_ns for each in first]
     assert stamps == sorted(stamps)
-    assert stamps[-1] - stamps[0] == 2 * SECOND
+    assert stamps[-1] - stamps[0] == SECOND // 5
     assert np.array_equal(first[-1].samples, again[-1].samples)
     assert not np.array_equal(first[-1].samples, other[-1].samples)
 
@@ -72,9 +73,11 @@ def test_a_route_that_leads_nowhere_is_refused(route):
 
 
 def test_perfect_wheels_follow_the_truth_in_their_own_frame_and_real_ones_drift():
-    quiet = OPEN_FIELD | {"simulation.burst_rate": 0.01}
-    perfect, real = warehouse_drive(120, changes=quiet | PERFECT_WHEELS), warehouse_drive(120, changes=quiet)
-    start, end = perfect.route.pose(0), perfect.route.pose(120)
+    quiet = OPEN_FIELD | {"simulation.burst_rate": 0.01, "simulation.speed": 3.0, "simulation.turn_rate": 2.4}
+    perfect = warehouse_drive(40, changes=quiet | PERFECT_WHEELS)
+    real = warehouse_drive(40, changes=quiet)
+    start = perfect.route.pose(0)
+    end = perfect.route.pose(40)
     assert compose(start, odometry_of(perfect)[-1])[:2] == pytest.approx(end[:2], abs=1e-6)
     assert 1 < np.linalg.norm(compose(start, odometry_of(real)[-1])[:2] - end[:2]) < 10
 
@@ -99,7 +102,8 @@ def test_the_papers_car_keeps_the_papers_figures():
 
 
 def test_the_papers_channel_draws_echoes_and_blockage():
-    rng, channel = np.random.default_rng(0), PaperChannel(echoes=(3, 5), blocked=0.25)
+    rng = np.random.default_rng(0)
+    channel = PaperChannel(echoes=(3, 5), blocked=0.25)
     bursts = [channel.rays((10, 0, 0), np.zeros(3), 0.05, rng).gains for _ in range(1000)]
     assert {len(gains) for gains in bursts} == {4, 5, 6}
     assert np.mean([gains[0] == 0 for gains in bursts]) == pytest.approx(0.25, abs=0.04)

@@ -53,7 +53,9 @@ def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, cap
     rows = study(tmp_path / "one", *arguments, "--jobs", "1")
     assert rows == study(tmp_path / "two", *arguments, "--jobs", "2")
     assert last_rmse(rows)["bound"] < last_rmse(rows)["wls"] < 1
-    assert "warning: Fading is not flat" in capsys.readouterr().err
+    told = capsys.readouterr().err
+    assert "warning: Fading is not flat" in told
+    assert "There are no walls" in told
 
 
 def test_a_site_without_a_route_is_refused_in_one_line(tmp_path, capsys):
@@ -70,8 +72,12 @@ def test_a_trial_scores_the_best_hypothesis_until_there_is_a_pose():
 
 def test_the_bound_of_one_burst_is_the_inverse_of_the_fisher_information():
     """Here the information comes from differences of the mean signal, with the gain as two more unknowns."""
-    mount, station, wavelength, snr = (0.4, -0.2, 1.0, 0.7), np.array([5.0, 3, 4]), 0.05, 0.5
-    settings, pose = ArraySettings(shape="circular", count=6, spacing=0.02, mount=mount), np.array([1.0, -2, 0.3])
+    wavelength = 0.05
+    snr = 0.5
+    station = np.array([5.0, 3, 4])
+    pose = np.array([1.0, -2, 0.3])
+    mount = (0.4, -0.2, 1.0, 0.7)
+    settings = ArraySettings(shape="circular", count=6, spacing=0.02, mount=mount)
     drive = paper_drive()
     config = replace(drive.config, array=settings, initial_pose=InitialPose(position=(1, -2), yaw=0.3, yaw_stddev=0.2))
 
@@ -85,7 +91,7 @@ def test_the_bound_of_one_burst_is_the_inverse_of_the_fisher_information():
     slopes = np.array([(mean(truth + step) - mean(truth - step)) / 2e-6 for step in 1e-6 * np.eye(5)])
     information = 2 * SYMBOLS * snr * (slopes.conj() @ slopes.T).real + np.diag([0.5**-2, 0.5**-2, 0.2**-2, 0, 0])
     bound = Bound(config, drive.settings.odometry, pose)
-    bound.hear(tuple(station), wavelength, snr)
+    bound.update(tuple(station), wavelength, snr)
     assert bound.variance == pytest.approx(np.trace(np.linalg.inv(information)[:2, :2]), rel=1e-6)
 
 
@@ -93,9 +99,11 @@ def test_the_bound_without_bursts_grows_as_dead_reckoning_errs():
     errors = replace(paper_drive().settings.odometry, translation_noise=0.05, rotation_noise=0.02)
     known = InitialPose(position=(13, 7), position_stddev=0, yaw=0, yaw_stddev=0)
     drive = replace(paper_drive(), config=replace(paper_drive().config, initial_pose=known))
-    bound, rng, poses = Bound(drive.config, errors, drive.route.pose(0)), np.random.default_rng(0), np.zeros((4000, 3))
+    bound = Bound(drive.config, errors, drive.route.pose(0))
+    rng = np.random.default_rng(0)
+    poses = np.zeros((4000, 3))
     for time in np.arange(1, 21) / 10:
-        bound.move(drive.route.pose(time))
+        bound.predict(drive.route.pose(time))
         length = drive.route.step(time - 0.1, time)[0]
         speed, along, around = rng.standard_normal((3, len(poses)))
         ahead = length * (1 + errors.speed_noise * speed) + errors.translation_noise * length**0.5 * along
@@ -116,3 +124,10 @@ def test_the_bound_without_bursts_grows_as_dead_reckoning_errs():
 def test_each_broken_fading_condition_is_named(burst_length, bandwidth, delay_spread, broken):
     warnings = fading.fading_warnings(paper_drive(), burst_length, bandwidth, delay_spread)
     assert [warning.split(",")[0] for warning in warnings] == broken
+
+
+@pytest.mark.parametrize(("carriers", "broken"), [((868e6, 869e6), 0), ((868e6, 5.9e9), 1)])
+def test_hopping_stations_are_judged_by_their_highest_carrier(carriers, broken):
+    drive = paper_drive()
+    hopping = replace(drive, settings=replace(drive.settings, hop_frequencies=carriers))
+    assert len(fading.fading_warnings(hopping, burst_length=2e-3, bandwidth=25e3, delay_spread=677e-9)) == broken
