@@ -35,13 +35,19 @@ def check_plausibility(config: Config) -> None:
     _check_array(config.array)
     _check_extent(extent)
     _check_heights(places[:, 2], extent)
+    if extent > limits.SEARCH_SIDE:
+        _log.warning(
+            "the stations are up to %.0f m apart: check that all are in metres, not in centimetres or millimetres, "
+            "and share one origin",
+            extent,
+        )
     if config.search_area is not None:
         _check_range("search_area", np.reshape(config.search_area, (2, 2)), places)
     if config.initial_pose.position is not None:
         _check_range("initial_pose.position", np.reshape(config.initial_pose.position, (2, 1)), places)
 
 
-def _object(text: str, refuse: bool) -> None:
+def _report(text: str, refuse: bool) -> None:
     if refuse:
         raise ConfigError(text)
     _log.warning("%s", text)
@@ -57,11 +63,11 @@ def _check_array(array: ArraySettings) -> None:
     *place, yaw = array.mount
     if abs(yaw) > math.tau:
         text = f"array.mount has a yaw of {yaw:g} rad: if it is in degrees, write {math.radians(yaw):.4f}"
-        _object(text, refuse=abs(yaw) >= _IMPOSSIBLE_YAW)
+        _report(text, refuse=abs(yaw) >= _IMPOSSIBLE_YAW)
     distance = math.hypot(*place)
     if distance > _UNUSUAL_MOUNT:
         text = f"array.mount is {distance:.0f} m from the base frame: give it in metres, not in centimetres or inches"
-        _object(text, refuse=distance > _IMPOSSIBLE_MOUNT)
+        _report(text, refuse=distance > _IMPOSSIBLE_MOUNT)
 
 
 def _check_extent(extent: float) -> None:
@@ -70,13 +76,7 @@ def _check_extent(extent: float) -> None:
             f"the stations are all within {extent:.2g} m of each other: if they are in degrees of latitude and "
             "longitude, or in kilometres, give them in metres in the map frame, such as UTM"
         )
-        _object(text, refuse=extent < _IMPOSSIBLE_EXTENT)
-    if extent > limits.SEARCH_SIDE:
-        _log.warning(
-            "the stations are up to %.0f m apart: check that all are in metres, not in centimetres or millimetres, "
-            "and share one origin",
-            extent,
-        )
+        _report(text, refuse=extent < _IMPOSSIBLE_EXTENT)
 
 
 def _check_heights(heights: Floats, extent: float) -> None:
@@ -86,7 +86,7 @@ def _check_heights(heights: Floats, extent: float) -> None:
             f"every station is {lowest:.0f} m or more from the floor: z is the height in metres above the robot's "
             "floor, not an altitude above the sea, an Earth-centred coordinate, centimetres or millimetres"
         )
-        _object(text, refuse=lowest > _IMPOSSIBLE_HEIGHT)
+        _report(text, refuse=lowest > _IMPOSSIBLE_HEIGHT)
     elif heights.max() < -_UNUSUAL_DEPTH:
         _log.warning("every station is below the floor: the map frame has z up, and x, y, z are east, north, up")
 
@@ -100,4 +100,4 @@ def _check_range(key: str, bounds: Floats, places: Floats) -> None:
             f"{key} is {distance / 1000:.1f} km from the nearest station: "
             "give both in metres, from the same origin and datum"
         )
-        _object(text, refuse=distance > _IMPOSSIBLE_RANGE)
+        _report(text, refuse=distance > _IMPOSSIBLE_RANGE)

@@ -38,8 +38,9 @@ _MISREADINGS = [
 _CORRECTIONS = np.array([np.eye(3), *(matrix for _, matrix in _MISREADINGS)])  # the reported step comes first
 
 _TURN_RADIUS = 3.0  # m that count as much as one radian of turning
-_ANCHOR_SPACING = 1.5  # m of motion between anchors
-_ANCHOR_REACH = 8.0  # m of motion, over which the odometry's own drift is small
+_ANCHOR_SPACING = 3.0  # m of motion between anchors
+_RECENT = 1.0  # m of motion within which a burst can confirm a pose, and after which another pose is tried
+_ANCHOR_REACH = 12.0  # m of motion, over which the odometry's own drift is small
 _ANCHORS = 4
 _VOTE_SPACING = 0.2  # m of motion between two bursts of a station; closer ones only repeat each other
 _LEAST_SHARE = 0.5  # of a burst's power, that comes from the direction of a station in line of sight
@@ -101,11 +102,11 @@ class MotionCheck:
         stations = {
             station
             for station, latest in self._latest.items()
-            if abs(_motion(latest.travel, travel)) < _ANCHOR_SPACING
+            if abs(_motion(latest.travel, travel)) < _RECENT
             and self._is_on_peak(latest, compose(pose, between(travel.pose, latest.travel.pose)))
         }
         if len(stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
-            self._next_anchor = motion + _ANCHOR_SPACING / 2
+            self._next_anchor = motion + _RECENT
             return
         self._anchors.append(_Anchor(pose=pose, travel=travel, stations=stations))
         self._next_anchor = motion + _ANCHOR_SPACING

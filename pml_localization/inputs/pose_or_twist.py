@@ -12,6 +12,8 @@ _LEAST_SPEED = 0.02  # m/s; less may be the noise of a parked robot
 _LEAST_TURN_RATE = 0.03  # rad/s; less may be a gyro's bias
 _SURE_DISTANCE = 0.3  # m; by then even a pose that is updated rarely has changed
 _SURE_TURN = 0.2  # rad; likewise
+_STRAY_CHANGES = 2  # of a pose that is not filled: to one stray value, and back
+_LONGEST_FREEZE = 1.0  # m that the twist may drive while a pose that was filled stands still
 _COMPARED_DISTANCE = 0.2  # m over which pose and twist are compared
 _COMPARED_TURN = 0.2  # rad, likewise
 _LONGEST_STEP = 1.0  # s between messages that can be compared
@@ -30,6 +32,8 @@ class PoseOrTwist:
         self._yaw_filled = False
         self._twist_distance = 0.0  # m that the twist has driven
         self._twist_turned = 0.0  # rad that it has turned, in either direction
+        self._pose_changes = 0
+        self._frozen_distance = 0.0  # m that the twist has driven since the pose last changed
         self._comparison = _Comparison()
         self._pose_is_sideways = False
 
@@ -46,6 +50,7 @@ class PoseOrTwist:
         if 0 < elapsed <= _LONGEST_STEP:
             self._add_twist(twist, elapsed)
             self._compare(last, pose, twist, elapsed)
+            self._watch_for_freeze(last, pose, twist, elapsed)
 
         position_is_blank = not self._position_filled and self._twist_distance > 0
         yaw_is_blank = not self._yaw_filled and self._twist_turned > 0
@@ -67,6 +72,23 @@ class PoseOrTwist:
             self._twist_distance += speed * elapsed
         if abs(twist.turn) > _LEAST_TURN_RATE:
             self._twist_turned += abs(twist.turn) * elapsed
+
+    def _watch_for_freeze(self, last: OdometryPose, pose: OdometryPose, twist: Velocity, elapsed: float) -> None:
+        if _changed(last.x, pose.x) or _changed(last.y, pose.y) or _changed(last.yaw, pose.yaw):
+            self._pose_changes += 1
+            self._frozen_distance = 0.0
+            return
+        speed = math.hypot(twist.forward, twist.left)
+        if speed > _LEAST_SPEED:
+            self._frozen_distance += speed * elapsed
+        if self._frozen_distance <= _SURE_DISTANCE:
+            return
+        if self._pose_changes <= _STRAY_CHANGES:
+            self._position_filled = False
+            self._yaw_filled = False
+        elif self._frozen_distance > _LONGEST_FREEZE:
+            # The twist may be the command to wheels that are blocked, so the pose is still believed.
+            self._findings.warn("odometry contradicts itself: its pose has stopped while its twist drives on")
 
     def _compare(self, last: OdometryPose, pose: OdometryPose, twist: Velocity, elapsed: float) -> None:
         step = complex(pose.x - last.x, pose.y - last.y)

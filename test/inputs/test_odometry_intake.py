@@ -125,6 +125,16 @@ def test_the_twist_stands_in_for_a_pose_that_is_not_filled(change):
     assert "the twist is used" in taken.said
 
 
+def test_one_stray_pose_does_not_end_the_use_of_the_twist():
+    blank = [with_pose(m, (0.1 * (index == 5), 0, 0), (0, 0, 0, 1)) for index, m in enumerate(MESSAGES)]
+    assert Taken(blank).end == pytest.approx(end_of(POSES), abs=0.4)
+
+
+def test_a_pose_that_stops_while_the_twist_drives_on_is_named():
+    frozen = [*MESSAGES[:50], *(replace(m, pose=MESSAGES[49].pose) for m in MESSAGES[50:])]
+    assert "its pose has stopped" in Taken(frozen).said
+
+
 def test_the_twist_stands_in_for_a_pose_whose_yaw_is_counted_from_north():
     turned = [
         with_pose(m, quaternion=Rotation.from_euler("z", pose.yaw - math.pi / 2).as_quat())
