@@ -11,32 +11,34 @@ import argparse
 
 import numpy as np
 
-from pml_localization.calibration.procedure import bearing_errors
-from pml_localization.calibration.sightings import Sightings
+from pml_localization.calibration.accuracy import bearing_errors
+from pml_localization.calibration.measurements import Measurements
 from pml_localization.calibration.solver import solve
 from pml_localization.core.geometry import wrap
 from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 
 
-def bartlett_errors(sightings, samples):
+def bartlett_errors(measurements, samples):
     azimuths, elevations = np.radians(np.mgrid[0:360, 0:90:5]).reshape(2, -1)
-    found = np.zeros(len(sightings))
-    for wavelength in np.unique(sightings.wavelengths):
-        rows, beams = sightings.wavelengths == wavelength, sightings.array.steering(wavelength, azimuths, elevations)
-        found[rows] = azimuths[
-            np.linalg.norm(beams.conj().T.astype(np.complex64) @ samples[rows], axis=-1).argmax(axis=1)
-        ]
-    return np.abs(wrap(found - sightings.azimuths))
+    found = np.zeros(len(measurements))
+    for wavelength in np.unique(measurements.wavelengths):
+        rows = measurements.wavelengths == wavelength
+        beams = measurements.array.steering(wavelength, azimuths, elevations).conj().T.astype(np.complex64)
+        powers = np.linalg.norm(beams @ samples[rows], axis=-1)
+        found[rows] = azimuths[powers.argmax(axis=1)]
+    return np.abs(wrap(found - measurements.azimuths))
 
 
-def calibrated_errors(sightings, anchors):
+def calibrated_errors(measurements, anchors):
     """Each array is calibrated on its even places and scored on the odd ones, and then the other way round."""
-    errors, even = np.zeros(len(sightings)), sightings.views % 2 == 0
+    errors = np.zeros(len(measurements))
+    even = measurements.groups % 2 == 0
     for anchor in np.unique(anchors):
         for half in (even, ~even):
-            learnt, scored = (anchors == anchor) & half, (anchors == anchor) & ~half
-            errors[scored] = bearing_errors(sightings[scored].corrected(solve(sightings[learnt])))
+            learnt = (anchors == anchor) & half
+            scored = (anchors == anchor) & ~half
+            errors[scored] = bearing_errors(measurements[scored].corrected(solve(measurements[learnt])))
     return errors
 
 
@@ -45,7 +47,7 @@ if __name__ == "__main__":
     parser.add_argument("data")
     data = dict(np.load(parser.parse_args().data))
     bursts = list(map(reduce_burst, data["samples"], data["carrier_each_hz"]))
-    every = Sightings.of(
+    every = Measurements.of(
         AntennaArray(data["elements"]), bursts, data["bearing_true"], data["elevation_true"], data["station"]
     )
     for name, errors in [

@@ -5,50 +5,63 @@ import numpy as np
 from ..core.geometry import Floats
 from ..radio.array import unit_vectors
 from ..radio.plane_waves import Paths
-from .sightings import Sightings
+from .measurements import Measurements
 
-_DIRECT_STDDEV = 0.015  # rad between a direct path and the reference
+_DIRECT_STDDEV = 0.015  # rad between a direct path and the station's direction
 _DIRECT_ELEVATION_STDDEV = 0.03  # rad more, since the ground's echo shifts it
-_ECHO_STDDEVS = 1.0, 0.3  # rad of direction and elevation: free, but for keeping the equations regular
+_ECHO_STDDEV = 1.0  # rad; an echo's direction is free, but for keeping the equations regular
+_ECHO_ELEVATION_STDDEV = 0.3  # rad, likewise
 _RIDGE = 0.01  # keeps two waves from cancelling each other with huge amplitudes
 
 
 class BurstFit:
-    """One burst as a sum of waves, linearised in their directions, elevations and amplitudes."""
+    """One burst as a sum of waves, linearised in their directions, elevations, and real and imaginary amplitudes."""
 
-    def __init__(self, seen: Sightings, row: int, paths: Paths) -> None:
-        response, count = seen.responses[row], len(paths.directions)
-        phases, slopes = _phases(seen, row, paths)
+    def __init__(self, measurements: Measurements, row: int, paths: Paths) -> None:
+        response = measurements.responses[row]
+        elements = len(response)
+        count = len(paths.directions)
+        phases, slopes = _phases(measurements, row, paths)
         steering = np.exp(1j * phases)
-        gram = steering.conj().T @ steering + _RIDGE * len(response) * (count > 1) * np.eye(count)
-        amplitudes = np.linalg.solve(gram, steering.conj().T @ response)
+        ridge = _RIDGE * elements if count > 1 else 0.0
+        amplitudes = np.linalg.solve(steering.conj().T @ steering + ridge * np.eye(count), steering.conj().T @ response)
         self._model = steering @ amplitudes
-        self._rest = response - self._model
-        turning = slopes * np.tile(1j * steering * amplitudes, 2)
-        self._adjoint = np.hstack([turning, steering, 1j * steering]).conj().T
-        targets, variances = _prior(seen, row, paths)
-        self._targets = np.r_[targets.ravel(), np.zeros(2 * count)]
-        self._pull = np.r_[1 / variances.ravel(), np.full(2 * count, len(response))]
-        freedom = max(2 * len(response) - 3 * count - 1, 1)
-        self.variance = max(np.vdot(self._rest, self._rest).real / freedom, seen.noise[row] / 2)
+        self._residual = response - self._model
+
+        by_angles = slopes * np.tile(1j * steering * amplitudes, 2)
+        self._jacobian = np.hstack([by_angles, steering, 1j * steering])
+        means, variances = _prior(measurements, row, paths)
+        self._prior_means = np.concatenate([means.ravel(), np.zeros(2 * count)])
+        self._prior_precisions = np.concatenate([1 / variances.ravel(), np.full(2 * count, elements)])
+        freedom = max(2 * elements - 3 * count - 1, 1)
+        self.variance = max(np.vdot(self._residual, self._residual).real / freedom, measurements.noise[row] / 2)
 
     def normal_equations(self, variance: float) -> tuple[Floats, Floats]:
-        """Curvature and gradient over each channel's log gain and then each phase, with the waves eliminated."""
-        adjoint = self._adjoint / variance
-        coupling = adjoint * self._model
-        coupling = np.hstack([coupling.real, -coupling.imag])
-        absorbed = np.linalg.solve((adjoint @ self._adjoint.conj().T).real + np.diag(self._pull), coupling).T
-        own = self._model.conj() * self._rest / variance
-        curvature = np.diag(np.tile(np.abs(self._model) ** 2 / variance, 2)) - absorbed @ coupling
-        gradient = np.r_[own.real, own.imag] - absorbed @ ((adjoint @ self._rest).real + self._pull * self._targets)
-        return curvature, gradient
+        """Curvature and gradient over each channel's log gain and then each phase.
+
+        The waves' own parameters are eliminated by a Schur complement.
+        """
+        adjoint = self._jacobian.conj().T / variance
+        wave_curvature = (adjoint @ self._jacobian).real + np.diag(self._prior_precisions)
+        wave_gradient = (adjoint @ self._residual).real + self._prior_precisions * self._prior_means
+        channel_curvature = np.diag(np.tile(np.abs(self._model) ** 2 / variance, 2))
+        correlation = self._model.conj() * self._residual / variance
+        channel_gradient = np.concatenate([correlation.real, correlation.imag])
+
+        products = adjoint * self._model
+        coupling = np.hstack([products.real, -products.imag])
+        absorbed = np.linalg.solve(wave_curvature, coupling).T
+        return channel_curvature - absorbed @ coupling, channel_gradient - absorbed @ wave_gradient
 
 
-def _phases(seen: Sightings, row: int, paths: Paths) -> tuple[Floats, Floats]:
+def _phases(measurements: Measurements, row: int, paths: Paths) -> tuple[Floats, Floats]:
     """(elements, paths) of each wave, and (elements, 2 * paths) their derivatives by direction and by elevation."""
-    positions, elevations = seen.array.centred * (2 * np.pi / seen.wavelengths[row]), paths.elevations
-    if seen.array.axis is not None:
-        along, up = positions[:, :2] @ seen.array.axis[:, None], positions[:, 2:]
+    array = measurements.array
+    positions = array.centred * (2 * np.pi / measurements.wavelengths[row])
+    elevations = paths.elevations
+    if array.axis is not None:
+        along = positions[:, :2] @ array.axis[:, None]
+        up = positions[:, 2:]
         slopes = np.hstack([along * np.ones_like(elevations), up * np.cos(elevations)])
         return along * paths.directions + up * np.sin(elevations), slopes
     sideways = unit_vectors(paths.directions + np.pi / 2, np.zeros_like(elevations)) * np.cos(elevations)
@@ -56,19 +69,24 @@ def _phases(seen: Sightings, row: int, paths: Paths) -> tuple[Floats, Floats]:
     return positions @ unit_vectors(paths.directions, elevations), positions @ np.hstack([sideways, upwards])
 
 
-def _prior(seen: Sightings, row: int, paths: Paths) -> tuple[Floats, Floats]:
+def _prior(measurements: Measurements, row: int, paths: Paths) -> tuple[Floats, Floats]:
     """(2, paths) how far each direction and elevation should move, and with what variance.
 
-    The path nearest to the station is drawn to it, and let go when it is far, as it is when the station is blocked.
+    The path nearest to the station is drawn to it. The further off it is, the less so, since it is then likely NLOS.
     """
-    misses = seen.misses(row, paths)
-    targets, variances = np.zeros((2, len(misses))), np.outer(np.square(_ECHO_STDDEVS), np.ones(len(misses)))
-    nearest = np.abs(misses).argmin()
-    miss = misses[nearest]
-    variance = _DIRECT_STDDEV**2 + miss**2 / 2 + (miss**2 / (4 * _DIRECT_STDDEV)) ** 2
-    targets[0, nearest], variances[0, nearest] = miss, variance
-    rise = (abs(seen.elevations[row]) if seen.array.level else seen.elevations[row]) - paths.elevations[nearest]
+    residuals = measurements.residuals(row, paths)
+    means = np.zeros((2, len(residuals)))
+    variances = np.outer([_ECHO_STDDEV**2, _ECHO_ELEVATION_STDDEV**2], np.ones(len(residuals)))
+    nearest = np.abs(residuals).argmin()
+    residual = residuals[nearest]
+    variance = _DIRECT_STDDEV**2 + residual**2 / 2 + (residual**2 / (4 * _DIRECT_STDDEV)) ** 2
+    means[0, nearest] = residual
+    variances[0, nearest] = variance
+
+    elevation = measurements.elevations[row]
+    rise = (abs(elevation) if measurements.array.level else elevation) - paths.elevations[nearest]
     variance += _DIRECT_ELEVATION_STDDEV**2 + rise**2 / 2
     if variance < variances[1, nearest]:
-        targets[1, nearest], variances[1, nearest] = rise, variance
-    return targets, variances
+        means[1, nearest] = rise
+        variances[1, nearest] = variance
+    return means, variances

@@ -1,109 +1,151 @@
-"""From sightings to a calibration, with how well it fits and what casts doubt on it."""
+"""The whole calibration: find the trajectory, check the installation against it, and learn the channels."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.site import Calibration
-from ..core.geometry import LIGHT_SPEED, Complexes, Floats, Indices
+from ..config.site import Calibration, Config
+from ..core.geometry import LIGHT_SPEED, Complexes, Floats, wrap
 from ..errors import InputError
-from ..radio.paths import PathFinder
-from . import wiring
-from .sightings import Sightings
-from .solver import disagreement, phase_uncertainty, solve
+from . import checks, odometry_errors, wiring
+from .accuracy import Accuracy
+from .batch_fit import CLOCK_OFFSET, MOUNT_YAW, BatchFit, Estimate
+from .channels import CHECKED_BURSTS, channel_errors, live_channels, loud_channels, only
+from .checks import Check, Verdict
+from .drive import Drive
+from .likelihood import Likelihoods
+from .locating import BLURS, locate, recalibrated
+from .motion import Motion
+from .odometry_errors import OdometryErrors
+from .search import coarse_corrections_by_reference
+from .solver import first_guess
+from .survey import survey
+from .trajectory import LONGEST_GAP, Trajectory
 
-_FEWEST_BURSTS = 5
-_MOST_BURSTS, _CHECKED_BURSTS = 1200, 400  # more take longer and add little, since neighbours share their echoes
-_DOUBTFUL = np.radians(8)  # of phase, which would spoil a small array's bearings
-_ONE_DIRECTION = 0.97  # length of the mean bearing; as of bearings spread over 50°
-ON_TARGET = np.radians(5)
-
-
-@dataclass(frozen=True)
-class Fit:
-    bearing_error: float  # rad; the median, of each burst's strongest path
-    on_target: float  # share of the bursts whose strongest path is within ON_TARGET
-    direct_share: float  # of a burst's power, in the mean
-
-    @classmethod
-    def of(cls, sightings: Sightings) -> "Fit":
-        shares = np.abs(sightings.relative().sum(axis=1)) ** 2 / len(sightings.array)
-        errors = bearing_errors(sightings)
-        return cls(float(np.median(errors)), float(np.mean(errors <= ON_TARGET)), float(shares.mean()))
+_MOST_BURSTS = 3000  # that are fitted
+_LONGEST_WAY = 400.0  # m of progress that are fitted without a reference; more only take longer
+_PARKED = 0.5  # m, and rad; a range of poses within which the installation cannot be checked
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     calibration: Calibration
     errors: Complexes  # (channels,) as the calibration lists them
-    before: Fit
-    after: Fit
+    covered: int  # bursts that have a pose
+    line_of_sight: float  # share of the links; `before` and `after` count only these
+    before: Accuracy | None
+    after: Accuracy | None
+    checks: list[Check]
     warnings: list[str]
 
 
-def calibrate(sightings: Sightings) -> Result:
-    """Raises InputError where any calibration would mislead."""
-    if len(sightings) < _FEWEST_BURSTS:
-        raise InputError(f"the drive is too poor to tell: {len(sightings)} usable snapshots have a reference pose")
-    checked = sightings.thinned(_CHECKED_BURSTS)
-    live = _live_channels(checked)
-    warnings = _doubts(_levelled(checked, live), live)
-    if dead := [str(channel) for channel in range(len(sightings.array)) if channel not in live]:
-        warnings.insert(0, f"channel {', '.join(dead)} looks dead, and is left out: check its antenna and cable")
+def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> Result:
+    """Raises `InputError` where any calibration would mislead."""
+    drive = _covered(drive, odometry, "the odometry's poses")
+    covered = len(drive)
+    odometry = odometry.thinned()
+    progress = odometry.progress_at(drive.times)
+    drive = drive[progress <= progress[0] + _LONGEST_WAY]
+    warnings = []
+    if len(drive) < covered:
+        warnings.append(f"long drive: only its first {np.ptp(drive.times):.0f} s are used")
+    odometry = odometry.around(drive.times[0], drive.times[-1])
+    drive = drive.spread_out(odometry, _MOST_BURSTS)
 
-    errors = np.zeros(len(sightings.array), complex)
-    errors[live] = 1
-    found = solve(sightings.thinned(_MOST_BURSTS).corrected(errors))
-    errors[live] = found / np.median(np.abs(found)) * np.exp(-1j * np.angle(found[0]))
+    live = loud_channels(drive.bursts)
+    located = locate(drive.corrected(only(live, len(drive.bursts.array))), odometry, config.odometry, live)
+    fit = located.fit
+    live_channels(drive.installed(fit.installation).measurements(fit.trajectory))  # wiring comes before the survey
+    fit, found = _checked(fit, drive, config, lambda fit: odometry_errors.from_fit(fit, located.turn_factor))
+    return _result(drive, fit, found, covered, warnings)
+
+
+def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory | None, config: Config) -> Result:
+    """`reference` is in the map frame. Raises `InputError` where any calibration would mislead."""
+    drive = _covered(drive, reference, "the reference poses")
+    covered = len(drive)
+    if np.ptp(reference.at(drive.times), axis=0).max() < _PARKED:
+        subjects = [checks.MOUNT_YAW, checks.CLOCK_OFFSET, checks.DISTANCES, checks.TURNS, "stations"]
+        untold = [Check(subject, Verdict.UNKNOWN, "the robot hardly moved") for subject in subjects]
+        return _result(drive, _fit_against(drive, reference), untold, covered, [])
+
+    reference = reference.thinned()
+    drive = drive.spread_out(reference, _MOST_BURSTS)
+    aligned = drive.installed(coarse_corrections_by_reference(drive, reference))
+    fit = recalibrated(_fit_against(aligned, reference).optimized(BLURS))
+    errors = odometry_errors.against_reference(odometry, reference) if odometry else None
+    fit, found = _checked(fit, drive, config, lambda _: errors)
+    return _result(drive, fit, found, covered, [])
+
+
+def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
+    covered = drive[trajectory.covers(drive.times)]
+    if not len(covered):
+        raise InputError(
+            f"{source} cover no snapshot: they are stamped {trajectory.times[0]:.3f} to {trajectory.times[-1]:.3f} s, "
+            f"the snapshots {drive.times[0]:.3f} to {drive.times[-1]:.3f} s, and a moving robot needs a pose "
+            f"every {LONGEST_GAP} s"
+        )
+    return covered
+
+
+def _fit_against(drive: Drive, reference: Trajectory) -> BatchFit:
+    """Before any parameter has moved."""
+    drive = drive.corrected(only(live_channels(drive.measurements(reference)), len(drive.bursts.array)))
+    likelihoods = Likelihoods.of(drive.bursts.corrected(first_guess(drive.measurements(reference))))
+    return BatchFit.start(drive, likelihoods, Motion(reference, noise=None))
+
+
+def _checked(
+    fit: BatchFit, drive: Drive, config: Config, errors_of: Callable[[BatchFit], OdometryErrors | None]
+) -> tuple[BatchFit, list[Check]]:
+    """The checks, and the fit to calibrate by. `drive` has the installation as it is configured."""
+    configured = drive.installation
+    surveyed = survey(replace(fit, trusting=False).optimized(BLURS[1:]))
+    fit = recalibrated(surveyed.fit)
+    turn = wrap(fit.installation.mount[3] - configured.mount[3])
+    if abs(turn) >= wiring.TURNED:
+        raise InputError(wiring.describe_turn(turn, drive.bursts.array))
+    errors = errors_of(fit)
+    lag = errors.lag if errors else Estimate(value=0.0, stddev=0.0)
+    clock = Estimate(
+        value=fit.installation.clock_offset - lag.value,
+        stddev=math.hypot(fit.estimate(CLOCK_OFFSET).stddev, lag.stddev),
+    )
+    found = [
+        checks.check_mount(replace(fit.estimate(MOUNT_YAW), value=turn), configured.mount),
+        checks.check_clock(clock, config.clock_offset),
+        *checks.check_odometry(errors),
+    ]
+    # What was not found to be off is better known from the site file than from one drive.
+    if not any(check.verdict is Verdict.OFF for check in found):
+        fit = replace(fit, trusting=bool(len(fit.motion.stddevs))).optimized()
+    return fit, found + checks.check_stations(surveyed, configured, fit.installation)
+
+
+def _result(drive: Drive, fit: BatchFit, found: list[Check], covered: int, warnings: list[str]) -> Result:
+    measurements = drive.installed(fit.installation).measurements(fit.trajectory)
+    errors, doubts = channel_errors(measurements)
     calibration = Calibration(
-        carrier_frequency=float(np.round(LIGHT_SPEED / np.median(sightings.wavelengths))),
-        positions=_rounded(sightings.array.positions.ravel(), 7),
+        carrier_frequency=float(np.round(LIGHT_SPEED / np.median(measurements.wavelengths))),
+        positions=_rounded(measurements.array.positions.ravel(), 7),
         phase=_rounded(np.angle(errors), 4),
         gain=_rounded(np.abs(errors), 4),
     )
-    return Result(calibration, errors, Fit.of(checked), Fit.of(checked.corrected(errors)), warnings)
-
-
-def bearing_errors(sightings: Sightings) -> Floats:
-    """Of each burst's strongest path, in radians. For a line they are as if at its broadside."""
-    finder, rows = PathFinder(sightings.array), range(len(sightings))
-    return np.abs([sightings.misses(row, finder.find(sightings.burst(row)))[0] for row in rows])
+    scored = measurements[fit.line_of_sight].thinned(CHECKED_BURSTS)
+    return Result(
+        calibration=calibration,
+        errors=errors,
+        covered=covered,
+        line_of_sight=float(fit.line_of_sight.mean()),
+        before=Accuracy.of(scored) if len(scored) else None,
+        after=Accuracy.of(scored.corrected(errors)) if len(scored) else None,
+        checks=found,
+        warnings=[*warnings, *doubts, *(check.warning for check in found if check.warning)],
+    )
 
 
 def _rounded(values: Floats, digits: int) -> tuple[float, ...]:
     return tuple((values.round(digits) + 0.0).tolist())  # adding zero turns -0.0 into 0.0
-
-
-def _levelled(sightings: Sightings, channels: Indices) -> Sightings:
-    return sightings.corrected(sightings.levels() * np.isin(np.arange(len(sightings.array)), channels))
-
-
-def _live_channels(sightings: Sightings) -> Indices:
-    live = np.flatnonzero(~wiring.weak_channels(sightings))
-    if len(live) < 2:
-        raise InputError(f"every channel but {live[0]} looks dead: check the antennas and cables")
-    related = live[~wiring.unrelated_channels(_levelled(sightings, live))]
-    if 2 <= len(related) < len(live) and not wiring.wiring_fault(_levelled(sightings, live), live):
-        return related if wiring.is_sure(_levelled(sightings, related)) else live
-    return live
-
-
-def _doubts(sightings: Sightings, channels: Indices) -> list[str]:
-    if fault := wiring.wiring_fault(sightings, channels):
-        raise InputError(fault)
-    if abs(np.average(np.exp(1j * sightings.azimuths), weights=sightings.weights)) > _ONE_DIRECTION:
-        return [
-            "one direction only: its echoes are learnt as channel errors, and swapped channels may go "
-            "unnoticed; to do better, turn the robot on the spot or drive"
-        ]
-    if not wiring.follows_reference(sightings):
-        raise InputError(
-            "the drive is too poor to tell: the bursts do not follow the reference poses; check that a station is "
-            "in view, the stations' positions, the array's size, and that the poses are in the map frame"
-        )
-    if phase_uncertainty(sightings) > _DOUBTFUL and (apart := disagreement(sightings)) > _DOUBTFUL:
-        return [
-            f"the drive may be too poor to tell: its halves disagree by {np.degrees(min(apart, np.pi)):.0f}° of "
-            "phase; drive further, in view of the stations"
-        ]
-    return []

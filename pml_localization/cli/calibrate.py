@@ -1,25 +1,32 @@
-"""`pml-localization calibrate`: each channel's phase and gain, from a bag and reference poses."""
+"""`pml-localization calibrate`: each channel's phase and gain, and a check of the installation, from a bag."""
 
 import argparse
 import logging
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
 
-from ..calibration.procedure import ON_TARGET, Result, calibrate
-from ..calibration.reference import sight
+from ..calibration.accuracy import ON_TARGET
+from ..calibration.drive import Drive
+from ..calibration.procedure import Result, calibrate_against, calibrate_by_driving
+from ..calibration.trajectory import Trajectory
 from ..config.node import NodeSettings
 from ..config.reader import build, config_from
-from ..config.site import Calibration
+from ..config.site import Calibration, Config
 from ..core.geometry import Floats, Indices
 from ..errors import InputError
 from ..inputs.conversion import planar_pose, stamp_ns
+from ..inputs.findings import Findings
+from ..inputs.frames import RobotFrames
 from ..radio.receiver import Receiver
 from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.message_types import ODOMETRY, POSE_WITH_COVARIANCE
+from ..recordings.odometry import read_odometry
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import read_poses
 from . import options
@@ -31,9 +38,13 @@ _POSES = ("geometry_msgs/msg/PoseStamped", POSE_WITH_COVARIANCE, ODOMETRY)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_bag_arguments(parser)
-    reference = parser.add_mutually_exclusive_group(required=True)
+    reference = parser.add_mutually_exclusive_group()
     reference.add_argument(
-        "--poses", type=Path, metavar="TUM", help="the base frame's poses in the map frame; one line for a parked robot"
+        "--poses",
+        type=Path,
+        metavar="FILE",
+        help="the base frame's poses in the map frame, as TUM or CSV; one line for a parked robot "
+        "(default: found from the odometry and the bursts)",
     )
     reference.add_argument(
         "--pose-topic", metavar="TOPIC", help="the same in the bag: PoseStamped, PoseWithCovarianceStamped or Odometry"
@@ -46,32 +57,76 @@ def run(arguments: argparse.Namespace) -> int:
     config = replace(config_from(parameters), calibration=Calibration())  # the new one replaces any earlier one
     refuse_overwriting(arguments.output, arguments.bag, *arguments.config, *filter(None, [arguments.poses]))
     with Bag(arguments.bag) as bag, replacing(arguments.output) as output:
-        if arguments.poses:
-            reference = read_poses(arguments.poses)
+        reference = _read_reference(bag, arguments, parameters)
+        snapshots = options.snapshot_topic(bag, arguments)
+        odometry_topic = None
+        try:
+            odometry_topic = options.odometry_topic(bag, arguments, parameters)
+            odometry = _read_odometry(bag, odometry_topic, options.robot_frames(bag, snapshots, parameters))
+        except InputError as error:
+            if reference is None or arguments.odometry_topic:
+                raise
+            _log.info("The odometry is not checked: %s", error)
+            odometry = None
+        config = options.with_mount(config, bag, snapshots, parameters, odometry_topic)
+        drive = _read_drive(bag, snapshots, config)
+        if reference is not None:
+            result = calibrate_against(drive, reference, odometry, config)
         else:
-            reference = _poses_on_topic(bag, arguments.pose_topic, build(NodeSettings, parameters).map_frame)
-        topic = options.snapshot_topic(bag, arguments)
-        if config.array.mount is None:
-            config = options.with_mount(
-                config, bag, topic, parameters, options.odometry_topic(bag, arguments, parameters)
-            )
-        bursts = read_bursts(bag, topic, config, Receiver(config))
-        if not bursts.heard:
-            raise InputError(f"{topic} has no usable snapshot: {bursts.describe_dropped()}")
-        if bursts.dropped:
-            _log.warning("dropped: %s", bursts.describe_dropped())
-        sightings = sight(bursts.heard, *reference, config)
-        result = calibrate(sightings)
+            assert odometry is not None
+            result = calibrate_by_driving(drive, odometry, config)
         output.write_text(_parameter_file(result.calibration), encoding="ascii")
-    print(f"{len(sightings)} of {len(bursts.heard)} snapshots have a reference pose.\n")
-    _print(result)
+    print(f"{result.covered} of {len(drive)} snapshots have {'a reference pose' if reference else 'odometry'}.")
+    _print_channels(result)
+    _print_accuracy(result)
+    _print_checks(result)
     for warning in result.warnings:
         _log.warning("%s", warning)
     return 0
 
 
+def _read_drive(bag: Bag, topic: str, config: Config) -> Drive:
+    bursts = read_bursts(bag, topic, config, Receiver(config))
+    if not bursts.heard:
+        raise InputError(f"{topic} has no usable snapshot: {bursts.describe_dropped()}")
+    _log_findings(bursts.findings)
+    return Drive.of(bursts.heard, config)
+
+
+def _read_odometry(bag: Bag, topic: str | None, frames: RobotFrames) -> Trajectory:
+    if topic is None:
+        raise InputError(
+            f"{bag.path} has no messages of type {ODOMETRY}; record them, set odometry.velocity_topic, "
+            "or give --poses or --pose-topic"
+        )
+    recorded = read_odometry(bag, topic, frames)
+    if recorded.fault or len(recorded.stamps_ns) < 2:
+        raise InputError(recorded.fault or f"{topic} holds fewer than two usable messages")
+    _log_findings(recorded.findings)
+    return Trajectory.of(recorded.stamps_ns, [travel.pose for travel in recorded.travels])
+
+
+def _log_findings(findings: Findings) -> None:
+    for warning in findings.all_warnings():
+        _log.warning("%s", warning)
+    if findings.dropped:
+        _log.warning("dropped: %s", findings.describe_dropped())
+
+
+def _read_reference(bag: Bag, arguments: argparse.Namespace, parameters: Mapping[str, Any]) -> Trajectory | None:
+    if arguments.poses:
+        stamps_ns, poses = read_poses(arguments.poses)
+    elif arguments.pose_topic:
+        stamps_ns, poses = _poses_on_topic(bag, arguments.pose_topic, build(NodeSettings, parameters).map_frame)
+    else:
+        return None
+    return Trajectory.of(stamps_ns, np.c_[poses[:, :2], np.unwrap(poses[:, 2])])
+
+
 def _poses_on_topic(bag: Bag, chosen: str, map_frame: str) -> tuple[Indices, Floats]:
-    topic, poses, frames = bag.find_topic(_POSES, chosen, "--pose-topic", chosen), {}, set()
+    topic = bag.find_topic(_POSES, chosen, "--pose-topic", chosen)
+    poses = {}
+    frames = set()
     for _, _, message in bag.messages([topic]):
         pose = planar_pose(getattr(message.pose, "pose", message.pose))
         if np.isfinite(pose).all() and (stamp := stamp_ns(message.header.stamp)) > 0:
@@ -90,16 +145,30 @@ def _parameter_file(calibration: Calibration) -> str:
     return heading + yaml.safe_dump(content, default_flow_style=None, sort_keys=False, width=110)
 
 
-def _print(result: Result) -> None:
-    print("channel   phase   gain")
+def _print_channels(result: Result) -> None:
+    print("\nchannel   phase   gain")
     for channel, error in enumerate(result.errors):
-        print(
-            f"{channel:7} {np.degrees(np.angle(error)).round(1) + 0:+6.1f}° {abs(error):6.2f}"
-            if error
-            else f"{channel:7}    dead"
-        )
-    print(f"\n{'':26} before   after")
-    before, after = result.before, result.after
-    print(f"{'median bearing error':26}", *(f"{np.degrees(fit.bearing_error):5.1f}° " for fit in (before, after)))
+        if error:
+            degrees = np.degrees(np.angle(error)).round(1) + 0.0  # adding zero turns -0.0 into 0.0
+            print(f"{channel:7} {degrees:+6.1f}° {abs(error):6.2f}")
+        else:
+            print(f"{channel:7}    dead")
+
+
+def _print_accuracy(result: Result) -> None:
+    print(f"\n{result.line_of_sight:.0%} of the links were in line of sight.")
+    before = result.before
+    after = result.after
+    if before is None or after is None:
+        return
+    print(f"{'on those':26} before   after")
+    print(f"{'median bearing error':26}", *(f"{np.degrees(each.bearing_error):5.1f}° " for each in (before, after)))
     print(f"{f'bearings within {np.degrees(ON_TARGET):.0f}°':26} {before.on_target:6.0%}  {after.on_target:6.0%}")
     print(f"{'power on the direct path':26} {before.direct_share:6.0%}  {after.direct_share:6.0%}")
+
+
+def _print_checks(result: Result) -> None:
+    width = max(len(check.subject) for check in result.checks) + 2
+    print(f"\n{'installation':{width}} {'verdict':16} error, with its 95 % interval")
+    for check in result.checks:
+        print(f"{check.subject:{width}} {check.verdict.value:16} {check.measured}")

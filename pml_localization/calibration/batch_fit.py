@@ -1,0 +1,250 @@
+"""Fits the trajectory and the installation to all bursts at once, by Gauss-Newton on their likelihoods."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.geometry import Floats, wrap
+from .drive import Drive, Installation, angles_to
+from .likelihood import Likelihoods
+from .measurements import Measurements
+from .motion import DISTANCE_SCALE, TURN_SCALE, Motion
+from .trajectory import Trajectory
+
+# The parameters: these, then x and y of each station, then the motion's. All are changes to what was given.
+MOUNT_YAW = 0
+CLOCK_OFFSET = 1
+_BIAS = slice(2, 4)  # what a slope of phase across the array, left by the calibration, adds to the directions
+_SHARED = 4
+
+_MOUNT_STDDEV = 0.15  # rad
+_CLOCK_STDDEV = 0.5  # s
+_BIAS_STDDEV = 0.04  # rad, or direction cosine
+_TRUST = 0.15  # share of those two that is left to a trusting fit; the scales keep twice as much
+_SURVEY_STDDEV = 0.07  # m
+_FREE_STDDEV = 30.0  # m, of a station whose configured place is in doubt
+_SLIP_DEGREES = 4.0  # of freedom of the Student distribution of the odometry's errors, since wheels slip
+_LASTING = 5.0  # m of progress over which a link's errors count as one
+_LINE_OF_SIGHT = 0.7  # nats for each burst; NLOS links mostly stay below
+_TIME_STEP = 0.05  # s, to either side, for the derivative by the clock
+_MOST_STEPS = 15
+_STEP_SHARES = (1.0, 0.3, 0.1)  # of a Gauss-Newton step, tried in turn
+_SETTLED = 0.05  # nats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    stddev: float
+
+
+@dataclass(frozen=True, eq=False)
+class BatchFit:
+    """One set of parameters, and what follows from it."""
+
+    drive: Drive  # with the installation that the parameters change
+    likelihoods: Likelihoods
+    motion: Motion
+    weights: Floats  # (bursts,)
+    parameters: Floats
+    free: frozenset[int] = frozenset()  # stations that may stand anywhere
+    trusting: bool = False  # holds the mount, the clock and the odometry's scales near what was given
+
+    @classmethod
+    def start(cls, drive: Drive, likelihoods: Likelihoods, motion: Motion) -> "BatchFit":
+        return cls(
+            drive=drive,
+            likelihoods=likelihoods,
+            motion=motion,
+            weights=drive.weights(motion.given),
+            parameters=np.zeros(_SHARED + 2 * len(drive.installation.names) + len(motion.stddevs)),
+        )
+
+    @property
+    def motion_columns(self) -> slice:
+        return slice(_SHARED + 2 * len(self.drive.installation.names), None)
+
+    @staticmethod
+    def station_columns(station: int) -> slice:
+        return slice(_SHARED + 2 * station, _SHARED + 2 * station + 2)
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        return self.motion.trajectory(self.parameters[self.motion_columns])
+
+    @cached_property
+    def installation(self) -> Installation:
+        given = self.drive.installation.turned(self.parameters[MOUNT_YAW])
+        positions = given.positions.copy()
+        positions[:, :2] += self.parameters[_SHARED : self.motion_columns.start].reshape(-1, 2)
+        return replace(given, positions=positions, clock_offset=given.clock_offset + self.parameters[CLOCK_OFFSET])
+
+    @cached_property
+    def evidence(self) -> Floats:
+        """(bursts,) weighted log likelihood ratio, in nats."""
+        return self.weights * self.likelihoods.at(self._directions)[0]
+
+    @cached_property
+    def score(self) -> float:
+        """The log posterior, but for a constant."""
+        squares = (self.parameters / self._stddevs) ** 2
+        slips = (_SLIP_DEGREES + 1) * np.log1p(squares / _SLIP_DEGREES)
+        return float(self.evidence.sum() - np.where(self._may_slip, slips, squares).sum() / 2)
+
+    @cached_property
+    def line_of_sight(self) -> np.ndarray:
+        """(bursts,) whether each belongs to a stretch of its link that, as a whole, points at the station."""
+        evidence = np.bincount(self._clusters, self.evidence)
+        return np.asarray(evidence > _LINE_OF_SIGHT * np.bincount(self._clusters, self.weights))[self._clusters]
+
+    def line_of_sight_share(self, station: int | None = None) -> float:
+        """Of the way, for one station or for all."""
+        weights = self.weights if station is None else self.weights * (self.drive.stations == station)
+        return float(weights[self.line_of_sight].sum() / max(weights.sum(), 1e-12))
+
+    def measurements(self) -> Measurements:
+        return self._fitted_drive.measurements(self.trajectory)
+
+    def with_station_freed(self, station: int, place: complex) -> "BatchFit":
+        parameters = self.parameters.copy()
+        given = self.drive.installation.positions[station]
+        parameters[self.station_columns(station)] = place.real - given[0], place.imag - given[1]
+        return replace(self, parameters=parameters, free=self.free | {station})
+
+    def optimized(self, blurs: tuple[float, ...] = ()) -> "BatchFit":
+        """The nearest maximum. From far away, blur the likelihoods by each of `blurs` radians in turn."""
+        fit = self
+        for blur in (*blurs, 0.0):
+            fit = replace(fit, likelihoods=self.likelihoods.blurred(blur))._climbed()
+        return fit
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The model's own, widened wherever the stretches of the links, or the stations, scatter more than it says.
+
+        The stretches give the cluster-robust sandwich estimate, which holds however the errors within one correlate.
+        The stations give a jackknife, since an echo can bend one station's bearings for a whole drive.
+        """
+        jacobian, slopes, curvatures = self._linearised()
+        hessian = self._hessian(jacobian, curvatures)
+        inverse = np.linalg.inv(hessian)
+        gradients = np.zeros((self._clusters.max() + 1, len(self.parameters)))
+        np.add.at(gradients, self._clusters, jacobian * slopes[:, None])
+        sandwich = inverse @ (gradients.T @ gradients + np.diag(self._precisions)) @ inverse
+        jackknife = np.zeros(len(self.parameters))
+        for station in set(self.drive.stations.tolist()) - self.free:
+            own = self.drive.stations == station
+            without = hessian - (jacobian[own].T * curvatures[own]) @ jacobian[own]
+            jackknife += np.linalg.solve(without, slopes[own] @ jacobian[own]) ** 2
+        jackknife *= 1 - 1 / len(self.drive.installation.names)
+        widening = np.sqrt(np.maximum(np.maximum(sandwich.diagonal(), jackknife) / inverse.diagonal(), 1))
+        return np.asarray(inverse * np.outer(widening, widening))
+
+    def estimate(self, column: int) -> Estimate:
+        return Estimate(value=float(self.parameters[column]), stddev=float(np.sqrt(self.covariance[column, column])))
+
+    def _climbed(self) -> "BatchFit":
+        fit = self
+        for _ in range(_MOST_STEPS):
+            jacobian, slopes, curvatures = fit._linearised()
+            gradient = slopes @ jacobian - fit._precisions * fit.parameters
+            step = np.linalg.solve(fit._hessian(jacobian, curvatures), gradient)
+            trials = (replace(fit, parameters=fit.parameters + share * step) for share in _STEP_SHARES)
+            better = next((trial for trial in trials if trial.score > fit.score), fit)
+            if better.score < fit.score + _SETTLED:
+                return better
+            fit = better
+        return fit
+
+    def _linearised(self) -> tuple[Floats, Floats, Floats]:
+        """The directions' Jacobian, and the evidence's slope and downward curvature by each direction."""
+        jacobian = self._jacobian()
+        _, slopes, second = self.likelihoods.at(self._directions)
+        # A burst off its peak curves the wrong way. Take that off its neighbours, so that the Hessian stays definite.
+        curvatures = np.maximum(-second, 0) * self.weights
+        net = np.bincount(self._clusters, -second * self.weights).clip(0)
+        curvatures *= (net / np.bincount(self._clusters, curvatures).clip(1e-12))[self._clusters]
+        return jacobian, slopes * self.weights, curvatures
+
+    def _hessian(self, jacobian: Floats, curvatures: Floats) -> Floats:
+        """Of the negative score."""
+        return np.asarray((jacobian.T * curvatures) @ jacobian + np.diag(self._precisions))
+
+    @cached_property
+    def _clusters(self) -> np.ndarray:
+        stretches = (self.motion.given.progress_at(self.drive.capture_times) // _LASTING).astype(int)
+        return np.asarray(stretches * len(self.drive.installation.names) + self.drive.stations)
+
+    @cached_property
+    def _stddevs(self) -> Floats:
+        stations = range(len(self.drive.installation.names))
+        surveys = [_FREE_STDDEV if station in self.free else _SURVEY_STDDEV for station in stations]
+        shared = [_MOUNT_STDDEV, _CLOCK_STDDEV, _BIAS_STDDEV, _BIAS_STDDEV]
+        stddevs = np.concatenate([shared, np.repeat(surveys, 2), self.motion.stddevs])
+        if self.trusting:
+            stddevs[[MOUNT_YAW, CLOCK_OFFSET]] *= _TRUST
+            stddevs[self.motion_columns][DISTANCE_SCALE : TURN_SCALE + 1] *= 2 * _TRUST
+        return stddevs
+
+    @cached_property
+    def _may_slip(self) -> np.ndarray:
+        return np.concatenate([np.zeros(self.motion_columns.start, bool), self.motion.is_noise])
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        """Of the priors. A Student prior's falls as its parameter grows."""
+        squares = (self.parameters / self._stddevs) ** 2
+        return np.where(self._may_slip, (_SLIP_DEGREES + 1) / (_SLIP_DEGREES + squares), 1) / self._stddevs**2
+
+    @cached_property
+    def _fitted_drive(self) -> Drive:
+        return self.drive.installed(self.installation)
+
+    @cached_property
+    def _array_poses(self) -> Floats:
+        return self._fitted_drive.array_poses(self.trajectory)
+
+    @cached_property
+    def _directions(self) -> Floats:
+        return self._directions_from(self._array_poses)
+
+    def _directions_from(self, array_poses: Floats) -> Floats:
+        places = self.installation.places[self.drive.stations]
+        azimuths, elevations = angles_to(places, self.drive.heights, array_poses)
+        directions = self.likelihoods.array.direction_of(azimuths, elevations)
+        return directions + self._by_bias(directions) @ self.parameters[_BIAS]
+
+    def _by_bias(self, directions: Floats) -> Floats:
+        """(bursts, 2). A slope of phase shifts a line's direction cosine, and bends a ring's azimuth as a sine."""
+        if self.likelihoods.array.axis is None:
+            return np.c_[np.cos(directions), np.sin(directions)]
+        return np.c_[np.ones(len(directions)), np.zeros(len(directions))]
+
+    def _jacobian(self) -> Floats:
+        """(bursts, parameters) derivatives of the directions."""
+        drive = self._fitted_drive
+        poses = self._array_poses
+        nudge = 1e-4  # m, and rad
+        changes = np.array([self._directions_from(poses + step) - self._directions for step in nudge * np.eye(3)])
+        by_x, by_y, by_yaw = wrap(changes) / nudge
+        later, earlier = (
+            replace(drive, times=drive.times + shift).array_poses(self.trajectory)
+            for shift in (_TIME_STEP, -_TIME_STEP)
+        )
+        x_rate, y_rate, yaw_rate = (later - earlier).T / (2 * _TIME_STEP)
+
+        jacobian = np.zeros((len(drive), len(self.parameters)))
+        jacobian[:, MOUNT_YAW] = by_yaw
+        jacobian[:, CLOCK_OFFSET] = -(by_x * x_rate + by_y * y_rate + by_yaw * yaw_rate)
+        jacobian[:, _BIAS] = self._by_bias(self._directions)
+        rows = np.arange(len(drive))
+        jacobian[rows, _SHARED + 2 * drive.stations] = -by_x
+        jacobian[rows, _SHARED + 2 * drive.stations + 1] = -by_y
+
+        # Turning the base also swings the array around it.
+        lever = poses[:, :2] - self.trajectory.at(drive.capture_times)[:, :2]
+        by_base_yaw = by_yaw - by_x * lever[:, 1] + by_y * lever[:, 0]
+        places, yaws = self.motion.derivatives(self.trajectory, drive.capture_times)
+        jacobian[:, self.motion_columns] = ((by_x - 1j * by_y)[:, None] * places).real + by_base_yaw[:, None] * yaws
+        return jacobian

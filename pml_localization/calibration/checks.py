@@ -1,0 +1,146 @@
+"""Judges the installation: what agrees with the drive, what is off and how to mend it, and what it could not tell."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from ..core.geometry import Floats, wrap
+from .batch_fit import Estimate
+from .drive import Installation
+from .odometry_errors import OdometryErrors
+from .survey import Survey
+
+_OFF = 3.0  # standard deviations from which an error is believed
+_INTERVAL = 2.0  # standard deviations, as printed
+
+
+class Verdict(Enum):
+    AGREES = "agrees"
+    OFF = "OFF"
+    UNKNOWN = "could not tell"
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    verdict: Verdict
+    measured: str = ""  # the error that was found, or why none was
+    warning: str = ""  # what to change, if it is off
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    harmless: float  # an error that is not worth a warning
+    harmful: float  # an error that the drive must rule out to agree
+
+    def judge(self, error: Estimate) -> Verdict:
+        if abs(error.value) > max(self.harmless, _OFF * error.stddev):
+            return Verdict.OFF
+        return Verdict.AGREES if abs(error.value) + _INTERVAL * error.stddev < self.harmful else Verdict.UNKNOWN
+
+
+_MOUNT = Tolerance(harmless=math.radians(2), harmful=math.radians(4))
+_CLOCK = Tolerance(harmless=0.08, harmful=0.2)  # s
+_SCALE = Tolerance(harmless=0.06, harmful=0.1)
+_STATION = Tolerance(harmless=math.inf, harmful=2.0)  # m; `survey` decides what is off
+
+MOUNT_YAW = "mount yaw"
+CLOCK_OFFSET = "clock offset"
+DISTANCES = "odometry distances"
+TURNS = "odometry turns"
+
+
+def check_mount(error: Estimate, configured: Floats) -> Check:
+    """`error` is what has to be added to the yaw of the `configured` mount."""
+    verdict = _MOUNT.judge(error)
+    degrees = math.degrees(error.value)
+    line = f"array.mount: {_yaml_list([*configured[:3], wrap(configured[3] + error.value)], digits=4)}"
+    warning = f"the mount's yaw is off: the array is turned by {degrees:+.1f}° from it; set {line}, or mend TF"
+    return _check(MOUNT_YAW, verdict, f"{degrees:+.1f} ± {_INTERVAL * math.degrees(error.stddev):.1f}°", warning)
+
+
+def check_clock(error: Estimate, configured: float) -> Check:
+    """`error` is how far the radio's clock is ahead, beyond the `configured` offset."""
+    warning = (
+        f"the clocks are offset: the radio's is {abs(error.value):.3f} s {'ahead of' if error.value > 0 else 'behind'} "
+        f"the odometry's; set clock_offset: {configured + error.value:.3f}"
+    )
+    return _check(CLOCK_OFFSET, _CLOCK.judge(error), f"{error.value:+.3f} ± {_INTERVAL * error.stddev:.3f} s", warning)
+
+
+def check_odometry(errors: OdometryErrors | None) -> list[Check]:
+    """The advice names the parameters of ros2_control's diff_drive_controller."""
+    if errors is None:
+        return [Check(subject, Verdict.UNKNOWN, "too little odometry") for subject in (DISTANCES, TURNS)]
+    distance = errors.distance
+    turn = errors.turn
+    distance_verdict = _SCALE.judge(distance)
+    distance_warning = (
+        f"the odometry's distances are off: they read {_percent(distance.value)}; "
+        f"multiply the driver's wheel_radius by {1 / (1 + distance.value):.3f}"
+    )
+    # A new radius also changes the turns.
+    separation = (1 + turn.value) / (1 + distance.value if distance_verdict is Verdict.OFF else 1)
+    separation_advice = f"wheel_separation by {separation:.3f}"
+    turn_verdict = _SCALE.judge(turn)
+    if turn_verdict is not Verdict.OFF:
+        distance_warning += f", and its wheel_separation by {1 / (1 + distance.value):.3f} to keep the turns"
+    turn_warning = (
+        f"the odometry's turns are off: they read {_percent(turn.value)}; multiply the driver's {separation_advice}"
+    )
+    return [
+        _check(DISTANCES, distance_verdict, _interval_in_percent(distance), distance_warning),
+        _check(TURNS, turn_verdict, _interval_in_percent(turn), turn_warning),
+    ]
+
+
+def check_stations(survey: Survey, configured: Installation, fitted: Installation) -> list[Check]:
+    names = configured.names
+    checks = []
+    for station, name in enumerate(names):
+        subject = f"station {name}"
+        sighted = survey.sighted[station]
+        renamed = survey.fit.drive.installation.positions[station]
+        if station in survey.fit.free:
+            place = fitted.positions[station]
+            distance = np.linalg.norm(place - configured.positions[station])
+            measured = f"{distance:.1f} ± {_INTERVAL * sighted.stddev:.1f} m"
+            warning = (
+                f"a station is misplaced: {name} stands {measured} from its configured place; "
+                f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
+            )
+            if station in survey.rivals:
+                warning += f". Measure {names[survey.rivals[station]]} too: moving that one explains nearly as much"
+            checks.append(_check(subject, Verdict.OFF, measured, warning))
+        elif (renamed != configured.positions[station]).any():
+            other = names[np.flatnonzero((configured.positions == renamed).all(axis=1))[0]]
+            warning = (
+                f"station names are swapped: {name} stands where {other} is configured; "
+                f"set stations.{name}.position: {_yaml_list(renamed, digits=3)}"
+            )
+            checks.append(_check(subject, Verdict.OFF, f"swapped with {other}", warning))
+        elif not sighted.in_line_of_sight:
+            checks.append(Check(subject, Verdict.UNKNOWN, "too seldom in line of sight"))
+        else:
+            verdict = _STATION.judge(Estimate(value=sighted.distance, stddev=sighted.stddev))
+            checks.append(Check(subject, verdict, f"{sighted.distance:.1f} ± {_INTERVAL * sighted.stddev:.1f} m"))
+    return checks
+
+
+def _check(subject: str, verdict: Verdict, measured: str, warning: str) -> Check:
+    return Check(subject=subject, verdict=verdict, measured=measured, warning=warning if verdict is Verdict.OFF else "")
+
+
+def _percent(error: float) -> str:
+    return f"{100 * abs(error):.1f} % too {'large' if error > 0 else 'small'}"
+
+
+def _interval_in_percent(error: Estimate) -> str:
+    return f"{100 * error.value:+.1f} ± {100 * _INTERVAL * error.stddev:.1f} %"
+
+
+def _yaml_list(values: Floats | list[float], digits: int) -> str:
+    """Every number with its point, since ROS refuses a list that mixes integers with others."""
+    return str([round(float(value), digits) + 0.0 for value in values])

@@ -1,0 +1,107 @@
+"""How well each direction explains each burst, as a table. It needs no choice of which path is the direct one."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..core.geometry import Complexes, Floats
+from ..radio.array import AntennaArray
+from .drive import angles_to
+from .measurements import Measurements
+
+# A direction that collects the share b of a burst's power on M elements has the likelihood
+# (1 - _MOST_DIRECT * b) ** (-_SHARPNESS * sqrt(M)). Both were fitted to ray-traced drives.
+_MOST_DIRECT = 0.9
+_SHARPNESS = 2.0
+_NLOS = 0.3  # chance that a burst says nothing of its station's direction
+_PHASE_STEP = 0.15  # rad RMS that the elements turn from one direction of the table to the next
+_FEWEST_DIRECTIONS = 120
+_MOST_DIRECTIONS = 1500
+_COSINE_SPAN = 4.0  # a table of direction cosines runs from -2 to 2, so that a biased one stays inside
+_ELEVATIONS = (0.1, 0.3, 0.45, 0.6, 0.75)  # rad; averaged over, since echoes from floor and ceiling bend elevation
+_ELEVATION_CHANCES = (0.4, 0.3, 0.15, 0.1, 0.05)
+_WAVELENGTH_DIGITS = 3  # of its logarithm; bursts that agree in these share their steering vectors
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihoods:
+    """A direction is an azimuth in the array frame, or for a line a direction cosine."""
+
+    array: AntennaArray
+    table: Floats  # (bursts, directions) log likelihood ratio against a direction at random
+    span: float  # of the directions, which are evenly spaced from -span / 2 and wrap around
+
+    @classmethod
+    def of(cls, bursts: Measurements) -> "Likelihoods":
+        array = bursts.array
+        span = 2 * np.pi if array.axis is None else _COSINE_SPAN
+        count = int(np.clip(span / beamwidth(bursts) / _PHASE_STEP, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
+        directions = (np.arange(count) / count - 0.5) * span
+        ratios = np.zeros((len(bursts), count))
+        log_wavelengths = np.log(bursts.wavelengths).round(_WAVELENGTH_DIGITS)
+        for log_wavelength in np.unique(log_wavelengths):
+            rows = log_wavelengths == log_wavelength
+            for elevation, chance in _elevations(array):
+                steering = _steering(array, math.exp(log_wavelength), directions, elevation)
+                shares = np.abs(bursts.responses[rows] @ steering.conj()) ** 2 / len(array)
+                ratios[rows] += chance * (1 - _MOST_DIRECT * shares) ** (-_SHARPNESS * math.sqrt(len(array)))
+        possible = np.abs(directions) <= (np.pi if array.axis is None else 1)
+        ratios /= ratios[:, possible].mean(axis=1, keepdims=True)
+        return cls(array=array, table=np.log(_NLOS + (1 - _NLOS) * ratios), span=span)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Likelihoods":
+        return replace(self, table=self.table[rows])
+
+    @property
+    def step(self) -> float:
+        return self.span / self.table.shape[1]
+
+    def blurred(self, stddev: float) -> "Likelihoods":
+        """For directions that are known only this well."""
+        if not stddev:
+            return self
+        ratios = gaussian_filter1d(np.exp(self.table), stddev / self.step, axis=1, mode="wrap")
+        return replace(self, table=np.log(ratios))
+
+    def at_places(self, places: Complexes, heights: Floats, array_poses: Floats) -> Floats:
+        """(places, bursts) were the station at each of the places x + jy. To the nearest entry, for searches."""
+        directions = self.array.direction_of(*angles_to(places[:, None], heights, array_poses))
+        return self._entries(np.rint((directions + self.span / 2) / self.step).astype(int))
+
+    def at(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
+        """(bursts,) value, slope and second derivative at one direction for each burst, by a quadratic B-spline."""
+        position = (directions + self.span / 2) / self.step
+        nearest = np.rint(position).astype(int)
+        offset = position - nearest
+        left, middle, right = (self._entries(nearest + shift) for shift in (-1, 0, 1))
+        first = (right - left) / 2
+        second = right - 2 * middle + left
+        value = middle + first * offset + second * (offset**2 + 0.25) / 2
+        return value, (first + second * offset) / self.step, second / self.step**2
+
+    def _entries(self, columns: np.ndarray) -> Floats:
+        return np.asarray(self.table[np.arange(len(self.table)), columns % self.table.shape[1]])
+
+
+def beamwidth(bursts: Measurements) -> float:
+    """The least change of direction that turns the elements' phases by 1 rad RMS."""
+    extent = np.linalg.norm(bursts.array.centred[:, :2], ord=2) / math.sqrt(len(bursts.array))
+    return float(np.median(bursts.wavelengths) / (2 * np.pi * extent))
+
+
+def _elevations(array: AntennaArray) -> list[tuple[float, float]]:
+    """Each with its chance. A level array hears those below as it does those above."""
+    if array.level and array.axis is not None:
+        return [(0.0, 1.0)]
+    above = list(zip(_ELEVATIONS, _ELEVATION_CHANCES, strict=True))
+    return above if array.level else above + [(-elevation, chance) for elevation, chance in above]
+
+
+def _steering(array: AntennaArray, wavelength: float, directions: Floats, elevation: float) -> Complexes:
+    if array.axis is None:
+        return array.steering(wavelength, directions, elevation)
+    # Also for cosines beyond 1, which no azimuth has.
+    along = np.outer(array.positions[:, :2] @ array.axis, directions)
+    return np.exp(2j * np.pi / wavelength * (along + array.positions[:, 2:] * math.sin(elevation)))

@@ -1,0 +1,125 @@
+"""Finds where the robot drove, from its odometry and the bursts of an array that is not calibrated yet."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from ..config.site import OdometrySettings
+from ..core.geometry import Floats, Indices
+from ..errors import InputError
+from ..radio.array import AntennaArray
+from . import wiring
+from .batch_fit import BatchFit
+from .blind import Windows, blind_calibration, likeness
+from .drive import Drive
+from .likelihood import Likelihoods
+from .motion import Motion
+from .search import coarse_corrections, placements
+from .solver import first_guess
+from .survey import SWAP_GAIN, are_both_heard
+from .trajectory import Trajectory
+
+BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
+_OPENING = 90.0  # m of progress over which the odometry alone keeps its shape well enough to be placed
+_EXTENSION = 30.0  # m of progress by which the fit then grows at a time
+_LEAST_LINE_OF_SIGHT = 0.35  # share of the links; ray-traced drives among racks had 0.45 or more
+_SMALL_ARRAY = 8  # elements
+_REWIRING_GAIN = 10.0  # nats by which other wiring must explain the bursts better
+_TIE = 0.99  # ratio of scores
+_LEAST_TURN = np.radians(45)  # between the headings of a drive
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    fit: BatchFit
+    turn_factor: float  # by which the odometry's turns were multiplied before the fit
+
+
+def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels: Indices) -> Located:
+    """`channels` are the numbers of the drive's channels. Raises `InputError` for a poor drive or wrong wiring."""
+    windows = Windows.of(drive, odometry)
+    turned = np.ptp(odometry.at(drive.times)[:, 2])
+    if not windows.rows or turned < _LEAST_TURN:
+        raise InputError(
+            f"the drive is too poor to tell: it turns by {np.degrees(turned):.0f}° and has {len(drive)} snapshots "
+            "from different poses; drive for a minute with some turns, or give --poses"
+        )
+    located = _locate(drive, odometry, windows, noise)
+    if suspicion := _suspected_wiring(drive, odometry, windows, channels):
+        rewired, fault = suspicion
+        rival = _locate(rewired, odometry, windows, noise).fit
+        if rival.score > located.fit.score + _REWIRING_GAIN and rival.line_of_sight_share() >= _LEAST_LINE_OF_SIGHT:
+            raise InputError(fault)
+    if (share := located.fit.line_of_sight_share()) < _LEAST_LINE_OF_SIGHT:
+        raise InputError(
+            f"the drive is too poor to tell: only {share:.0%} of the bearings follow the odometry; check that stations "
+            "are in line of sight, their positions, the array's size and cables, and the two clocks"
+        )
+    return located
+
+
+def recalibrated(fit: BatchFit) -> BatchFit:
+    """Calibrates the array against the fit's own trajectory, and fits again."""
+    errors = first_guess(fit.measurements())
+    return replace(fit, likelihoods=Likelihoods.of(fit.drive.bursts.corrected(errors))).optimized(BLURS[1:])
+
+
+def _locate(drive: Drive, odometry: Trajectory, windows: Windows, noise: OdometrySettings) -> Located:
+    likelihoods = Likelihoods.of(drive.bursts.corrected(blind_calibration(drive, odometry, windows)))
+    installation, turn_factor = coarse_corrections(drive, odometry, windows, likelihoods)
+    if installation is not drive.installation or turn_factor != 1:
+        drive = drive.installed(installation)
+        odometry = odometry.with_turns_scaled(turn_factor)
+        likelihoods = Likelihoods.of(drive.bursts.corrected(blind_calibration(drive, odometry, windows)))
+
+    progress = odometry.progress_at(drive.capture_times)
+    progress -= progress[0]
+    weights = drive.weights(odometry)
+    fit = _placed(drive, odometry, likelihoods, weights * (progress <= _OPENING), noise)
+    for reach in np.arange(_OPENING, progress[-1], _EXTENSION) + _EXTENSION:
+        fit = replace(fit, weights=weights * (progress <= reach)).optimized(BLURS)
+    return Located(fit=recalibrated(recalibrated(fit)), turn_factor=turn_factor)
+
+
+def _placed(
+    drive: Drive, odometry: Trajectory, likelihoods: Likelihoods, weights: Floats, noise: OdometrySettings
+) -> BatchFit:
+    """The best fit among those that start from the search's placements."""
+    candidates = []
+    for trajectory, swap in placements(drive, odometry, likelihoods, weights):
+        named = drive.installed(drive.installation.with_swapped(*swap)) if swap else drive
+        start = BatchFit.start(named, likelihoods, Motion(trajectory, noise))
+        fit = replace(start, weights=weights, trusting=True).optimized(BLURS)
+        if not swap:
+            candidates.append((fit.score, fit))
+        elif are_both_heard(fit, swap):
+            candidates.append((fit.score - SWAP_GAIN, fit))
+    return max(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _suspected_wiring(
+    drive: Drive, odometry: Trajectory, windows: Windows, channels: Indices
+) -> tuple[Drive, str] | None:
+    """The drive with other wiring, if that makes its bursts more alike, and the fault that this would mean.
+
+    A large array still finds its way with two cables swapped, and `wiring` then names them. A small one does not.
+    """
+    array = drive.bursts.array
+    count = len(array)
+    orders: list[Indices] = [np.arange(count)]
+    for pair in map(list, combinations(range(count), 2) if count <= _SMALL_ARRAY else ()):
+        orders.append(np.arange(count))
+        orders[-1][pair] = pair[::-1]
+    windows = windows.coarse()
+    scores = likeness(drive, odometry, windows, orders)
+    if array.axis is None:
+        mirrored = replace(drive, bursts=replace(drive.bursts, array=AntennaArray(array.positions * [1, -1, 1])))
+        score = likeness(mirrored, odometry, windows, orders[:1])[0]
+        # On three or four elements a mirror image is also a swap.
+        if score > scores[0] and score > _TIE * scores.max():
+            return mirrored, wiring.MIRRORED
+    if not scores.argmax():
+        return None
+    order = orders[scores.argmax()]
+    return replace(drive, bursts=drive.bursts.reordered(order)), wiring.describe_order(order, channels)

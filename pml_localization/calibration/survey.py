@@ -1,0 +1,115 @@
+"""Holds each station's configured place and name against its bearings."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from .batch_fit import BatchFit
+from .search import square_grid, station_scores
+
+SWAP_GAIN = 15.0  # nats by which swapped names must explain the bursts better
+_MOVE_GAIN = 8.0  # nats, likewise for another place; sound stations in line of sight reached 4 on ray-traced drives
+_RIVAL = 2.0  # nats; moving another station is as good an explanation if it comes this close
+_SMALLEST_MOVE = 0.75  # m; echoes from floor and ceiling shift a sound station by nearly as much
+_SURE = 2.5  # standard deviations
+_MOSTLY = 0.75  # share of the way in line of sight
+_NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
+_CELLS = 45
+_BLURS = (0.025,)  # rad
+
+
+@dataclass(frozen=True, eq=False)
+class Sighted:
+    """Where one station stands by its bearings, if all others are where the fit has them."""
+
+    station: int
+    fit: BatchFit  # with this station free
+    gain: float  # nats, over leaving it in place
+
+    @property
+    def distance(self) -> float:
+        """m from its configured place."""
+        return float(np.linalg.norm(self.fit.parameters[self.fit.station_columns(self.station)]))
+
+    @property
+    def stddev(self) -> float:
+        """m, in the direction in which it is largest."""
+        columns = self.fit.station_columns(self.station)
+        return math.sqrt(np.linalg.eigvalsh(self.fit.covariance[columns, columns])[-1])
+
+    @property
+    def in_line_of_sight(self) -> bool:
+        """An echo off a wall also comes from a fixed place, the station's mirror image. But it is weaker, and
+        reaches only a part of the drive."""
+        own = self.fit.drive.stations == self.station
+        # Nats for each burst: about two thirds of what stations in line of sight gave on arrays of 5 to 16 elements.
+        least = 0.3 + 0.55 * math.log(len(self.fit.likelihoods.array))
+        is_strong = self.fit.evidence[own].sum() > least * self.fit.weights[own].sum()
+        return bool(is_strong) and self.fit.line_of_sight_share(self.station) >= _MOSTLY
+
+    @property
+    def is_misplaced(self) -> bool:
+        if self.gain < _MOVE_GAIN or self.distance < _SMALLEST_MOVE or not self.in_line_of_sight:
+            return False
+        columns = self.fit.station_columns(self.station)
+        shift = self.fit.parameters[columns]
+        return bool(shift @ np.linalg.solve(self.fit.covariance[columns, columns], shift) > _SURE**2)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    fit: BatchFit  # with swapped names put right, and misplaced stations free
+    sighted: dict[int, Sighted]  # every station
+    rivals: dict[int, int]  # of a misplaced station, another that may be the misplaced one instead
+
+
+def survey(fit: BatchFit) -> Survey:
+    """One fault at a time, the likeliest first, since each one also bends the trajectory."""
+    fit = _with_names_put_right(fit)
+    stations = range(len(fit.drive.installation.names))
+    sighted: dict[int, Sighted] = {}
+    rivals: dict[int, int] = {}
+    while True:
+        trials = [_sighted(fit, station) for station in stations if station not in fit.free]
+        sighted |= {trial.station: trial for trial in trials}
+        suspects = sorted((trial for trial in trials if trial.is_misplaced), key=lambda trial: -trial.gain)
+        if not suspects:
+            return Survey(fit=fit, sighted=sighted, rivals=rivals)
+        worst = suspects[0]
+        fit = worst.fit
+        for other in trials:
+            if other is not worst and other.gain > worst.gain - _RIVAL and other.in_line_of_sight:
+                rivals[worst.station] = other.station
+
+
+def _sighted(fit: BatchFit, station: int) -> Sighted:
+    drive = fit.drive.installed(fit.installation)
+    route = fit.trajectory.poses[:, :2] @ np.array([1, 1j])
+    places = drive.installation.places
+    reach = 2 * np.median(np.abs(places - route.mean())) + _NEARBY
+    grid = np.append(square_grid(places[station], _NEARBY, _CELLS), square_grid(route.mean(), reach, _CELLS))
+    scores = station_scores(drive, fit.trajectory, fit.likelihoods, fit.weights, station, grid)
+    starts = [places[station], grid[scores.argmax()]]
+    freed = max((fit.with_station_freed(station, start) for start in starts), key=lambda each: each.score)
+    freed = freed.optimized(_BLURS)
+    return Sighted(station=station, fit=freed, gain=freed.score - fit.score)
+
+
+def _with_names_put_right(fit: BatchFit) -> BatchFit:
+    while True:
+        installation = fit.drive.installation
+        pairs = combinations(range(len(installation.names)), 2)
+        doubted = [pair for pair in pairs if all(fit.line_of_sight_share(each) < _MOSTLY for each in pair)]
+        swaps = [replace(fit, drive=fit.drive.installed(installation.with_swapped(*pair))) for pair in doubted]
+        swaps = [swap for swap, pair in zip(swaps, doubted, strict=True) if are_both_heard(swap, pair)]
+        best = max(swaps, key=lambda swap: swap.score, default=fit)
+        if best.score < fit.score + SWAP_GAIN:
+            return fit
+        fit = best.optimized(_BLURS)
+
+
+def are_both_heard(fit: BatchFit, pair: tuple[int, int]) -> bool:
+    """One station's echo may happen to come from another's place. That the reverse holds too is no chance."""
+    return all(fit.line_of_sight_share(station) >= _MOSTLY / 2 for station in pair)
