@@ -16,7 +16,7 @@ COMMANDS = {
     "demo": "Run the simulator and the localizer as ROS nodes, and print the error.",
     "replay": "Localize from a ROS 2 bag, and write the poses that the node would publish.",
     "inspect": "Show the rates, levels, bearings and clocks in a bag.",
-    "calibrate": "Learn each element's phase and gain from a bag with reference poses.",
+    "calibrate": "Learn each channel's phase and gain from a drive, and check the installation.",
     "convert": "Turn a SigMF recording into a bag of snapshots.",
     "coverage": "Draw where the stations are in line of sight and what error to expect, and propose more.",
     "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",

@@ -6,13 +6,15 @@ ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/troubleshooting.md").read_text()
 SPEAKERS = [
     "localizer.py",
-    "inputs/validation.py",
+    "inputs/*.py",
     "radio/receiver.py",
     "estimators/**/*.py",
     "ros/diagnostics.py",
+    "ros/floor_plans.py",
+    "ros/interface.py",
     "ros/localizer_node.py",
+    "ros/saved_pose.py",
     "ros/transforms.py",
-    "ros/wiring.py",
 ]
 
 
@@ -28,7 +30,9 @@ def texts(node):
 
 
 def test_every_diagnostic_phrase_and_cause_of_a_drop_is_explained():
-    files = [file for pattern in SPEAKERS for file in (ROOT / "pml_localization").glob(pattern)]
+    matches = [list((ROOT / "pml_localization").glob(pattern)) for pattern in SPEAKERS]
+    assert all(matches), "a file has moved"
+    files = [file for match in matches for file in match]
     said = {text for file in files for text in texts(ast.parse(file.read_text()))}
     phrases = {found[1] for text in said if (found := re.match(r"([a-z][a-z0-9 ]+): ", text))}
     causes = {text for text in said if re.fullmatch(r"(snapshot|odometry) [a-z_ ]+", text)}
