@@ -54,7 +54,8 @@ def test_wrong_axes_are_named(reported, cause):
 
 
 def test_a_site_in_feet_is_named():
-    assert "not feet" in verdict(ROUTE, ROUTE, unit=3.2808)
+    steps = np.array(STRAIGHT * 2)
+    assert "not feet" in verdict(steps, steps, unit=3.2808)
 
 
 @pytest.mark.parametrize("scale", [(1, 1, 1), (1.1, 1.1, 1.3)], ids=["sound", "skidding"])
