@@ -9,9 +9,10 @@ ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empt
 
 import argparse
 import sys
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from importlib import import_module
-from itertools import pairwise, product
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -92,7 +93,8 @@ class Case:
 
     def by_stretch(self, values):
         """The median over each stretch of the route; NaN where half of the values are."""
-        way = np.append(0, np.cumsum(np.linalg.norm(np.diff(self.site["pose"][:, :2], axis=0), axis=1)))
+        steps = np.linalg.norm(np.diff(self.site["pose"][:, :2], axis=0), axis=1)
+        way = np.append(0, np.cumsum(steps))
         stretches = np.minimum(STRETCHES * way // way[-1], STRETCHES - 1)
         groups = [values[(stretches == number) & (way > 0)] for number in range(STRETCHES)]
         return np.array([np.nanmedian(group) if np.isfinite(group).mean() > 0.5 else np.nan for group in groups])
@@ -133,23 +135,37 @@ def rank_correlation(one, other):
     return spearmanr(one[both], other[both])[0] if both.sum() > 3 else np.nan
 
 
+def site_profiles(cases, errors):
+    """Each site's errors along its route, as the geometric mean over its radios, which all drive the same route."""
+    by_site = defaultdict(list)
+    for case, along_route in zip(cases, errors, strict=True):
+        by_site[case.kind, case.seed].append(np.log(along_route))
+    return [np.exp(np.mean(logarithms, axis=0)) for logarithms in by_site.values()]
+
+
+def mean_rank_correlation(ones, others):
+    return np.nanmean([rank_correlation(one, other) for one, other in zip(ones, others, strict=True)])
+
+
 def rank(cases):
     measured = np.array([case.by_stretch(case.errors()) for case in cases])
     known = np.isfinite(measured)
     print(f"{len(cases)} drives, {known.sum()} of {known.size} stretches with poses")
-    same_route = [(one, other) for one, other in pairwise(range(len(cases))) if cases[one].size == cases[other].size]
-    agreements = [rank_correlation(measured[one], measured[other]) for one, other in same_route]
-    print(f"Two radios' measured errors on one route correlate by {np.nanmean(agreements):.2f}")
+    # How far the measurement repeats itself bounds what any prediction can reach.
+    repeatability = mean_rank_correlation(measured[::2], measured[1::2])
+    print(f"Two radios' measured errors on one route correlate by {repeatability:.2f}")
     for heights in (False, True):
         predicted = np.array([case.predictor(heights)() for case in cases])
-        ratios = predicted[known] / measured[known]
-        within = [rank_correlation(*pair) for pair in zip(predicted, measured, strict=True)]
+        within_drive = mean_rank_correlation(predicted, measured)
+        within_site = mean_rank_correlation(site_profiles(cases, predicted), site_profiles(cases, measured))
         fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)
+        ratios = predicted[known] / measured[known]
+        within_factor_2 = np.mean(np.abs(np.log2(ratios)) < 1)
         print("With a world:" if heights else "With the floor plan alone:")
         print(f"  rank correlation {rank_correlation(predicted, measured):.2f}")
-        print(f"  within one drive {np.nanmean(within):.2f} on average")
+        print(f"  within one drive {within_drive:.2f}, and within one site over its radios {within_site:.2f}")
         print(f"  measured median by fifths of the prediction {np.round([np.median(each) for each in fifths], 2)} m")
-        print(f"  predicted over measured {np.median(ratios):.2f}; within 2 in {np.mean(abs(np.log2(ratios)) < 1):.0%}")
+        print(f"  predicted over measured {np.median(ratios):.2f}; within a factor of 2 in {within_factor_2:.0%}")
 
 
 def place(cases):
@@ -178,7 +194,9 @@ if __name__ == "__main__":
     parser.add_argument("acceptance", type=Path)
     parser.add_argument("task", choices=["fit", "rank", "place"])
     parser.add_argument("--seeds", type=int, nargs="+", required=True)
-    parser.add_argument("--radios", type=int, default=2, help="of the four, on each site; they take turns")
+    parser.add_argument(
+        "--radios", type=int, choices=[2, 4], default=2, help="of the four, on each site; they take turns"
+    )
     parser.add_argument("--work", type=Path, default="build/coverage")
     arguments = parser.parse_args()
     sys.path.append(str(arguments.acceptance))

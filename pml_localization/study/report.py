@@ -18,7 +18,7 @@ def summary(name: str, result: Result) -> str:
     """Errors in metres over the settled part of the drive."""
     settled = result.settled
     lines = [
-        f"{name}: {len(result.errors)} trials, from {result.times[settled][0]:.1f} s on",
+        f"{name}: {_trial_count(result)}, from {result.times[settled][0]:.1f} s on",
         f"  {'':20}{'RMSE':>8}{'median':>8}{'published':>11}{'its RMSE':>10}",
     ]
     for row, estimator in enumerate(result.estimators):
@@ -50,12 +50,17 @@ def write_plot(path: Path, name: str, result: Result) -> None:
     for estimator, curve in zip(result.estimators, rmse(result.errors), strict=True):
         axes.semilogy(result.times, curve, color=f"C{ESTIMATORS.index(estimator)}", label=estimator)
     axes.semilogy(result.times, _bound_rmse(result), "k--", linewidth=1, label="Cramér-Rao bound")
-    title = f"{name}, {len(result.errors)} trials"
+    title = f"{name}, {_trial_count(result)}"
     axes.set(xlabel="time (s)", ylabel="position RMSE (m)", title=title, xlim=(0, result.times[-1]))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     figure.savefig(path, dpi=100)
+
+
+def _trial_count(result: Result) -> str:
+    count = len(result.errors)
+    return "1 trial" if count == 1 else f"{count} trials"
 
 
 def _curves(result: Result) -> dict[str, list[Floats]]:

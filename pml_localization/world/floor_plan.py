@@ -15,6 +15,7 @@ from PIL import Image
 from ..core import limits
 from ..errors import ConfigError
 from .locate import require
+from .xml_file import decoded
 
 _UNKNOWN = -1  # in an OccupancyGrid, whose other values are percentages
 _FREE_UP_TO = 25  # %; the default of Nav2's map saver
@@ -87,7 +88,7 @@ def _read_description(file: Path) -> dict[str, Any]:
     try:
         if file.stat().st_size > _LARGEST_DESCRIPTION:
             raise ConfigError(not_a_map)
-        description = yaml.safe_load(file.read_bytes())
+        description = yaml.safe_load(decoded(file.read_bytes()))
     except OSError as error:
         raise ConfigError(f"it cannot be read: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:

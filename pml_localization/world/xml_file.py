@@ -23,7 +23,7 @@ def parse(file: Path) -> Element:
     try:
         if file.stat().st_size > limits.WORLD_BYTES:
             raise ConfigError(f"{file.name} is too large: the limit is {limits.WORLD_BYTES // 10**6} MB")
-        text = _strict(_decoded(file.read_bytes()))
+        text = _strict(decoded(file.read_bytes()))
         root = _tree(text)
         if file.suffix == ".xacro" or any(element.tag.startswith("xacro:") for element in root.iter()):
             root = _tree(_strict(_expand_xacro(file)))
@@ -32,7 +32,8 @@ def parse(file: Path) -> Element:
     return root
 
 
-def _decoded(content: bytes) -> str:
+def decoded(content: bytes) -> str:
+    """Gazebo and map_server take any bytes in a comment, so a legacy code page is no reason to refuse a file."""
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
         return content.decode("utf-16")
     try:

@@ -132,3 +132,11 @@ def test_the_demos_floor_plan_matches_its_world():
     assert np.array_equal(plan.free, ~solid)
     assert not plan.occupied[~solid].any()
     assert plan.occupied[:, 1:][solid[:, 1:] & ~solid[:, :-1]].all()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_a_comment_in_any_encoding_does_no_harm(tmp_path, encoding):
+    file = write_map(tmp_path)
+    expected = drawn(read_floor_plan(file))
+    file.write_bytes(f"# Halle S\xfcd\n{file.read_text()}".encode(encoding))
+    assert drawn(read_floor_plan(file)) == expected
