@@ -1,16 +1,22 @@
-"""The picture of `replay --plot`: the route, the stations, and ellipses that should hold the truth."""
+"""The picture of `replay --plot`: the route, the stations, the floor plan, and ellipses that should hold the truth."""
 
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..config.site import Config
+from ..core.geometry import compose
 from ..core.messages import SECOND, PoseEstimate
-from ..errors import InputError
+from ..errors import ConfigError, InputError
+from ..world.floor_plan import read_floor_plan
+
+_log = logging.getLogger(__name__)
 
 _ELLIPSES = 40  # more would hide the route
 _CHI_SQUARE_95 = 5.99  # with two degrees of freedom
@@ -27,6 +33,8 @@ def check_name(image: Path, output: Path) -> None:
 def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
+    if config.floor_plan:
+        _draw_floor_plan(axes, config.floor_plan)
     if poses:
         route = np.array([(pose.x, pose.y) for pose in poses])
         intervals = np.diff([pose.stamp_ns for pose in poses])
@@ -47,6 +55,18 @@ def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(path, dpi=150)
+
+
+def _draw_floor_plan(axes: Axes, file: str) -> None:
+    try:
+        plan = read_floor_plan(file)
+    except ConfigError as error:
+        _log.warning("The plot has no walls: %s", error)
+        return
+    rows, columns = np.nonzero(plan.occupied)
+    centres = (np.column_stack([columns, rows]) + 0.5) * plan.resolution
+    x, y, _ = compose(plan.origin, np.column_stack([centres, np.zeros(len(centres))])).T
+    axes.plot(x, y, "s", color="0.6", markersize=1, rasterized=True)
 
 
 def _ellipse(pose: PoseEstimate) -> np.ndarray:
