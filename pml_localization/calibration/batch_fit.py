@@ -1,6 +1,8 @@
 """Fits the trajectory and the installation to all bursts at once, by Gauss-Newton on their likelihoods."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -13,15 +15,14 @@ from .motion import DISTANCE_SCALE, TURN_SCALE, Motion
 from .trajectory import Trajectory
 
 # The parameters: these, then x and y of each station, then the motion's. All are changes to what was given.
-MOUNT_YAW = 0
-CLOCK_OFFSET = 1
+_MOUNT_YAW = 0
+_CLOCK_OFFSET = 1
 _BIAS = slice(2, 4)  # what a slope of phase across the array, left by the calibration, adds to the directions
 _SHARED = 4
 
-_MOUNT_STDDEV = 0.15  # rad
-_CLOCK_STDDEV = 0.5  # s
+BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
+FINE_BLURS = BLURS[1:]  # for a fit that is near its answer
 _BIAS_STDDEV = 0.04  # rad, or direction cosine
-_TRUST = 0.15  # share of those two that is left to a trusting fit; the scales keep twice as much
 _SURVEY_STDDEV = 0.07  # m
 _FREE_STDDEV = 30.0  # m, of a station whose configured place is in doubt
 _SLIP_DEGREES = 4.0  # of freedom of the Student distribution of the odometry's errors, since wheels slip
@@ -31,6 +32,15 @@ _TIME_STEP = 0.05  # s, to either side, for the derivative by the clock
 _MOST_STEPS = 15
 _STEP_SHARES = (1.0, 0.3, 0.1)  # of a Gauss-Newton step, tried in turn
 _SETTLED = 0.05  # nats
+
+
+class Quantity(Enum):
+    """What is checked besides the stations, with two priors: the standard deviation when trusted, and when in doubt."""
+
+    MOUNT_YAW = (0.02, 0.15)  # rad
+    CLOCK_OFFSET = (0.05, 0.5)  # s
+    DISTANCE_SCALE = (0.03, 0.1)  # share to add to each of the odometry's distances
+    TURN_SCALE = (0.03, 0.15)  # share to add to each of its turns
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class BatchFit:
     weights: Floats  # (bursts,)
     parameters: Floats
     free: frozenset[int] = frozenset()  # stations that may stand anywhere
-    trusting: bool = False  # holds the mount, the clock and the odometry's scales near what was given
+    doubted: frozenset[Quantity] = frozenset()  # the others are held near what was given
 
     @classmethod
     def start(cls, drive: Drive, likelihoods: Likelihoods, motion: Motion) -> "BatchFit":
@@ -65,6 +75,15 @@ class BatchFit:
     def motion_columns(self) -> slice:
         return slice(_SHARED + 2 * len(self.drive.installation.names), None)
 
+    @property
+    def columns(self) -> dict[Quantity, int]:
+        """Reference poses have no scales."""
+        columns = {Quantity.MOUNT_YAW: _MOUNT_YAW, Quantity.CLOCK_OFFSET: _CLOCK_OFFSET}
+        if not self.motion.is_reference:
+            columns[Quantity.DISTANCE_SCALE] = self.motion_columns.start + DISTANCE_SCALE
+            columns[Quantity.TURN_SCALE] = self.motion_columns.start + TURN_SCALE
+        return columns
+
     @staticmethod
     def station_columns(station: int) -> slice:
         return slice(_SHARED + 2 * station, _SHARED + 2 * station + 2)
@@ -75,10 +94,10 @@ class BatchFit:
 
     @cached_property
     def installation(self) -> Installation:
-        given = self.drive.installation.turned(self.parameters[MOUNT_YAW])
+        given = self.drive.installation.turned(self.parameters[_MOUNT_YAW])
         positions = given.positions.copy()
         positions[:, :2] += self.parameters[_SHARED : self.motion_columns.start].reshape(-1, 2)
-        return replace(given, positions=positions, clock_offset=given.clock_offset + self.parameters[CLOCK_OFFSET])
+        return replace(given, positions=positions, clock_offset=given.clock_offset + self.parameters[_CLOCK_OFFSET])
 
     @cached_property
     def evidence(self) -> Floats:
@@ -141,7 +160,11 @@ class BatchFit:
         widening = np.sqrt(np.maximum(np.maximum(sandwich.diagonal(), jackknife) / inverse.diagonal(), 1))
         return np.asarray(inverse * np.outer(widening, widening))
 
-    def estimate(self, column: int) -> Estimate:
+    def doubting(self, quantities: Iterable[Quantity]) -> "BatchFit":
+        return replace(self, doubted=frozenset(quantities))
+
+    def estimate(self, quantity: Quantity) -> Estimate:
+        column = self.columns[quantity]
         return Estimate(value=float(self.parameters[column]), stddev=float(np.sqrt(self.covariance[column, column])))
 
     def _climbed(self) -> "BatchFit":
@@ -180,11 +203,10 @@ class BatchFit:
     def _stddevs(self) -> Floats:
         stations = range(len(self.drive.installation.names))
         surveys = [_FREE_STDDEV if station in self.free else _SURVEY_STDDEV for station in stations]
-        shared = [_MOUNT_STDDEV, _CLOCK_STDDEV, _BIAS_STDDEV, _BIAS_STDDEV]
-        stddevs = np.concatenate([shared, np.repeat(surveys, 2), self.motion.stddevs])
-        if self.trusting:
-            stddevs[[MOUNT_YAW, CLOCK_OFFSET]] *= _TRUST
-            stddevs[self.motion_columns][DISTANCE_SCALE : TURN_SCALE + 1] *= 2 * _TRUST
+        stddevs = np.concatenate([np.full(_SHARED, _BIAS_STDDEV), np.repeat(surveys, 2), self.motion.stddevs])
+        for quantity, column in self.columns.items():
+            when_trusted, when_doubted = quantity.value
+            stddevs[column] = when_doubted if quantity in self.doubted else when_trusted
         return stddevs
 
     @cached_property
@@ -235,8 +257,8 @@ class BatchFit:
         x_rate, y_rate, yaw_rate = (later - earlier).T / (2 * _TIME_STEP)
 
         jacobian = np.zeros((len(drive), len(self.parameters)))
-        jacobian[:, MOUNT_YAW] = by_yaw
-        jacobian[:, CLOCK_OFFSET] = -(by_x * x_rate + by_y * y_rate + by_yaw * yaw_rate)
+        jacobian[:, _MOUNT_YAW] = by_yaw
+        jacobian[:, _CLOCK_OFFSET] = -(by_x * x_rate + by_y * y_rate + by_yaw * yaw_rate)
         jacobian[:, _BIAS] = self._by_bias(self._directions)
         rows = np.arange(len(drive))
         jacobian[rows, _SHARED + 2 * drive.stations] = -by_x

@@ -69,11 +69,11 @@ def _doubts(measurements: Measurements) -> list[str]:
     if not wiring.follows_reference(measurements):
         raise InputError(
             "the drive is too poor to tell: the bursts do not follow the reference poses; check that a station is "
-            "in view, the stations' positions, the array's size, and that the poses are in the map frame"
+            "in line of sight, the stations' positions, the array's size, and that the poses are in the map frame"
         )
     if phase_uncertainty(measurements) > _DOUBTFUL and (apart := disagreement(measurements)) > _DOUBTFUL:
         return [
             f"the drive may be too poor to tell: its halves disagree by {np.degrees(min(apart, np.pi)):.0f}° of "
-            "phase; drive further, in view of the stations"
+            "phase; drive further, with the stations in line of sight"
         ]
     return []

@@ -12,7 +12,6 @@ from .drive import Installation
 from .odometry_errors import OdometryErrors
 from .survey import Survey
 
-_OFF = 3.0  # standard deviations from which an error is believed
 _INTERVAL = 2.0  # standard deviations, as printed
 
 
@@ -34,16 +33,19 @@ class Check:
 class Tolerance:
     harmless: float  # an error that is not worth a warning
     harmful: float  # an error that the drive must rule out to agree
+    significant: float = _INTERVAL  # standard deviations from which an error is believed
 
     def judge(self, error: Estimate) -> Verdict:
-        if abs(error.value) > max(self.harmless, _OFF * error.stddev):
+        if abs(error.value) > max(self.harmless, self.significant * error.stddev):
             return Verdict.OFF
         return Verdict.AGREES if abs(error.value) + _INTERVAL * error.stddev < self.harmful else Verdict.UNKNOWN
 
 
-_MOUNT = Tolerance(harmless=math.radians(2), harmful=math.radians(4))
-_CLOCK = Tolerance(harmless=0.08, harmful=0.2)  # s
-_SCALE = Tolerance(harmless=0.06, harmful=0.1)
+_MOUNT = Tolerance(harmless=math.radians(2.5), harmful=math.radians(4))
+_CLOCK = Tolerance(harmless=0.1, harmful=0.2)  # s
+_SCALE = Tolerance(
+    harmless=0.06, harmful=0.1, significant=3.0
+)  # stricter, since the scales' intervals err on the narrow side
 _STATION = Tolerance(harmless=math.inf, harmful=2.0)  # m; `survey` decides what is off
 
 MOUNT_YAW = "mount yaw"
@@ -101,12 +103,12 @@ def check_stations(survey: Survey, configured: Installation, fitted: Installatio
     checks = []
     for station, name in enumerate(names):
         subject = f"station {name}"
-        sighted = survey.sighted[station]
+        triangulated = survey.triangulated[station]
         renamed = survey.fit.drive.installation.positions[station]
         if station in survey.fit.free:
             place = fitted.positions[station]
             distance = np.linalg.norm(place - configured.positions[station])
-            measured = f"{distance:.1f} ± {_INTERVAL * sighted.stddev:.1f} m"
+            measured = f"{distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m"
             warning = (
                 f"a station is misplaced: {name} stands {measured} from its configured place; "
                 f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
@@ -121,11 +123,13 @@ def check_stations(survey: Survey, configured: Installation, fitted: Installatio
                 f"set stations.{name}.position: {_yaml_list(renamed, digits=3)}"
             )
             checks.append(_check(subject, Verdict.OFF, f"swapped with {other}", warning))
-        elif not sighted.in_line_of_sight:
+        elif not triangulated.in_line_of_sight:
             checks.append(Check(subject, Verdict.UNKNOWN, "too seldom in line of sight"))
         else:
-            verdict = _STATION.judge(Estimate(value=sighted.distance, stddev=sighted.stddev))
-            checks.append(Check(subject, verdict, f"{sighted.distance:.1f} ± {_INTERVAL * sighted.stddev:.1f} m"))
+            verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=triangulated.stddev))
+            checks.append(
+                Check(subject, verdict, f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m")
+            )
     return checks
 
 

@@ -10,7 +10,7 @@ from ..core.geometry import Floats, Indices
 from ..errors import InputError
 from ..radio.array import AntennaArray
 from . import wiring
-from .batch_fit import BatchFit
+from .batch_fit import BLURS, FINE_BLURS, BatchFit
 from .blind import Windows, blind_calibration, likeness
 from .drive import Drive
 from .likelihood import Likelihoods
@@ -20,7 +20,6 @@ from .solver import first_guess
 from .survey import SWAP_GAIN, are_both_heard
 from .trajectory import Trajectory
 
-BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
 _OPENING = 90.0  # m of progress over which the odometry alone keeps its shape well enough to be placed
 _EXTENSION = 30.0  # m of progress by which the fit then grows at a time
 _LEAST_LINE_OF_SIGHT = 0.35  # share of the links; ray-traced drives among racks had 0.45 or more
@@ -54,7 +53,8 @@ def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels
     if (share := located.fit.line_of_sight_share()) < _LEAST_LINE_OF_SIGHT:
         raise InputError(
             f"the drive is too poor to tell: only {share:.0%} of the bearings follow the odometry; check that stations "
-            "are in line of sight, their positions, the array's size and cables, and the two clocks"
+            "are in line of sight, their positions and unit, the array's size and cables, the odometry's unit, "
+            "and the two clocks"
         )
     return located
 
@@ -62,7 +62,7 @@ def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels
 def recalibrated(fit: BatchFit) -> BatchFit:
     """Calibrates the array against the fit's own trajectory, and fits again."""
     errors = first_guess(fit.measurements())
-    return replace(fit, likelihoods=Likelihoods.of(fit.drive.bursts.corrected(errors))).optimized(BLURS[1:])
+    return replace(fit, likelihoods=Likelihoods.of(fit.drive.bursts.corrected(errors))).optimized(FINE_BLURS)
 
 
 def _locate(drive: Drive, odometry: Trajectory, windows: Windows, noise: OdometrySettings) -> Located:
@@ -90,7 +90,7 @@ def _placed(
     for trajectory, swap in placements(drive, odometry, likelihoods, weights):
         named = drive.installed(drive.installation.with_swapped(*swap)) if swap else drive
         start = BatchFit.start(named, likelihoods, Motion(trajectory, noise))
-        fit = replace(start, weights=weights, trusting=True).optimized(BLURS)
+        fit = replace(start, weights=weights).optimized(BLURS)
         if not swap:
             candidates.append((fit.score, fit))
         elif are_both_heard(fit, swap):

@@ -14,7 +14,6 @@ DRIFT = 5  # rad/s to add while the odometry moves
 _SHARED = 6
 
 _START_STDDEVS = (30.0, 30.0, 1.0)  # m, m, rad: as good as free
-_SCALE_STDDEV = 0.1
 _DRIFT_STDDEV = 0.005  # rad/s; a cheap gyro's
 _LEAST_NOISE = OdometrySettings(translation_noise=0.02, rotation_noise=0.004)  # whatever the site file claims
 _SEGMENT = 2.5  # m of progress
@@ -27,6 +26,7 @@ class Motion:
 
     def __init__(self, trajectory: Trajectory, noise: OdometrySettings | None) -> None:
         self.given = trajectory
+        self.is_reference = noise is None
         self.stddevs: Floats = np.zeros(0)  # (parameters,) of their priors
         self.is_noise = np.zeros(0, bool)  # (parameters,) which belong to a segment
         if noise is None:
@@ -54,11 +54,12 @@ class Motion:
         translation = max(noise.translation_noise, _LEAST_NOISE.translation_noise)
         rotation = max(noise.rotation_noise, _LEAST_NOISE.rotation_noise)
         of_segment = np.array([translation, translation, rotation]) * np.sqrt(length)
-        self.stddevs = np.r_[_START_STDDEVS, _SCALE_STDDEV, _SCALE_STDDEV, _DRIFT_STDDEV, np.tile(of_segment, count)]
+        of_scales = [np.inf, np.inf]  # `BatchFit` gives these their priors
+        self.stddevs = np.concatenate([_START_STDDEVS, of_scales, [_DRIFT_STDDEV], np.tile(of_segment, count)])
         self.is_noise = np.arange(len(self.stddevs)) >= _SHARED
 
     def trajectory(self, parameters: Floats) -> Trajectory:
-        if not len(parameters):
+        if self.is_reference:
             return self.given
         x, y, yaw = self.given.poses[0] + parameters[START]
         turns = self._turns + self._by_turn @ parameters
@@ -69,7 +70,7 @@ class Motion:
 
     def derivatives(self, trajectory: Trajectory, times: Floats) -> tuple[Complexes, Floats]:
         """(times, parameters) of x + jy and of the yaw, at the parameters that gave `trajectory`."""
-        if not len(self.stddevs):
+        if self.is_reference:
             return np.zeros((len(times), 0), complex), np.zeros((len(times), 0))
         x, y, yaw = trajectory.poses.T
         by_yaw = _running_sum(self._by_turn)

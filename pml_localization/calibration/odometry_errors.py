@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..core.geometry import Floats
-from .batch_fit import BatchFit, Estimate
-from .motion import DISTANCE_SCALE, TURN_SCALE
+from .batch_fit import Estimate
 from .trajectory import Trajectory
 
 _SEGMENT = 1.5  # m of progress over which the two trajectories are compared
@@ -24,17 +23,14 @@ class OdometryErrors:
     lag: Estimate  # s that the odometry's clock is ahead of the fitted trajectory's
 
 
-def from_fit(fit: BatchFit, turn_factor: float) -> OdometryErrors:
-    """`turn_factor` multiplied the odometry's turns before the fit."""
+def from_corrections(distance: Estimate, turn: Estimate, turn_factor: float) -> OdometryErrors:
+    """From the shares that a fit has added. `turn_factor` multiplied the odometry's turns before that fit."""
 
-    def error(column: int, factor: float) -> Estimate:
-        correction = fit.estimate(fit.motion_columns.start + column)
+    def error(correction: Estimate, factor: float) -> Estimate:
         reading = 1 / (factor * (1 + correction.value))
         return Estimate(value=reading - 1, stddev=correction.stddev * factor * reading**2)
 
-    return OdometryErrors(
-        distance=error(DISTANCE_SCALE, 1.0), turn=error(TURN_SCALE, turn_factor), lag=Estimate(value=0.0, stddev=0.0)
-    )
+    return OdometryErrors(distance=error(distance, 1.0), turn=error(turn, turn_factor), lag=Estimate(0.0, stddev=0.0))
 
 
 def against_reference(odometry: Trajectory, reference: Trajectory) -> OdometryErrors | None:

@@ -1,7 +1,6 @@
 """The whole calibration: find the trajectory, check the installation against it, and learn the channels."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,17 +10,17 @@ from ..core.geometry import LIGHT_SPEED, Complexes, Floats, wrap
 from ..errors import InputError
 from . import checks, odometry_errors, wiring
 from .accuracy import Accuracy
-from .batch_fit import CLOCK_OFFSET, MOUNT_YAW, BatchFit, Estimate
+from .batch_fit import BLURS, BatchFit, Estimate, Quantity
 from .channels import CHECKED_BURSTS, channel_errors, live_channels, loud_channels, only
 from .checks import Check, Verdict
+from .diagnosis import Diagnosis, diagnose
 from .drive import Drive
 from .likelihood import Likelihoods
-from .locating import BLURS, locate, recalibrated
+from .locating import locate, recalibrated
 from .motion import Motion
 from .odometry_errors import OdometryErrors
 from .search import coarse_corrections_by_reference
 from .solver import first_guess
-from .survey import survey
 from .trajectory import LONGEST_GAP, Trajectory
 
 _MOST_BURSTS = 3000  # that are fitted
@@ -58,8 +57,16 @@ def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> 
     located = locate(drive.corrected(only(live, len(drive.bursts.array))), odometry, config.odometry, live)
     fit = located.fit
     live_channels(drive.installed(fit.installation).measurements(fit.trajectory))  # wiring comes before the survey
-    fit, found = _checked(fit, drive, config, lambda fit: odometry_errors.from_fit(fit, located.turn_factor))
-    return _result(drive, fit, found, covered, warnings)
+    diagnosis = diagnose(fit)
+    errors = odometry_errors.from_corrections(
+        distance=diagnosis.estimates[Quantity.DISTANCE_SCALE],
+        turn=diagnosis.estimates[Quantity.TURN_SCALE],
+        turn_factor=located.turn_factor,
+    )
+    found = _checks(diagnosis, errors, drive, config)
+    # What was not found to be off is better known from the site file than from one drive.
+    is_sound = not any(check.verdict is Verdict.OFF for check in found)
+    return _result(drive, fit if is_sound else diagnosis.fit, found, covered, warnings)
 
 
 def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory | None, config: Config) -> Result:
@@ -74,10 +81,9 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
     reference = reference.thinned()
     drive = drive.spread_out(reference, _MOST_BURSTS)
     aligned = drive.installed(coarse_corrections_by_reference(drive, reference))
-    fit = recalibrated(_fit_against(aligned, reference).optimized(BLURS))
+    diagnosis = diagnose(recalibrated(_fit_against(aligned, reference).doubting(Quantity).optimized(BLURS)))
     errors = odometry_errors.against_reference(odometry, reference) if odometry else None
-    fit, found = _checked(fit, drive, config, lambda _: errors)
-    return _result(drive, fit, found, covered, [])
+    return _result(drive, diagnosis.fit, _checks(diagnosis, errors, drive, config), covered, [])
 
 
 def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
@@ -98,31 +104,24 @@ def _fit_against(drive: Drive, reference: Trajectory) -> BatchFit:
     return BatchFit.start(drive, likelihoods, Motion(reference, noise=None))
 
 
-def _checked(
-    fit: BatchFit, drive: Drive, config: Config, errors_of: Callable[[BatchFit], OdometryErrors | None]
-) -> tuple[BatchFit, list[Check]]:
-    """The checks, and the fit to calibrate by. `drive` has the installation as it is configured."""
+def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, config: Config) -> list[Check]:
+    """`drive` has the installation as it is configured."""
     configured = drive.installation
-    surveyed = survey(replace(fit, trusting=False).optimized(BLURS[1:]))
-    fit = recalibrated(surveyed.fit)
-    turn = wrap(fit.installation.mount[3] - configured.mount[3])
+    searched = diagnosis.fit.drive.installation  # which the estimates are changes to
+    yaw = diagnosis.estimates[Quantity.MOUNT_YAW]
+    turn = wrap(searched.mount[3] + yaw.value - configured.mount[3])
     if abs(turn) >= wiring.TURNED:
         raise InputError(wiring.describe_turn(turn, drive.bursts.array))
-    errors = errors_of(fit)
+    offset = diagnosis.estimates[Quantity.CLOCK_OFFSET]
     lag = errors.lag if errors else Estimate(value=0.0, stddev=0.0)
-    clock = Estimate(
-        value=fit.installation.clock_offset - lag.value,
-        stddev=math.hypot(fit.estimate(CLOCK_OFFSET).stddev, lag.stddev),
-    )
-    found = [
-        checks.check_mount(replace(fit.estimate(MOUNT_YAW), value=turn), configured.mount),
+    ahead = searched.clock_offset + offset.value - lag.value
+    clock = Estimate(value=ahead, stddev=math.hypot(offset.stddev, lag.stddev))
+    return [
+        checks.check_mount(replace(yaw, value=turn), configured.mount),
         checks.check_clock(clock, config.clock_offset),
         *checks.check_odometry(errors),
+        *checks.check_stations(diagnosis.survey, configured, diagnosis.fit.installation),
     ]
-    # What was not found to be off is better known from the site file than from one drive.
-    if not any(check.verdict is Verdict.OFF for check in found):
-        fit = replace(fit, trusting=bool(len(fit.motion.stddevs))).optimized()
-    return fit, found + checks.check_stations(surveyed, configured, fit.installation)
 
 
 def _result(drive: Drive, fit: BatchFit, found: list[Check], covered: int, warnings: list[str]) -> Result:

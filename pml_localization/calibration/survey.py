@@ -6,22 +6,22 @@ from itertools import combinations
 
 import numpy as np
 
-from .batch_fit import BatchFit
+from .batch_fit import FINE_BLURS, BatchFit
 from .search import square_grid, station_scores
 
 SWAP_GAIN = 15.0  # nats by which swapped names must explain the bursts better
-_MOVE_GAIN = 8.0  # nats, likewise for another place; sound stations in line of sight reached 4 on ray-traced drives
+_MOVE_GAIN = 6.0  # nats, likewise for another place; on ray-traced drives a sound station seldom passes 4
+_CERTAIN_GAIN = 20.0  # nats from which a station is misplaced even if the drive cannot tell how far
 _RIVAL = 2.0  # nats; moving another station is as good an explanation if it comes this close
-_SMALLEST_MOVE = 0.75  # m; echoes from floor and ceiling shift a sound station by nearly as much
+_SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
 _SURE = 2.5  # standard deviations
 _MOSTLY = 0.75  # share of the way in line of sight
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
 _CELLS = 45
-_BLURS = (0.025,)  # rad
 
 
 @dataclass(frozen=True, eq=False)
-class Sighted:
+class Triangulated:
     """Where one station stands by its bearings, if all others are where the fit has them."""
 
     station: int
@@ -53,6 +53,8 @@ class Sighted:
     def is_misplaced(self) -> bool:
         if self.gain < _MOVE_GAIN or self.distance < _SMALLEST_MOVE or not self.in_line_of_sight:
             return False
+        if self.gain < _CERTAIN_GAIN and self.distance < 2 * self.stddev:
+            return False
         columns = self.fit.station_columns(self.station)
         shift = self.fit.parameters[columns]
         return bool(shift @ np.linalg.solve(self.fit.covariance[columns, columns], shift) > _SURE**2)
@@ -61,22 +63,25 @@ class Sighted:
 @dataclass(frozen=True, eq=False)
 class Survey:
     fit: BatchFit  # with swapped names put right, and misplaced stations free
-    sighted: dict[int, Sighted]  # every station
+    triangulated: dict[int, Triangulated]  # every station
     rivals: dict[int, int]  # of a misplaced station, another that may be the misplaced one instead
+
+    def count_in_line_of_sight(self) -> int:
+        return sum(each.in_line_of_sight for each in self.triangulated.values())
 
 
 def survey(fit: BatchFit) -> Survey:
     """One fault at a time, the likeliest first, since each one also bends the trajectory."""
     fit = _with_names_put_right(fit)
     stations = range(len(fit.drive.installation.names))
-    sighted: dict[int, Sighted] = {}
+    triangulated: dict[int, Triangulated] = {}
     rivals: dict[int, int] = {}
     while True:
-        trials = [_sighted(fit, station) for station in stations if station not in fit.free]
-        sighted |= {trial.station: trial for trial in trials}
+        trials = [_triangulated(fit, station) for station in stations if station not in fit.free]
+        triangulated |= {trial.station: trial for trial in trials}
         suspects = sorted((trial for trial in trials if trial.is_misplaced), key=lambda trial: -trial.gain)
         if not suspects:
-            return Survey(fit=fit, sighted=sighted, rivals=rivals)
+            return Survey(fit=fit, triangulated=triangulated, rivals=rivals)
         worst = suspects[0]
         fit = worst.fit
         for other in trials:
@@ -84,7 +89,7 @@ def survey(fit: BatchFit) -> Survey:
                 rivals[worst.station] = other.station
 
 
-def _sighted(fit: BatchFit, station: int) -> Sighted:
+def _triangulated(fit: BatchFit, station: int) -> Triangulated:
     drive = fit.drive.installed(fit.installation)
     route = fit.trajectory.poses[:, :2] @ np.array([1, 1j])
     places = drive.installation.places
@@ -93,8 +98,8 @@ def _sighted(fit: BatchFit, station: int) -> Sighted:
     scores = station_scores(drive, fit.trajectory, fit.likelihoods, fit.weights, station, grid)
     starts = [places[station], grid[scores.argmax()]]
     freed = max((fit.with_station_freed(station, start) for start in starts), key=lambda each: each.score)
-    freed = freed.optimized(_BLURS)
-    return Sighted(station=station, fit=freed, gain=freed.score - fit.score)
+    freed = freed.optimized(FINE_BLURS)
+    return Triangulated(station=station, fit=freed, gain=freed.score - fit.score)
 
 
 def _with_names_put_right(fit: BatchFit) -> BatchFit:
@@ -107,7 +112,7 @@ def _with_names_put_right(fit: BatchFit) -> BatchFit:
         best = max(swaps, key=lambda swap: swap.score, default=fit)
         if best.score < fit.score + SWAP_GAIN:
             return fit
-        fit = best.optimized(_BLURS)
+        fit = best.optimized(FINE_BLURS)
 
 
 def are_both_heard(fit: BatchFit, pair: tuple[int, int]) -> bool:

@@ -15,7 +15,7 @@ TURNS = np.radians(np.arange(-175, 181, 5))  # of the array, that are tried
 TURNED = np.radians(20)  # from here on, the cause is seldom a mount that was measured badly
 MIRRORED = (
     "the channels look mirrored: they are numbered the other way round from the configured array; "
-    "check array.clockwise or array.positions"
+    "check array.clockwise or array.positions, and that the odometry and any reference poses have z up (REP 103)"
 )
 
 _WEAK = 0.17  # of the amplitude of the stronger channels, which is 15 dB down
@@ -77,7 +77,7 @@ def describe_turn(turn: float, array: AntennaArray) -> str:
         return MIRRORED
     return (
         f"the array looks turned: by about {np.degrees(turn):+.0f}° from the yaw in array.mount; "
-        "check that, which antenna is channel 0, and any reference poses"
+        f"add {turn:.3f} to that yaw, or check which antenna is channel 0, the odometry's axes and any reference poses"
     )
 
 

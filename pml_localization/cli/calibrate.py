@@ -26,7 +26,7 @@ from ..radio.receiver import Receiver
 from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.message_types import ODOMETRY, POSE_WITH_COVARIANCE
-from ..recordings.odometry import read_odometry
+from ..recordings.odometry import RecordedOdometry, read_odometry
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import read_poses
 from . import options
@@ -55,28 +55,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parameters = options.read_settings(arguments)
     config = replace(config_from(parameters), calibration=Calibration())  # the new one replaces any earlier one
-    refuse_overwriting(arguments.output, arguments.bag, *arguments.config, *filter(None, [arguments.poses]))
+    pose_files = [arguments.poses] if arguments.poses else []
+    refuse_overwriting(arguments.output, arguments.bag, *arguments.config, *pose_files)
     with Bag(arguments.bag) as bag, replacing(arguments.output) as output:
         reference = _read_reference(bag, arguments, parameters)
         snapshots = options.snapshot_topic(bag, arguments)
         odometry_topic = None
+        recorded = None
         try:
             odometry_topic = options.odometry_topic(bag, arguments, parameters)
-            odometry = _read_odometry(bag, odometry_topic, options.robot_frames(bag, snapshots, parameters))
+            recorded = _read_odometry(bag, odometry_topic, options.robot_frames(bag, snapshots, parameters))
         except InputError as error:
             if reference is None or arguments.odometry_topic:
                 raise
             _log.info("The odometry is not checked: %s", error)
-            odometry = None
         config = options.with_mount(config, bag, snapshots, parameters, odometry_topic)
-        drive = _read_drive(bag, snapshots, config)
+        drive = _read_drive(bag, snapshots, config, until_ns=recorded.cut_off_ns if recorded else None)
+        odometry = Trajectory.of(recorded.stamps_ns, [each.pose for each in recorded.travels]) if recorded else None
         if reference is not None:
             result = calibrate_against(drive, reference, odometry, config)
         else:
-            assert odometry is not None
+            assert odometry is not None  # or reading it would have raised
             result = calibrate_by_driving(drive, odometry, config)
         output.write_text(_parameter_file(result.calibration), encoding="ascii")
-    print(f"{result.covered} of {len(drive)} snapshots have {'a reference pose' if reference else 'odometry'}.")
+    source = "odometry" if reference is None else "a reference pose"
+    print(f"{result.covered} of {len(drive)} snapshots have {source}.")
     _print_channels(result)
     _print_accuracy(result)
     _print_checks(result)
@@ -85,15 +88,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_drive(bag: Bag, topic: str, config: Config) -> Drive:
-    bursts = read_bursts(bag, topic, config, Receiver(config))
+def _read_drive(bag: Bag, topic: str, config: Config, until_ns: int | None) -> Drive:
+    bursts = read_bursts(bag, topic, config, Receiver(config), until_ns)
     if not bursts.heard:
         raise InputError(f"{topic} has no usable snapshot: {bursts.describe_dropped()}")
     _log_findings(bursts.findings)
     return Drive.of(bursts.heard, config)
 
 
-def _read_odometry(bag: Bag, topic: str | None, frames: RobotFrames) -> Trajectory:
+def _read_odometry(bag: Bag, topic: str | None, frames: RobotFrames) -> RecordedOdometry:
     if topic is None:
         raise InputError(
             f"{bag.path} has no messages of type {ODOMETRY}; record them, set odometry.velocity_topic, "
@@ -103,11 +106,11 @@ def _read_odometry(bag: Bag, topic: str | None, frames: RobotFrames) -> Trajecto
     if recorded.fault or len(recorded.stamps_ns) < 2:
         raise InputError(recorded.fault or f"{topic} holds fewer than two usable messages")
     _log_findings(recorded.findings)
-    return Trajectory.of(recorded.stamps_ns, [travel.pose for travel in recorded.travels])
+    return recorded
 
 
 def _log_findings(findings: Findings) -> None:
-    for warning in findings.all_warnings():
+    for warning in [*findings.all_warnings(), *findings.suspicions.values()]:
         _log.warning("%s", warning)
     if findings.dropped:
         _log.warning("dropped: %s", findings.describe_dropped())
@@ -129,7 +132,8 @@ def _poses_on_topic(bag: Bag, chosen: str, map_frame: str) -> tuple[Indices, Flo
     frames = set()
     for _, _, message in bag.messages([topic]):
         pose = planar_pose(getattr(message.pose, "pose", message.pose))
-        if np.isfinite(pose).all() and (stamp := stamp_ns(message.header.stamp)) > 0:
+        stamp = stamp_ns(message.header.stamp)
+        if np.isfinite(pose).all() and stamp > 0:
             poses[stamp] = pose
             frames.add(message.header.frame_id.lstrip("/"))
     if not poses:
@@ -161,9 +165,12 @@ def _print_accuracy(result: Result) -> None:
     after = result.after
     if before is None or after is None:
         return
+    error_before = np.degrees(before.bearing_error)
+    error_after = np.degrees(after.bearing_error)
+    on_target = f"bearings within {np.degrees(ON_TARGET):.0f}°"
     print(f"{'on those':26} before   after")
-    print(f"{'median bearing error':26}", *(f"{np.degrees(each.bearing_error):5.1f}° " for each in (before, after)))
-    print(f"{f'bearings within {np.degrees(ON_TARGET):.0f}°':26} {before.on_target:6.0%}  {after.on_target:6.0%}")
+    print(f"{'median bearing error':26} {error_before:5.1f}°  {error_after:5.1f}°")
+    print(f"{on_target:26} {before.on_target:6.0%}  {after.on_target:6.0%}")
     print(f"{'power on the direct path':26} {before.direct_share:6.0%}  {after.direct_share:6.0%}")
 
 

@@ -24,7 +24,12 @@ _FLOOR_PLAN = "floor_plan"
 _LARGEST_FILE = 4 << 20  # bytes; catches a bag that was given in place of a configuration
 _LONGEST_INTEGER = 18  # characters that surely fit into 64 bits; ROS reads what does not as a double
 _DEEPEST = 32  # levels of keys
-_INVISIBLE_FAULTS = {rb"^ *\t": "indent with spaces, not tabs", b"\xc2\xa0": "retype its no-break spaces as plain ones"}
+# What pasting from a web page or a word processor leaves in a file, and how to mend it.
+_PASTING_FAULTS = {
+    rb"^ *\t": "indent with spaces, not tabs",
+    b"\xc2\xa0": "retype its no-break spaces as plain ones",
+    b"^```": "take out the lines of backticks",
+}
 _QUOTES = ("'", '"')
 _BOOLEANS = {
     spelling: value
@@ -169,7 +174,7 @@ def _documents(path: Path) -> list[yaml.Node]:
         raise ConfigError(f"{path}, line {line}: not UTF-8 text ({error.reason}): save the file as UTF-8") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        advice = "".join(f": {fix}" for sign, fix in _INVISIBLE_FAULTS.items() if re.search(sign, data, re.MULTILINE))
+        advice = "".join(f": {fix}" for sign, fix in _PASTING_FAULTS.items() if re.search(sign, data, re.MULTILINE))
         raise ConfigError(f"{path}, line {line + 1}: not valid YAML ({error.problem}){advice}") from None
 
 

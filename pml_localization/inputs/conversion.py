@@ -46,9 +46,17 @@ def planar_pose(pose: Any) -> tuple[float, float, float]:
     return pose.position.x, pose.position.y, _yaw(pose.orientation)
 
 
+def quaternion_of(yaw: float) -> list[float]:
+    """x, y, z, w of a heading. They are NaN when it is not finite."""
+    from scipy.spatial.transform import Rotation  # slow to import, and most replays do without
+
+    return list(Rotation.from_rotvec([0.0, 0.0, yaw]).as_quat().tolist()) if math.isfinite(yaw) else [math.nan] * 4
+
+
 def odometry_from(message: Any) -> OdometryPose:
     """From a `nav_msgs/Odometry`."""
-    return OdometryPose(stamp_ns(message.header.stamp), *planar_pose(message.pose.pose))
+    x, y, yaw = planar_pose(message.pose.pose)
+    return OdometryPose(stamp_ns=stamp_ns(message.header.stamp), x=x, y=y, yaw=yaw)
 
 
 def velocity_from(message: Any, received_ns: int) -> Velocity:
@@ -68,7 +76,8 @@ def pose_from(message: Any) -> PoseEstimate:
 
 def initial_pose_from(message: Any, map_frame: str) -> PoseEstimate:
     """From what comes on `initialpose`. Raises `InputError` when it is in another frame."""
-    if (frame := message.header.frame_id.lstrip("/")) not in ("", map_frame.lstrip("/")):
+    frame = message.header.frame_id.lstrip("/")
+    if frame not in ("", map_frame.lstrip("/")):
         raise InputError(f"it is in the frame '{frame}', not in '{map_frame}'")
     return pose_from(message)
 
@@ -94,13 +103,19 @@ def mount_from(matrix: Floats) -> tuple[float, float, float, float]:
     """x, y, z, yaw from the (4, 4) pose of the array in the base frame. Raises `InputError` unless it is level."""
     if not np.isfinite(matrix).all():
         raise InputError("the transform to the array's frame is not finite")
-    if (tilt := np.arccos(np.clip(matrix[2, 2], -1, 1))) > _LEVEL:
+    tilt = np.arccos(np.clip(matrix[2, 2], -1, 1))
+    if tilt > _LEVEL:
         raise InputError(
             f"the array's frame is tilted by {np.degrees(tilt):.0f} degrees: "
             "set array.mount, and give array.positions in a level frame"
         )
     x, y, z = matrix[:3, 3].tolist()
-    return x, y, z, float(np.arctan2(matrix[1, 0], matrix[0, 0]))
+    return x, y, z, heading_of(matrix)
+
+
+def heading_of(matrix: Floats) -> float:
+    """The yaw of a (4, 4) pose: the direction of its x axis, seen from above."""
+    return float(np.arctan2(matrix[1, 0], matrix[0, 0]))
 
 
 def _rigid_matrix(shift: Any, turn: Any) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.geometry import Floats
 from ..core.messages import OdometryPose, Velocity
-from .conversion import odometry_from, pose_matrix, stamp_ns, velocity_from
+from .conversion import heading_of, odometry_from, pose_matrix, stamp_ns, velocity_from
 from .findings import Findings
 from .frames import RobotFrames, frame_name
 
@@ -47,12 +47,12 @@ class OdometryFrames:
         """The base frame's planar pose, its velocity and its height."""
         self._warn_of_names()
         if self._base_in_child is None:
-            return odometry_from(message), velocity_from(message, 0), message.pose.pose.position.z
+            return odometry_from(message), velocity_from(message, received_ns=0), message.pose.pose.position.z
         stamp = stamp_ns(message.header.stamp)
         matrix = pose_matrix(message.pose.pose) @ self._base_in_child
         x, y, height = matrix[:3, 3].tolist()
-        yaw = float(np.arctan2(matrix[1, 0], matrix[0, 0]))
-        return OdometryPose(stamp, x, y, yaw), _base_velocity(stamp, message.twist.twist, self._base_in_child), height
+        pose = OdometryPose(stamp_ns=stamp, x=x, y=y, yaw=heading_of(matrix))
+        return pose, _base_velocity(stamp, message.twist.twist, self._base_in_child), height
 
     def fault(self, message: Any) -> str | None:
         """Why this message cannot be read as planar motion with z up."""
@@ -77,10 +77,9 @@ class OdometryFrames:
         """The cosine of the base frame's tilt; NaN when the quaternion is no rotation."""
         if self._base_in_child is not None:
             return float(pose_matrix(pose)[2] @ self._base_in_child[:, 2])
-        turn = pose.orientation
-        tilting = turn.x * turn.x + turn.y * turn.y
-        level = turn.z * turn.z + turn.w * turn.w
-        return float((level - tilting) / (level + tilting)) if level + tilting > 0 else float("nan")
+        if pose.orientation.x == pose.orientation.y == 0:  # planar odometry, which is spared SciPy's import
+            return 1.0
+        return float(pose_matrix(pose)[2, 2])
 
     def _warn_of_names(self) -> None:
         parent, child = self.names

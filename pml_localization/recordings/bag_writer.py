@@ -1,6 +1,5 @@
 """Writes snapshots and odometry as a ROS 2 bag in the MCAP format."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -10,7 +9,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ..core.messages import SECOND, OdometryPose, Snapshot
 from ..errors import InputError
-from ..inputs.conversion import iq_pairs
+from ..inputs.conversion import iq_pairs, quaternion_of
 from .message_types import ODOMETRY, SNAPSHOT, typestore
 from .output import replacing
 
@@ -62,7 +61,7 @@ def snapshot_message(snapshot: Snapshot, frame: str) -> Any:
 
 def odometry_message(pose: OdometryPose) -> Any:
     """With no twist and no covariance."""
-    facing = _geometry("Quaternion", 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
+    facing = _geometry("Quaternion", *quaternion_of(pose.yaw))
     place = _geometry("Point", pose.x, pose.y, 0.0)
     still = _geometry("Vector3", 0.0, 0.0, 0.0)
     return typestore().types[ODOMETRY](

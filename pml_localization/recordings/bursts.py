@@ -11,8 +11,6 @@ from ..inputs.snapshot_intake import SnapshotIntake, StationBurst
 from ..radio.receiver import Receiver
 from .bag import Bag
 
-Heard = StationBurst
-
 
 @dataclass
 class Bursts:
@@ -27,10 +25,14 @@ class Bursts:
         return "; ".join([self.findings.describe_dropped(), *self.findings.all_warnings()])
 
 
-def read_bursts(bag: Bag, topic: str, config: Config, receiver: Receiver) -> Bursts:
+def read_bursts(bag: Bag, topic: str, config: Config, receiver: Receiver, until_ns: int | None = None) -> Bursts:
+    """`until_ns` is a time of recording."""
     bursts = Bursts()
     intake = SnapshotIntake(config, receiver, bursts.findings)
-    for _, _, message in tqdm(bag.messages([topic]), total=bag.count([topic]), unit="msg", disable=None, leave=False):
+    messages = tqdm(bag.messages([topic]), total=bag.count([topic]), unit="msg", disable=None, leave=False)
+    for _, received_ns, message in messages:
+        if until_ns is not None and received_ns > until_ns:
+            break
         if heard := intake.take_message(message):
             # The response alone, so that hours of a large array fit into memory.
             burst = replace(heard.burst, samples=heard.burst.response[:, None])

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import logging
-import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -14,6 +13,7 @@ import numpy as np
 from ..core.geometry import Floats, Indices
 from ..core.messages import PoseEstimate
 from ..errors import InputError
+from ..inputs.conversion import quaternion_of
 from .pose_columns import PoseColumns, count_known_columns
 
 _log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def write_poses(path: Path, poses: Iterable[PoseEstimate]) -> int:
             print(CSV_HEADER, file=file)
         for pose in poses:
             if is_tum:
-                numbers = [pose.x, pose.y, 0, 0, 0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)]
+                numbers = [pose.x, pose.y, 0, *quaternion_of(pose.yaw)]
             else:
                 numbers = [pose.x, pose.y, pose.yaw, *pose.covariance[_UPPER_TRIANGLE].tolist()]
             seconds = f"{Decimal(int(pose.stamp_ns)).scaleb(-9):.9f}"
@@ -55,7 +55,7 @@ def read_poses(path: Path) -> tuple[Indices, Floats]:
     rows = [(number, _fields(line)) for number, line in lines[first_row:] if not line.startswith("#")]
     rows = [(number, fields) for number, fields in rows if any(fields)]
     if not rows:
-        raise InputError(f"{path} holds no poses: {_FORMATS}")
+        raise InputError(f"{path} holds no poses: no line has {_FEWEST_COLUMNS} columns with numbers; {_FORMATS}")
     columns = _read_header(path, lines[:first_row], width=len(rows[0][1]))
 
     poses: dict[int, tuple[float, float, float]] = {}

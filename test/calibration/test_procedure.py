@@ -16,6 +16,7 @@ from calibration_support import (
     record,
 )
 from pml_localization import InputError
+from pml_localization.calibration import locating
 from pml_localization.calibration.checks import Verdict
 from pml_localization.calibration.procedure import calibrate_against, calibrate_by_driving
 from pml_localization.calibration.trajectory import Trajectory
@@ -50,7 +51,7 @@ def test_driving_among_racks_calibrates_and_raises_nothing(array):
 
 
 def test_a_sound_installation_agrees_and_the_figures_leave_out_a_reflected_link():
-    simulated = in_the_open("ring").simulated.reflected("b", at=0, seconds=25, angle=1.0)
+    simulated = in_the_open("ring", burst_rate=2.0).simulated.reflected("b", at=0, seconds=25, angle=1.0)
     result = calibrate(record(simulated))
     assert subjects(result, Verdict.UNKNOWN) == ["station b"]
     assert subjects(result, Verdict.OFF) == []
@@ -86,7 +87,7 @@ def test_swapped_names_are_put_right(has_poses):
 
 @with_and_without_poses
 def test_the_odometry_s_scales_and_a_late_clock_are_measured(has_poses):
-    recording = in_the_open("ring")
+    recording = in_the_open("ring", burst_rate=2.0)
     misread = recording.truth.with_turns_scaled(1.25)
     odometry = Trajectory(times=misread.times + 1.5, poses=misread.poses * [0.9, 0.9, 1])
     result = calibrate(recording, has_poses, odometry=odometry)
@@ -96,13 +97,14 @@ def test_the_odometry_s_scales_and_a_late_clock_are_measured(has_poses):
     assert advised(result, "wheel_separation") == pytest.approx(1.25 / 0.9, abs=0.04)
 
 
-def test_a_long_drive_is_followed_past_the_drift_of_its_odometry():
+def test_a_long_drive_is_followed_past_the_drift_of_its_odometry(monkeypatch):
+    monkeypatch.setattr(locating, "_OPENING", 40.0)  # m; so that 80 s make a long drive
     changes = {
         "simulation.burst_rate": 0.7,
-        "simulation.odometry.rotation_noise": 0.02,
-        "odometry.rotation_noise": 0.02,
+        "simulation.odometry.rotation_noise": 0.03,
+        "odometry.rotation_noise": 0.03,
     }
-    recording = record(warehouse_drive(200, changes=ARRAYS["ring"] | ARBITRARY_PHASES | OPEN_SITE | changes))
+    recording = record(warehouse_drive(80, changes=ARRAYS["ring"] | ARBITRARY_PHASES | OPEN_SITE | changes))
     result = calibrate(recording)
     assert result.line_of_sight > 0.95
     assert phase_error(result.errors, recording.errors) < 2
@@ -126,15 +128,24 @@ def test_wrong_wiring_is_named_without_poses(order, message):
 def test_a_drive_without_a_turn_or_with_unrelated_bursts_is_refused():
     recording = in_the_open("ring")
     with pytest.raises(InputError, match=r"too poor to tell: it turns by 1?\d°"):
-        calibrate(recording, drive=recording.drive[:60])
+        calibrate(recording, drive=recording.drive[:30])
     shuffled = recording.drive.bursts[np.random.default_rng(0).permutation(len(recording.drive))]
     with pytest.raises(InputError, match=r"too poor to tell: only \d+% of the bearings"):
         calibrate(recording, drive=replace(recording.drive, bursts=shuffled))
 
 
+def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
+    recording = in_the_open("ring")
+    installation = recording.drive.installation
+    positions = installation.positions.copy()
+    positions[1, 0] += 1.5  # away from the other
+    drive = recording.drive[recording.drive.stations < 2].installed(replace(installation, positions=positions))
+    assert "odometry distances" in subjects(calibrate(recording, drive=drive), Verdict.UNKNOWN)
+
+
 def test_a_straight_run_cannot_tell_the_turns():
     recording = in_the_open("ring")
-    result = calibrate(recording, has_poses=True, drive=recording.drive[:70], truth=recording.truth.around(0, 1009))
+    result = calibrate(recording, has_poses=True, drive=recording.drive[:35], truth=recording.truth.around(0, 1009))
     assert "odometry turns" in subjects(result, Verdict.UNKNOWN)
     assert subjects(result, Verdict.OFF) == []
 
@@ -151,7 +162,7 @@ def test_a_robot_parked_in_view_of_one_station_is_calibrated_with_a_caveat():
 def test_poses_of_another_time_are_refused_with_both_spans():
     recording = in_the_open("ring")
     later = replace(recording.truth, times=recording.truth.times + 100)
-    with pytest.raises(InputError, match=r"stamped 1100\.000 to 1140\.000 s, the snapshots 1000\.125 to 1040\.000 s"):
+    with pytest.raises(InputError, match=r"stamped 1100\.000 to 1140\.000 s, the snapshots 1000\.250 to 1040\.000 s"):
         calibrate(recording, has_poses=True, truth=later)
 
 

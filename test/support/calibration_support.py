@@ -1,6 +1,6 @@
 """Simulated drives with an array of arbitrary phases, as the calibration takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,7 +17,7 @@ ARRAYS = {
     "ring": {"array.count": 5},
     "line": {"array.shape": "linear", "array.count": 8},
 }
-ARBITRARY_PHASES = {"simulation.phase_error": 3.0, "simulation.gain_error": 0.2, "simulation.burst_rate": 2.0}
+ARBITRARY_PHASES = {"simulation.phase_error": 3.0, "simulation.gain_error": 0.2, "simulation.burst_rate": 1.0}
 STATIONS = {"a": [1.0, 1.0, 3.0], "b": [19.0, 2.0, 3.5], "c": [17.0, 15.0, 3.0], "d": [2.0, 12.0, 2.5]}
 OPEN_SITE = {
     "world": None,
@@ -45,6 +45,7 @@ class Recording:
 
 
 def record(simulated):
+    simulated = replace(simulated, odometry_rate=5)
     messages = list(simulated)
     heard = [
         StationBurst(each.stamp_ns, each.station, reduce_burst(each.samples, each.carrier_frequency, each.pilots))
@@ -74,8 +75,9 @@ def among_racks(array):
 
 
 @cache
-def in_the_open(array):
-    return record(warehouse_drive(40, seed=3, changes=ARRAYS[array] | ARBITRARY_PHASES | OPEN_SITE))
+def in_the_open(array, burst_rate=1.0):
+    changes = ARRAYS[array] | ARBITRARY_PHASES | OPEN_SITE | {"simulation.burst_rate": burst_rate}
+    return record(warehouse_drive(40, seed=3, changes=changes))
 
 
 def phase_error(found, true):
