@@ -18,7 +18,7 @@ from .trajectory import Trajectory
 _MOUNT_YAW = 0
 _CLOCK_OFFSET = 1
 _BIAS = slice(2, 4)  # what a slope of phase across the array, left by the calibration, adds to the directions
-_SHARED = 4
+_SHARED = 4  # columns before the stations'
 
 BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
 FINE_BLURS = BLURS[1:]  # for a fit that is near its answer
@@ -29,7 +29,7 @@ _SLIP_DEGREES = 4.0  # of freedom of the Student distribution of the odometry's 
 _LASTING = 5.0  # m of progress over which a link's errors count as one
 _LINE_OF_SIGHT = 0.7  # nats for each burst; NLOS links mostly stay below
 _TIME_STEP = 0.05  # s, to either side, for the derivative by the clock
-_MOST_STEPS = 15
+_MOST_STEPS = 15  # of Gauss-Newton; a fit that is near its answer takes a few
 _STEP_SHARES = (1.0, 0.3, 0.1)  # of a Gauss-Newton step, tried in turn
 _SETTLED = 0.05  # nats
 
@@ -115,7 +115,8 @@ class BatchFit:
     def line_of_sight(self) -> np.ndarray:
         """(bursts,) whether each belongs to a stretch of its link that, as a whole, points at the station."""
         evidence = np.bincount(self._clusters, self.evidence)
-        return np.asarray(evidence > _LINE_OF_SIGHT * np.bincount(self._clusters, self.weights))[self._clusters]
+        needed = _LINE_OF_SIGHT * np.bincount(self._clusters, self.weights)
+        return np.asarray(evidence > needed)[self._clusters]
 
     def line_of_sight_share(self, station: int | None = None) -> float:
         """Of the way, for one station or for all."""
@@ -157,7 +158,8 @@ class BatchFit:
             without = hessian - (jacobian[own].T * curvatures[own]) @ jacobian[own]
             jackknife += np.linalg.solve(without, slopes[own] @ jacobian[own]) ** 2
         jackknife *= 1 - 1 / len(self.drive.installation.names)
-        widening = np.sqrt(np.maximum(np.maximum(sandwich.diagonal(), jackknife) / inverse.diagonal(), 1))
+        variances = np.max([inverse.diagonal(), sandwich.diagonal(), jackknife], axis=0)
+        widening = np.sqrt(variances / inverse.diagonal())
         return np.asarray(inverse * np.outer(widening, widening))
 
     def doubting(self, quantities: Iterable[Quantity]) -> "BatchFit":
@@ -196,6 +198,7 @@ class BatchFit:
 
     @cached_property
     def _clusters(self) -> np.ndarray:
+        """(bursts,) one number for each station in each stretch of the way."""
         stretches = (self.motion.given.progress_at(self.drive.capture_times) // _LASTING).astype(int)
         return np.asarray(stretches * len(self.drive.installation.names) + self.drive.stations)
 

@@ -17,13 +17,13 @@ from .trajectory import Trajectory
 
 _WINDOW = 12.0  # m of progress; neighbours overlap by half
 _WINDOW_BURSTS = 24  # at the most, evenly spread
-_FEWEST_WINDOW_BURSTS = 5
+_FEWEST_WINDOW_BURSTS = 5  # fewer look alike by chance
 _MOST_WINDOWS = 48  # the loudest
 _RANGES = (3.0, 6.0, 12.0, 30.0)  # m from the middle of a window; beyond the last, the bearings hardly change
 _PHASE_STEP = 0.6  # rad RMS that the elements turn from one tried bearing to the next
-_FEWEST_BEARINGS = 48
-_MOST_BEARINGS = 240
-_ROUNDS = 3
+_FEWEST_BEARINGS = 48  # 7.5° apart, which is enough for a small ring
+_MOST_BEARINGS = 240  # bounds the time for a large array
+_ROUNDS = 3  # of finding the places and then the errors in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,11 @@ class Windows:
     @classmethod
     def of(cls, drive: Drive, odometry: Trajectory) -> "Windows":
         progress = odometry.progress_at(drive.capture_times)
+        last_start = max(progress[-1] - _WINDOW / 2, progress[0] + 1)  # a short drive still gets one window
         windows: list[Indices] = []
         for station in np.unique(drive.stations):
             own = np.flatnonzero(drive.stations == station)
-            for start in np.arange(progress[0], max(progress[-1] - _WINDOW / 2, progress[0] + 1), _WINDOW / 2):
+            for start in np.arange(progress[0], last_start, _WINDOW / 2):
                 marks = np.searchsorted(progress[own], np.linspace(start, start + _WINDOW, _WINDOW_BURSTS + 1))
                 rows = own[np.unique(marks)[:-1]]
                 if len(rows) >= _FEWEST_WINDOW_BURSTS:

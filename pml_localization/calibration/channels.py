@@ -8,7 +8,7 @@ from . import wiring
 from .measurements import Measurements
 from .solver import disagreement, phase_uncertainty, solve
 
-_FEWEST_BURSTS = 5
+_FEWEST_BURSTS = 5  # fewer cannot outvote a stray one
 _MOST_BURSTS = 800  # more take longer and add little, since neighbours share their echoes
 CHECKED_BURSTS = 400  # enough to judge the wiring by
 _DOUBTFUL = np.radians(8)  # of phase, which would spoil a small array's bearings
@@ -47,7 +47,8 @@ def channel_errors(measurements: Measurements) -> tuple[Complexes, list[str]]:
         warnings.insert(0, f"channel {', '.join(dead)} looks dead, and is left out: check its antenna and cable")
     errors = only(live, len(measurements.array))
     found = solve(measurements.thinned(_MOST_BURSTS).corrected(errors))
-    errors[live] = found / np.median(np.abs(found)) * np.exp(-1j * np.angle(found[0]))
+    common = np.median(np.abs(found)) * np.exp(1j * np.angle(found[0]))  # what all channels share changes nothing
+    errors[live] = found / common
     return errors, warnings
 
 
@@ -61,7 +62,8 @@ def _levelled(measurements: Measurements, channels: Indices) -> Measurements:
 
 
 def _doubts(measurements: Measurements) -> list[str]:
-    if abs(np.average(np.exp(1j * measurements.azimuths), weights=measurements.weights)) > _ONE_DIRECTION:
+    mean_bearing = np.average(np.exp(1j * measurements.azimuths), weights=measurements.weights)
+    if abs(mean_bearing) > _ONE_DIRECTION:
         return [
             "one direction only: its echoes are learnt as channel errors, and swapped channels may go "
             "unnoticed; to do better, turn the robot on the spot or drive"

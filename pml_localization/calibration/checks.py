@@ -10,7 +10,7 @@ from ..core.geometry import Floats, wrap
 from .batch_fit import Estimate
 from .drive import Installation
 from .odometry_errors import OdometryErrors
-from .survey import Survey
+from .survey import Survey, Triangulated
 
 _INTERVAL = 2.0  # standard deviations, as printed
 
@@ -99,38 +99,51 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
 
 
 def check_stations(survey: Survey, configured: Installation, fitted: Installation) -> list[Check]:
-    names = configured.names
     checks = []
-    for station, name in enumerate(names):
+    for station, name in enumerate(configured.names):
         subject = f"station {name}"
-        triangulated = survey.triangulated[station]
-        renamed = survey.fit.drive.installation.positions[station]
+        after_swaps = survey.fit.drive.installation.positions[station]
         if station in survey.fit.free:
-            place = fitted.positions[station]
-            distance = np.linalg.norm(place - configured.positions[station])
-            measured = f"{distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m"
-            warning = (
-                f"a station is misplaced: {name} stands {measured} from its configured place; "
-                f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
-            )
-            if station in survey.rivals:
-                warning += f". Measure {names[survey.rivals[station]]} too: moving that one explains nearly as much"
-            checks.append(_check(subject, Verdict.OFF, measured, warning))
-        elif (renamed != configured.positions[station]).any():
-            other = names[np.flatnonzero((configured.positions == renamed).all(axis=1))[0]]
-            warning = (
-                f"station names are swapped: {name} stands where {other} is configured; "
-                f"set stations.{name}.position: {_yaml_list(renamed, digits=3)}"
-            )
-            checks.append(_check(subject, Verdict.OFF, f"swapped with {other}", warning))
-        elif not triangulated.in_line_of_sight:
-            checks.append(Check(subject, Verdict.UNKNOWN, "too seldom in line of sight"))
+            checks.append(_misplaced(subject, station, survey, configured, fitted))
+        elif (after_swaps != configured.positions[station]).any():
+            checks.append(_swapped(subject, station, after_swaps, configured))
         else:
-            verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=triangulated.stddev))
-            checks.append(
-                Check(subject, verdict, f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m")
-            )
+            checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
+
+
+def _misplaced(subject: str, station: int, survey: Survey, configured: Installation, fitted: Installation) -> Check:
+    name = configured.names[station]
+    place = fitted.positions[station]
+    distance = np.linalg.norm(place - configured.positions[station])
+    measured = f"{distance:.1f} ± {_INTERVAL * survey.triangulated[station].stddev:.1f} m"
+    if survey.may_be_echo(station):
+        return Check(subject, Verdict.UNKNOWN, f"heard from {measured} away, which may be an echo")
+    warning = (
+        f"a station is misplaced: {name} stands {measured} from its configured place; "
+        f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
+    )
+    if station in survey.rivals:
+        warning += f". Measure {configured.names[survey.rivals[station]]} too: moving that one explains nearly as much"
+    return _check(subject, Verdict.OFF, measured, warning)
+
+
+def _swapped(subject: str, station: int, place: Floats, configured: Installation) -> Check:
+    name = configured.names[station]
+    is_there = (configured.positions == place).all(axis=1)
+    other = configured.names[int(is_there.argmax())]
+    warning = (
+        f"station names are swapped: {name} stands where {other} is configured; "
+        f"set stations.{name}.position: {_yaml_list(place, digits=3)}"
+    )
+    return _check(subject, Verdict.OFF, f"swapped with {other}", warning)
+
+
+def _in_place(subject: str, triangulated: Triangulated) -> Check:
+    if not triangulated.in_line_of_sight:
+        return Check(subject, Verdict.UNKNOWN, "not in clear line of sight for most of the way")
+    verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=triangulated.stddev))
+    return Check(subject, verdict, f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m")
 
 
 def _check(subject: str, verdict: Verdict, measured: str, warning: str) -> Check:

@@ -17,11 +17,11 @@ _MOST_DIRECT = 0.9
 _SHARPNESS = 2.0
 _NLOS = 0.3  # chance that a burst says nothing of its station's direction
 _PHASE_STEP = 0.15  # rad RMS that the elements turn from one direction of the table to the next
-_FEWEST_DIRECTIONS = 120
-_MOST_DIRECTIONS = 1500
+_FEWEST_DIRECTIONS = 120  # 3° apart
+_MOST_DIRECTIONS = 1500  # bounds the memory for a large array
 _COSINE_SPAN = 4.0  # a table of direction cosines runs from -2 to 2, so that a biased one stays inside
 _ELEVATIONS = (0.1, 0.3, 0.45, 0.6, 0.75)  # rad; averaged over, since echoes from floor and ceiling bend elevation
-_ELEVATION_CHANCES = (0.4, 0.3, 0.15, 0.1, 0.05)
+_ELEVATION_CHANCES = (0.4, 0.3, 0.15, 0.1, 0.05)  # most stations are far away, and so low
 _WAVELENGTH_DIGITS = 3  # of its logarithm; bursts that agree in these share their steering vectors
 
 

@@ -50,7 +50,8 @@ def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels
         rival = _locate(rewired, odometry, windows, noise).fit
         if rival.score > located.fit.score + _REWIRING_GAIN and rival.line_of_sight_share() >= _LEAST_LINE_OF_SIGHT:
             raise InputError(fault)
-    if (share := located.fit.line_of_sight_share()) < _LEAST_LINE_OF_SIGHT:
+    share = located.fit.line_of_sight_share()
+    if share < _LEAST_LINE_OF_SIGHT:
         raise InputError(
             f"the drive is too poor to tell: only {share:.0%} of the bearings follow the odometry; check that stations "
             "are in line of sight, their positions and unit, the array's size and cables, the odometry's unit, "
@@ -108,9 +109,11 @@ def _suspected_wiring(
     array = drive.bursts.array
     count = len(array)
     orders: list[Indices] = [np.arange(count)]
-    for pair in map(list, combinations(range(count), 2) if count <= _SMALL_ARRAY else ()):
-        orders.append(np.arange(count))
-        orders[-1][pair] = pair[::-1]
+    if count <= _SMALL_ARRAY:
+        for first, second in combinations(range(count), 2):
+            order: Indices = np.arange(count)
+            order[[first, second]] = second, first
+            orders.append(order)
     windows = windows.coarse()
     scores = likeness(drive, odometry, windows, orders)
     if array.axis is None:

@@ -11,13 +11,13 @@ START = slice(0, 3)
 DISTANCE_SCALE = 3  # share to add to each distance
 TURN_SCALE = 4  # share to add to each turn
 DRIFT = 5  # rad/s to add while the odometry moves
-_SHARED = 6
+_SHARED = 6  # columns before the segments'
 
 _START_STDDEVS = (30.0, 30.0, 1.0)  # m, m, rad: as good as free
 _DRIFT_STDDEV = 0.005  # rad/s; a cheap gyro's
 _LEAST_NOISE = OdometrySettings(translation_noise=0.02, rotation_noise=0.004)  # whatever the site file claims
 _SEGMENT = 2.5  # m of progress
-_MOST_SEGMENTS = 80
+_MOST_SEGMENTS = 80  # bounds the size of the normal equations
 _CREEPING = 0.01  # m/s of progress, from which the odometry counts as moving
 
 

@@ -10,9 +10,10 @@ from .batch_fit import Estimate
 from .trajectory import Trajectory
 
 _SEGMENT = 1.5  # m of progress over which the two trajectories are compared
-_FEWEST_SEGMENTS = 5
+_FEWEST_SEGMENTS = 5  # one more than there are parameters
 _LAGS = 0.05 * np.arange(-60, 61)  # s; with an exact zero, since least_squares sizes its first step by its start
-_NOISE = (0.04, 0.01)  # m and rad, of a segment's length and turn, unless they scatter more
+_LENGTH_NOISE = 0.04  # m, of a segment's length, unless they scatter more
+_TURN_NOISE = 0.01  # rad, likewise of its turn
 _PRIOR_STDDEVS = np.array([0.3, 0.3, 0.005, 1.0])  # of the two scales, the drift in rad/s and the lag in s
 
 
@@ -30,7 +31,8 @@ def from_corrections(distance: Estimate, turn: Estimate, turn_factor: float) -> 
         reading = 1 / (factor * (1 + correction.value))
         return Estimate(value=reading - 1, stddev=correction.stddev * factor * reading**2)
 
-    return OdometryErrors(distance=error(distance, 1.0), turn=error(turn, turn_factor), lag=Estimate(0.0, stddev=0.0))
+    no_lag = Estimate(value=0.0, stddev=0.0)  # the fit runs on the odometry's own clock
+    return OdometryErrors(distance=error(distance, 1.0), turn=error(turn, turn_factor), lag=no_lag)
 
 
 def against_reference(odometry: Trajectory, reference: Trajectory) -> OdometryErrors | None:
@@ -45,8 +47,8 @@ def against_reference(odometry: Trajectory, reference: Trajectory) -> OdometryEr
     def residuals(parameters: Floats) -> Floats:
         distance_error, turn_error, drift, lag = parameters
         read_lengths, read_turns = _segments(odometry, times + lag)
-        length_residuals = (read_lengths - (1 + distance_error) * lengths) / _NOISE[0]
-        turn_residuals = (read_turns - (1 + turn_error) * turns - drift * moving) / _NOISE[1]
+        length_residuals = (read_lengths - (1 + distance_error) * lengths) / _LENGTH_NOISE
+        turn_residuals = (read_turns - (1 + turn_error) * turns - drift * moving) / _TURN_NOISE
         return np.concatenate([length_residuals, turn_residuals, parameters / _PRIOR_STDDEVS])
 
     starts = (np.array([0, 0, 0, lag]) for lag in _LAGS)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..core.geometry import Complexes, Floats, between, compose
+from ..core.geometry import Complexes, Floats, Indices, between, compose
 from .blind import Windows
 from .drive import Drive, Installation
 from .likelihood import Likelihoods
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 _BLUR = np.radians(4)  # of the likelihoods: the grids' steps, and the odometry's drift
 _MOUNT_TURNS = np.radians(np.arange(-165, 181, 15))
-_SCORED_BURSTS = 400
+_SCORED_BURSTS = 400  # enough to rank the candidates
 _CLOCK_OFFSETS = np.arange(-3, 3.1, 0.25)  # s
 _TURN_FACTORS = np.arange(0.6, 1.45, 0.1)
 _CLEARLY_BETTER = 1.02  # ratio of scores; below it, what is configured stays
@@ -29,7 +29,7 @@ _MOST_STATIONS = 8  # the loudest; more add little to a search
 _REMOTE = 4.0  # times the usual distance from the others; such a station, often a typo, would coarsen the maps
 _CELLS = 120  # along each side of a map
 _MARGIN = 10.0  # m that the robot may be outside the stations
-_HEADINGS = 120
+_HEADINGS = 120  # 3° apart, which `_BLUR` bridges
 _PLACEMENTS = 3  # that are handed to the fit
 _DISTINCT = 4  # headings between those
 
@@ -101,32 +101,19 @@ def placements(
     Each station gets a map, in the odometry's frame, of where its bursts say that it stands. The configured stations
     are then slid and turned over those maps.
     """
-    loudness = np.bincount(drive.stations, weights * drive.bursts.weights)
-    positions = drive.installation.positions[: len(loudness), :2]
-    remoteness = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
-    is_near = remoteness <= _REMOTE * np.median(remoteness) + _MARGIN
-    stations = [int(each) for each in np.argsort(-loudness) if is_near[each]][:_MOST_STATIONS]
+    stations = _loudest_stations(drive, weights)
     places = drive.installation.places[stations]
     centre = places.mean()
-    reach = 2 * np.abs(places - centre).max() + np.ptp(odometry.poses[:, :2], axis=0).max() / 2 + _MARGIN
-    grid = square_grid(complex(*odometry.poses[:, :2].mean(axis=0)), reach, _CELLS)
+    route = odometry.poses[:, :2]
+    reach = 2 * np.abs(places - centre).max() + np.ptp(route, axis=0).max() / 2 + _MARGIN
+    grid = square_grid(complex(*route.mean(axis=0)), reach, _CELLS)
     maps = np.array([station_scores(drive, odometry, likelihoods, weights, each, grid.ravel()) for each in stations])
-    # A station that is NLOS or misplaced says nothing, and must not speak against a placement.
-    maps = np.pad(maps.clip(0).reshape(-1, _CELLS, _CELLS).astype(np.float32), [(0, 0), (_CELLS,) * 2, (_CELLS,) * 2])
+    maps = maps.clip(0)  # a station that is NLOS or misplaced says nothing, and must not speak against a placement
 
-    swaps = [(0, 0), *combinations(range(len(stations)), 2)]
+    swaps = [(0, 0), *combinations(range(len(stations)), 2)]  # the first swaps nothing
     headings = 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
-    scores = np.zeros((len(swaps), _HEADINGS))
-    cells = np.zeros(scores.shape, int)
-    for column, heading in enumerate(headings):
-        shifts = np.round((places - centre) * np.exp(1j * heading) / (2 * reach / (_CELLS - 1))) + _CELLS * (1 + 1j)
-        # shifted[j][i] scores station i at the place of station j, for each cell that the centre may be in.
-        shifted = [maps[:, int(at.real) :, int(at.imag) :][:, :_CELLS, :_CELLS] for at in shifts]
-        total = np.sum([each[index] for index, each in enumerate(shifted)], axis=0)
-        for row, (a, b) in enumerate(swaps):
-            swapped = total + shifted[a][b] + shifted[b][a] - shifted[a][a] - shifted[b][b]
-            cells[row, column] = swapped.argmax()
-            scores[row, column] = swapped.max()
+    cell_size = 2 * reach / (_CELLS - 1)
+    scores, cells = _slide(maps.reshape(-1, _CELLS, _CELLS), (places - centre) / cell_size, headings, swaps)
 
     def placed(row: int, column: int) -> Trajectory:
         found = grid.ravel()[cells[row, column]]
@@ -139,6 +126,37 @@ def placements(
             first, second = swaps[row]
             chosen.append((placed(row, int(scores[row].argmax())), (stations[first], stations[second])))
     return chosen
+
+
+def _loudest_stations(drive: Drive, weights: Floats) -> list[int]:
+    loudness = np.bincount(drive.stations, weights * drive.bursts.weights)
+    positions = drive.installation.positions[: len(loudness), :2]
+    remoteness = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+    is_near = remoteness <= _REMOTE * np.median(remoteness) + _MARGIN
+    return [int(each) for each in np.argsort(-loudness) if is_near[each]][:_MOST_STATIONS]
+
+
+def _slide(maps: Floats, offsets: Complexes, headings: Floats, swaps: list[tuple[int, int]]) -> tuple[Floats, Indices]:
+    """(swaps, headings) the best sum over the stations' maps, and the cell that their centre is then in.
+
+    `offsets` are the stations' from that centre, as x + jy in cells.
+    """
+    padded = np.pad(maps.astype(np.float32), [(0, 0), (_CELLS, _CELLS), (_CELLS, _CELLS)])
+    scores = np.zeros((len(swaps), len(headings)))
+    cells = np.zeros(scores.shape, int)
+    for column, heading in enumerate(headings):
+        # shifted[j][i] scores station i at the place of station j, for each cell that the centre may be in.
+        shifted = []
+        for offset in offsets * np.exp(1j * heading):
+            x = _CELLS + round(offset.real)
+            y = _CELLS + round(offset.imag)
+            shifted.append(padded[:, x : x + _CELLS, y : y + _CELLS])
+        total = np.sum([each[index] for index, each in enumerate(shifted)], axis=0)
+        for row, (a, b) in enumerate(swaps):
+            swapped = total + shifted[a][b] + shifted[b][a] - shifted[a][a] - shifted[b][b]
+            cells[row, column] = swapped.argmax()
+            scores[row, column] = swapped.max()
+    return scores, cells
 
 
 def _peaks(scores: Floats) -> list[int]:

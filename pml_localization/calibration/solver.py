@@ -7,9 +7,9 @@ from ..radio.paths import PathFinder
 from .burst_fit import BurstFit
 from .measurements import Measurements
 
-_REWEIGHTINGS = 4
+_REWEIGHTINGS = 4  # rounds that favour the bursts with few echoes
 _CLEAN = 0.05  # share of a burst's power in echoes, below which it counts no more for being cleaner
-_ROUNDS = 5
+_ROUNDS = 5  # of Gauss-Newton, at the most
 _BY_CHANCE = 0.7  # share of each group's own gradient that is taken for chance; all of it would stop a little early
 _PATHS = 3  # in a burst on a small array; more would explain the channel errors away
 _ELEMENTS_PER_PATH = 4  # likewise on a large one

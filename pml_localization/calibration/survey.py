@@ -16,8 +16,10 @@ _RIVAL = 2.0  # nats; moving another station is as good an explanation if it com
 _SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
 _SURE = 2.5  # standard deviations
 _MOSTLY = 0.75  # share of the way in line of sight
+_NEAREST_IMAGE = 4.0  # m from a station to its mirror image in a wall that it does not hang on
+_OPEN_SITE = 3  # stations in line of sight, from which a site is taken to have no such aisles
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
-_CELLS = 45
+_CELLS = 45  # along each side of a searched grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,10 @@ class Survey:
 
     def count_in_line_of_sight(self) -> int:
         return sum(each.in_line_of_sight for each in self.triangulated.values())
+
+    def may_be_echo(self, station: int) -> bool:
+        """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is."""
+        return self.triangulated[station].distance > _NEAREST_IMAGE and self.count_in_line_of_sight() < _OPEN_SITE
 
 
 def survey(fit: BatchFit) -> Survey:

@@ -25,7 +25,7 @@ _CLEARLY_BETTER = 1.15  # ratio of agreements
 _TIE = 1.01  # ratio of agreements
 _MOSTLY_DIRECT = 0.5  # an agreement that no wrong reference reaches over a range of directions
 _SURE = np.radians(15)  # of phase uncertainty
-_REORDERINGS = 4
+_REORDERINGS = 4  # rounds of assignment, since each improves the others' reference
 
 
 def agreement(measurements: Measurements) -> float:
@@ -67,7 +67,8 @@ def wiring_fault(measurements: Measurements, channels: Indices) -> str | None:
     to_beat = max(_CLEARLY_BETTER * agreement(measurements), agreement(reordered) / _TIE)
     if (sense < 0 or abs(turn) >= TURNED) and agreement(turned) > to_beat and is_sure(turned):
         return MIRRORED if sense < 0 else describe_turn(turn, measurements.array)
-    if (order != np.sort(order)).any() and agreement(reordered) > agreement(measurements) and is_sure(reordered):
+    is_reordered = (order != np.sort(order)).any()
+    if is_reordered and agreement(reordered) > agreement(measurements) and is_sure(reordered):
         return describe_order(order, channels)
     return None
 

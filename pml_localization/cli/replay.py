@@ -46,9 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
     image = arguments.output.with_suffix(".png") if arguments.plot is True else arguments.plot
     refuse_overwriting(arguments.output, arguments.bag, *arguments.config)
     if image:
+        from ..world.floor_plan import image_file
         from . import route_plot
 
         route_plot.check_name(image, arguments.output)
+        if config.floor_plan:
+            refuse_overwriting(image, image_file(config.floor_plan))
     with Bag(arguments.bag) as bag, ExitStack() as outputs:
         picture = outputs.enter_context(replacing(image)) if image else None
         snapshots = options.snapshot_topic(bag, arguments)

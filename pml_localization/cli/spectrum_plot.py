@@ -10,7 +10,7 @@ from ..core.messages import SECOND
 from ..inputs.snapshot_intake import StationBurst
 from ..radio.array import AntennaArray
 
-_COLUMNS = 600
+_COLUMNS = 600  # of time, at the most
 _NARROWEST_COLUMN = 0.25  # s; holds a burst or two at the usual rates
 _MOST_STATIONS = 12  # those heard most often
 _DEPTH = 12  # dB under each column's peak; a beamformer's sidelobes lie there

@@ -206,13 +206,15 @@ def _value(place: str, node: yaml.Node) -> Any:
 def _scalar(place: str, node: yaml.ScalarNode) -> bool | int | float | str:
     text: str = node.value
     # Only a written `!!str` makes a node longer than its text.
-    tagged = node.tag.endswith(":str") and node.end_mark.index - node.start_mark.index > len(text)  # type: ignore[union-attr]
+    written_length = node.end_mark.index - node.start_mark.index  # type: ignore[union-attr]
+    tagged = node.tag.endswith(":str") and written_length > len(text)
     if node.style in _QUOTES or (tagged and not node.style):
         return text
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if _INTEGER.fullmatch(text) and len(text) <= _LONGEST_INTEGER:
-        if "x" not in text.lower() and text.lstrip("+-").startswith("0") and int(text, 8) != int(text):
+        is_octal = "x" not in text.lower() and text.lstrip("+-").startswith("0")
+        if is_octal and int(text, 8) != int(text):
             raise ConfigError(f"{place} is {text}, which ROS reads as the octal {int(text, 8)}: drop the leading zero")
         return int(text, 16 if "x" in text.lower() else 10)
     if _REAL.fullmatch(text):

@@ -10,7 +10,7 @@ from ..core.geometry import Complexes
 from ..errors import ConfigError
 from .detectors import FEWEST_PILOTS, GUARD
 
-_MOST_PILOTS = 4096
+_MOST_PILOTS = 4096  # symbols; bounds the detector's time
 _LONGEST_PILOTS = 0.1  # s; a moving array is no longer the same array after that
 
 

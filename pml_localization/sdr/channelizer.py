@@ -74,8 +74,9 @@ class Channelizer:
 
     def _batch(self) -> tuple[dict[Band, Complexes], float]:
         power = float(np.vdot(self._buffer, self._buffer).real) / self._buffer.size
-        spectra = fft.fft(sliding_window_view(self._buffer, self._size, axis=1)[:, :: self._hop])
-        self._filled = 2 * self._margin
+        overlapping = sliding_window_view(self._buffer, self._size, axis=1)[:, :: self._hop]
+        spectra = fft.fft(overlapping)  # (channels, frames, bins)
+        self._filled = 2 * self._margin  # the overlap starts the next batch
         self._buffer[:, : self._filled] = self._buffer[:, -self._filled :]
         outputs = {}
         for band, (bins, response) in self._filters.items():

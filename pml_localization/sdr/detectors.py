@@ -73,11 +73,15 @@ class CarrierDetector:
         self._hop = fft.next_fast_len(max(round(rate * _FRAME_DURATION / 2), 1))
         self._window = np.hanning(2 * self._hop + 1)[:-1].astype(np.float32)
         self._resolution = rate / len(self._window)
+
+        # In bins: the beacon's width, the centres that are tried for it, and all that those need with their flanks.
         self._width = _MAIN_LOBE + 2 * round(bandwidth / 2 / self._resolution)
         reach = int(np.ceil(tolerance / self._resolution))
         self._trials = round(centre / self._resolution) + np.arange(-reach, reach + 1)
-        self._skirt = self._width // 2 + 1 + _FLANK
-        self._bins = np.arange(self._trials[0] - self._skirt, self._trials[-1] + self._skirt + 1) % len(self._window)
+        skirt = self._width // 2 + 1 + _FLANK
+        self._bins = np.arange(self._trials[0] - skirt, self._trials[-1] + skirt + 1) % len(self._window)
+
+        # A windowed-sinc low-pass filter.
         half = round(rate * _FILTER_DURATION / 2)
         self._taps = np.arange(-half, half + 1)
         low_pass = np.sinc((bandwidth + _FILTER_SLACK) / rate * self._taps) * np.blackman(len(self._taps))
@@ -85,9 +89,12 @@ class CarrierDetector:
         self.span = (2 * _FRAMES + 1) * self._hop
 
     def first(self, baseband: Complexes) -> Detection | None:
+        # A spectrogram of all channels together, summed over the frames of one snapshot.
         frames = sliding_window_view(baseband, len(self._window), axis=1)[:, :: self._hop]
         spectra = _power(fft.fft(frames * self._window)[..., self._bins]).sum(axis=0)
         spectra = sliding_window_view(spectra, _FRAMES, axis=0).sum(axis=-1)  # (times, bins)
+
+        # Each trial frequency against the noise to its left and to its right.
         inside = _running_mean(spectra[:, _FLANK + 1 : -_FLANK - 1], self._width)  # (times, trials)
         flanks = _running_mean(spectra, _FLANK)
         trials = len(self._trials)
@@ -101,6 +108,7 @@ class CarrierDetector:
         return self._cut(baseband, int(found[0] + later) * self._hop, self._trials[trial] * self._resolution)
 
     def _cut(self, baseband: Complexes, start: int, frequency: float) -> Detection:
+        """Mixes the carrier down to zero, filters it, and keeps the samples in which the beacon is on."""
         end = start + (_FRAMES + 1) * self._hop
         places = np.linspace(start - self._taps[0], end - 1 - self._taps[-1], _CARRIER_SAMPLES).round().astype(int)
         indices = places[:, None] + self._taps
@@ -144,9 +152,10 @@ class PilotDetector:
         starts = baseband.shape[1] - self.span
         if size not in self._spectra:
             self._spectra[size] = fft.fft(self._template, size).conj()
-        match = _power(fft.ifft(fft.fft(differential, size) * self._spectra[size], overwrite_x=True)[:starts])
+        correlation = fft.ifft(fft.fft(differential, size) * self._spectra[size], overwrite_x=True)
+        match = _power(correlation[:starts])
         energy = _running_mean(_power(differential), len(self._template))[:starts] * (len(self._pilots) - 1)
-        tried = 0
+        tried = 0  # the first start that no call below has covered yet
         for start in np.flatnonzero(match > self._least_match * energy).tolist():
             if start >= tried:
                 tried = start + 2 * self._lag
@@ -163,8 +172,10 @@ class PilotDetector:
         best, peak = np.unravel_index(spectra.argmax(), spectra.shape)
         if not spectra[best, peak] > self._least_share * count * _power(symbols[:, best]).sum():
             return None
-        steady = tones[:, best] * np.exp(-2j * np.pi * peak / spectra.shape[1] * np.arange(count))
-        samples = np.add.reduceat(steady, np.arange(_PILOT_SAMPLES) * count // _PILOT_SAMPLES, axis=1)
+        oscillator_error = peak / spectra.shape[1]  # cycles for each symbol
+        steady = tones[:, best] * np.exp(-2j * np.pi * oscillator_error * np.arange(count))
+        group_starts = np.arange(_PILOT_SAMPLES) * count // _PILOT_SAMPLES
+        samples = np.add.reduceat(steady, group_starts, axis=1)
         start = int(starts[best])
         length = int(self._places[-1])
         return Detection(

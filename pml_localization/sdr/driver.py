@@ -75,14 +75,18 @@ class Driver:
         now = self._timer()
         counts = dict(self.counts)
         warnings = [text for seen, text in list(self._faults.values()) if now - seen < _MEMORY]
+        is_receiving = not self.ended and now - self._last_block <= _MEMORY
         if self.ended:
-            return Status(False, "no samples: the recording has ended", tuple(warnings), counts)
-        if now - self._last_block > _MEMORY:
-            return Status(False, "no samples: none that can be used are coming in", tuple(warnings), counts)
-        if silent := [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]:
+            summary = "no samples: the recording has ended"
+        elif not is_receiving:
+            summary = "no samples: none that can be used are coming in"
+        else:
+            summary = "receiving" if counts["blocks"] else "waiting for samples"
+        silent = [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]
+        if is_receiving and silent:
             advice = "if it is in range, check its frequency, bandwidth or pilots, and sdr.frequency_tolerance"
             warnings.append(f"station silent: {', '.join(silent)}; {self._deafness or advice}")
-        return Status(True, "receiving" if counts["blocks"] else "waiting for samples", tuple(warnings), counts)
+        return Status(localized=is_receiving, summary=summary, warnings=tuple(warnings), counts=counts)
 
     def _extract(self, block: Block) -> list[Snapshot]:
         before_gap = [] if block.follows else self._finish()

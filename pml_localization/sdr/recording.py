@@ -19,7 +19,7 @@ from .source import Block, Clock, Source, wrong_channel_count
 _log = logging.getLogger(__name__)
 
 _BLOCK_DURATION = 0.05  # s
-_MOST_BLOCK_SAMPLES = 1 << 18
+_MOST_BLOCK_SAMPLES = 1 << 18  # bounds the memory at high sample rates
 _TIME_SLACK_NS = 2_000  # between stamps that are the same, since core:datetime often stops at the microsecond
 _LONGEST_SLEEP = 0.05  # s; a simulated clock may run at any speed
 
@@ -88,7 +88,8 @@ class SigmfSource:
                 pairs = zip(self._streams, span.segments, strict=True)
                 samples = np.concatenate([stream.read(segment, first, count) for stream, segment in pairs])
                 self.position += count
-                yield Block(span.stamp_ns(first), samples, tuning, follows=follows, warnings=warnings)
+                stamp_ns = span.stamp_ns(first)
+                yield Block(stamp_ns=stamp_ns, samples=samples, tuning=tuning, follows=follows, warnings=warnings)
                 follows = True
                 warnings = ()
             previous = span

@@ -16,10 +16,10 @@ from .stream_tags import TagHeader, read_tag_header
 
 _DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 _SAMPLE = np.dtype("<c8")
-_WAIT_MS = 200
+_WAIT_MS = 200  # for a message, so that the node can stop promptly
 _QUEUE = 1000  # messages; a second or two of a fast stream
 _REPEATS = 3  # a lost message upsets the item count once, a wrong channel count every time
-_RATE_WINDOW_NS = 10 * SECOND
+_RATE_WINDOW_NS = 10 * SECOND  # over which the sample rate is measured
 _RATE_SLACK = 0.1  # one channel too many among eight shows; the jitter of arrivals does not
 _TIME_SLACK_NS = 100_000  # between rx_time and the count of samples, as from a filter's delay or a rounded rate
 

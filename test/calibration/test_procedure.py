@@ -143,6 +143,18 @@ def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
     assert "odometry distances" in subjects(calibrate(recording, drive=drive), Verdict.UNKNOWN)
 
 
+@pytest.mark.parametrize(("stations", "verdict"), [(4, Verdict.OFF), (2, Verdict.UNKNOWN)])
+def test_a_station_that_is_far_off_may_be_an_echo_where_few_are_in_line_of_sight(stations, verdict):
+    recording = in_the_open("ring")
+    installation = recording.drive.installation
+    positions = installation.positions.copy()
+    positions[0, 1] -= 8
+    drive = recording.drive[recording.drive.stations < stations].installed(replace(installation, positions=positions))
+    check = calibrate(recording, has_poses=True, drive=drive).checks[4]
+    assert (check.subject, check.verdict) == ("station a", verdict)
+    assert ("may be an echo" in check.measured) == (verdict is Verdict.UNKNOWN)
+
+
 def test_a_straight_run_cannot_tell_the_turns():
     recording = in_the_open("ring")
     result = calibrate(recording, has_poses=True, drive=recording.drive[:35], truth=recording.truth.around(0, 1009))

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,15 +11,16 @@ import pytest
 import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from bag_support import header, link, make, time, transforms
+from bag_support import header, link, make, ros_messages, time, transforms
 from pml_localization.cli.main import main
-from pml_localization.core.geometry import between
 from pml_localization.core.messages import Snapshot
+from pml_localization.inputs import conversion
 from pml_localization.localizer import Localizer
 from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
 from pml_localization.recordings.message_types import typestore
 from pml_localization.recordings.pose_file import CSV_HEADER, read_poses
 from pml_localization.simulation.scenarios import Site
+from processes import ROOT
 
 SITE = {
     "array.shape": "circular",
@@ -65,7 +67,9 @@ def direct_poses():
 
 class Replay:
     def __init__(self, folder, capsys):
-        self.folder, self.output, self._capsys = folder, folder / "poses.csv", capsys
+        self.folder = folder
+        self.output = folder / "poses.csv"
+        self._capsys = capsys
 
     def prepare(self, recorded, changes=None, node="/**"):
         with Writer(self.folder / "bag", version=8, storage_plugin=StoragePlugin.MCAP) as bag:
@@ -80,12 +84,8 @@ class Replay:
         return self
 
     def words(self, *more):
-        return [
-            *map(
-                str,
-                ["replay", self.folder / "bag", "--config", self.folder / "site.yaml", "--output", self.output, *more],
-            )
-        ]
+        files = [self.folder / "bag", "--config", self.folder / "site.yaml", "--output", self.output]
+        return [str(word) for word in ["replay", *files, *more]]
 
     def run(self, *more, status=0):
         """What it said."""
@@ -188,21 +188,17 @@ def test_without_a_mount_it_says_what_it_assumes(replay):
 
 @pytest.mark.parametrize("kind", ["Twist", "TwistStamped", "TwistWithCovarianceStamped", "Twist in simulated time"])
 def test_a_velocity_topic_stands_in_for_odometry(replay, kind):
-    poses = [each for each in DRIVE if not isinstance(each, Snapshot)]
-    simulated, recorded = kind.endswith("time"), only("/snapshots")
-    for pose, step in zip(
-        poses, between(*([(p.x, p.y, p.yaw) for p in part] for part in (poses[:-1], poses[1:]))), strict=False
-    ):
-        forward, left, turn = step * DRIVE.odometry_rate
-        twist = make(
-            "geometry_msgs/Twist", *(make("geometry_msgs/Vector3", *v) for v in [(forward, left, 0), (0, 0, turn)])
-        )
+    simulated = kind.endswith("time")
+    recorded = only("/snapshots")
+    for odometry in ros_messages(each for each in DRIVE if not isinstance(each, Snapshot)):
+        at = conversion.stamp_ns(odometry.header.stamp)
+        twist = odometry.twist.twist
         if "Covariance" in kind:
             twist = make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36))
         if "Stamped" in kind:
-            twist = make(f"geometry_msgs/{kind}", header(pose.stamp_ns, "base_link"), twist)
-        recorded.append(("/clock", pose.stamp_ns - 1, make("rosgraph_msgs/Clock", time(pose.stamp_ns))))
-        recorded.append(("/speed", pose.stamp_ns, twist))
+            twist = make(f"geometry_msgs/{kind}", header(at, "base_link"), twist)
+        recorded.append(("/clock", at - 1, make("rosgraph_msgs/Clock", time(at))))
+        recorded.append(("/speed", at, twist))
     recorded = [(topic, at + simulated * 10**18, message) for topic, at, message in recorded]
     replay.prepare(recorded, {"odometry.velocity_topic": "speed", "use_sim_time": simulated}).run()
     stamps, found = read_poses(replay.output)
@@ -244,6 +240,13 @@ def test_an_input_is_never_overwritten(replay):
     for name in ("site.yaml", "bag/bag.mcap"):
         replay.output = replay.folder / name
         assert "one of this command's inputs" in replay.run(status=1)
+
+
+def test_a_plot_never_overwrites_the_floor_plan(replay):
+    for name in ("warehouse_map.yaml", "warehouse_map.png"):
+        shutil.copy(ROOT / "worlds" / name, replay.folder)
+    replay.prepare(records()[:9], {"floor_plan": "warehouse_map.yaml"})
+    assert "one of this command's inputs" in replay.refusal("--plot", replay.folder / "warehouse_map.png")
 
 
 def test_a_namespaced_file_with_a_calibration_for_another_carrier_is_read_with_a_warning(replay):

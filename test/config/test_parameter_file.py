@@ -61,6 +61,7 @@ REFUSED = {
     "line 1: not UTF-8 text.*save the file as UTF-8": SITE.encode("cp1252"),
     "not UTF-8 text": SITE.encode("utf-16-le"),
     "no-break spaces": SITE.replace("spacing: ", "spacing:\xa0").encode(),
+    "lines of backticks": f"```yaml\n{SITE}```\n".encode(),
     "line 9: not valid YAML": SITE.replace("2]}", "2]").encode(),
     "'array.shape' is not a node's parameter": b"array:\n  shape: linear\n",
     "ros_parameters.array.shape' is not a node's parameter": SITE.replace("__", "_").encode(),
