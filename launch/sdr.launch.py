@@ -2,13 +2,20 @@
 
 from pathlib import Path
 
-from launch import LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
+
+from pml_localization.ros.launching import existing_files, robot_node
 
 
-def generate_launch_description():
+def driver(context: LaunchContext) -> list[Action]:
+    site = existing_files(context, "params_file")
+    remappings = [("snapshots", context.launch_configurations["snapshots_topic"])]
+    return [robot_node(context, name="sdr_driver", parameters=site, remappings=remappings)]
+
+
+def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", description="The site: array, stations, `sdr` and other parameters."),
@@ -19,19 +26,3 @@ def generate_launch_description():
             OpaqueFunction(function=driver),
         ]
     )
-
-
-def driver(context):
-    given = context.launch_configurations
-    overrides = {"use_sim_time": given["use_sim_time"].lower() == "true"}
-    return [
-        Node(
-            package="pml_localization",
-            executable="sdr_driver",
-            name="sdr_driver",
-            namespace=given["namespace"],
-            parameters=[Path(given["params_file"]).expanduser(), overrides],
-            remappings=[("snapshots", given["snapshots_topic"])],
-            output="screen",
-        )
-    ]

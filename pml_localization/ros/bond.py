@@ -15,7 +15,7 @@ except ImportError:
 _log = logging.getLogger(__name__)
 
 _HEARTBEAT_PERIOD = 0.1  # s, as Nav2's nodes have it
-_PATIENCE = 60.0  # s; long, so that the manager's own `bond_timeout` decides
+_TIMEOUT = 60.0  # s; long, so that the manager's own `bond_timeout` decides
 
 
 class ManagerBond:
@@ -36,8 +36,8 @@ class ManagerBond:
         )
         self._bond = Bond(self._node, node.resolve_topic_name("bond"), node.get_name())
         self._bond.heartbeat_period = _HEARTBEAT_PERIOD
-        self._bond.heartbeat_timeout = _PATIENCE
-        self._bond.connect_timeout = _PATIENCE
+        self._bond.heartbeat_timeout = _TIMEOUT
+        self._bond.connect_timeout = _TIMEOUT
         self._bond.start()
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(self._node)

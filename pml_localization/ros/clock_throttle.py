@@ -1,4 +1,4 @@
-"""Keeps a fast /clock from using up a core: every message costs a turn of rclpy's executor."""
+"""Keeps a fast /clock from using up a core: every message costs one cycle of rclpy's executor."""
 
 from typing import Any
 
@@ -10,15 +10,18 @@ PERIOD = 0.04  # s of wall time between readings, which is the most that the nod
 
 
 class ClockThrottle(CallbackGroup):
-    """A callback group that rests after each call. rclpy's queue for /clock holds only the latest message."""
+    """A callback group that is blocked for `PERIOD` after each call.
+
+    rclpy's queue for /clock holds only the latest message, so those in between are dropped and never reach Python.
+    """
 
     def __init__(self, node: Node) -> None:
         super().__init__()
         self._node = node
         self._clock_topic = node.resolve_topic_name("/clock")
-        self._resting = False
-        self._alarm = node.create_timer(PERIOD, self._wake, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._alarm.cancel()
+        self._blocked = False
+        self._unblock_timer = node.create_timer(PERIOD, self._unblock, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._unblock_timer.cancel()
 
     def adopt_subscription(self) -> None:
         """To be repeated, since rclpy subscribes anew whenever `use_sim_time` is turned on."""
@@ -30,15 +33,15 @@ class ClockThrottle(CallbackGroup):
                     self.add_entity(entity)
 
     def can_execute(self, _entity: Any) -> bool:
-        return not self._resting
+        return not self._blocked
 
     def beginning_execution(self, _entity: Any) -> bool:
         return True
 
     def ending_execution(self, _entity: Any) -> None:
-        self._resting = True
-        self._alarm.reset()
+        self._blocked = True
+        self._unblock_timer.reset()
 
-    def _wake(self) -> None:
-        self._alarm.cancel()
-        self._resting = False
+    def _unblock(self) -> None:
+        self._unblock_timer.cancel()
+        self._blocked = False

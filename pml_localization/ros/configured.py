@@ -48,7 +48,7 @@ class ConfiguredLocalizer:
             self.floor_plans = FloorPlanSource(node, self.localizer, self.settings, first=plan)
 
     def present_pose(self) -> PoseEstimate | None:
-        """At the newest odometry. None while the robot is lost, and after too long a way without the radio."""
+        """At the newest odometry. None while the robot is lost, and after too long a distance without the radio."""
         return self._dead_reckoning.pose()
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Carries the last radio pose on by the odometry, and says how far it may have drifted. Free of ROS."""
+"""Propagates the last radio pose by the odometry, and bounds its drift. Free of ROS."""
 
 import math
 from dataclasses import replace
@@ -37,7 +37,8 @@ class DeadReckoning:
         position_variance, yaw_variance = self._drift(self._start, travel, pose.covariance[2, 2])
         if _RADIUS_95 * math.sqrt(position_variance) > self._max_drift:
             return None
-        x, y, yaw = compose((pose.x, pose.y, pose.yaw), between(self._start.pose, travel.pose)).tolist()
+        motion = between(self._start.pose, travel.pose)
+        x, y, yaw = compose((pose.x, pose.y, pose.yaw), motion).tolist()
         return replace(
             pose,
             stamp_ns=pose.stamp_ns + round((travel.time - self._start.time) * SECOND),
@@ -48,13 +49,17 @@ class DeadReckoning:
         )
 
     def _drift(self, start: Travel, end: Travel, start_yaw_variance: float) -> tuple[float, float]:
-        """Variances that the way adds to the position and the heading.
+        """Variances that the motion from `start` to `end` adds to the position (m²) and to the heading (rad²).
 
         The errors grow with the distance itself, not with its root: a wrong wheel radius does not average out.
         """
         distance = end.distance - start.distance
         turned = end.turned - start.turned
-        yaw_variance = (self._noise.rotation_noise * (distance + turned)) ** 2 + end.guessed_yaw - start.guessed_yaw
-        along = (self._noise.translation_noise * distance) ** 2
-        across = distance**2 * (start_yaw_variance + yaw_variance)
-        return along + across + end.guessed_position - start.guessed_position, yaw_variance
+        # Motion that had to be guessed, in gaps and jumps of the odometry, comes with its own variance.
+        guessed_position_variance = end.guessed_position - start.guessed_position
+        guessed_yaw_variance = end.guessed_yaw - start.guessed_yaw
+
+        yaw_variance = (self._noise.rotation_noise * (distance + turned)) ** 2 + guessed_yaw_variance
+        along_track_variance = (self._noise.translation_noise * distance) ** 2
+        cross_track_variance = distance**2 * (start_yaw_variance + yaw_variance)
+        return along_track_variance + cross_track_variance + guessed_position_variance, yaw_variance

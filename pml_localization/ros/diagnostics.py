@@ -1,4 +1,4 @@
-"""Tells a `Status` to /diagnostics, and what has changed in it to the log."""
+"""Publishes a `Status` on /diagnostics, and logs what has changed in it."""
 
 import logging
 from collections import Counter, deque
@@ -19,9 +19,9 @@ class Reporter:
         self._node = node
         self._subject = subject
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)
-        self._logged: set[str] = set()  # opening phrases
-        self._quiet = 0  # reports until drops are logged again
+        self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)  # totals at the last reports
+        self._logged_phrases: set[str] = set()
+        self._reports_until_drop_log = 0
 
     def report(self, status: Status) -> None:
         self._dropped.append(Counter(status.dropped))
@@ -30,10 +30,10 @@ class Reporter:
         drops = [f"dropped lately: {recent}"] if recent else []
         self._publish(status, [*status.warnings, *drops])
         self._log_changes(status)
-        self._quiet = max(self._quiet - 1, 0)
-        if drops and not self._quiet:
+        self._reports_until_drop_log = max(self._reports_until_drop_log - 1, 0)
+        if drops and not self._reports_until_drop_log:
             _log.warning("%s", *drops)
-            self._quiet = _RECENT
+            self._reports_until_drop_log = _RECENT
 
     def _publish(self, status: Status, warnings: list[str]) -> None:
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
@@ -53,6 +53,6 @@ class Reporter:
         """A text is new when its opening phrase is, since the figures after the colon change all the time."""
         texts = {text.partition(":")[0]: text for text in (status.summary, *status.warnings)}
         for phrase, text in texts.items():
-            if phrase not in self._logged:
+            if phrase not in self._logged_phrases:
                 _log.log(logging.INFO if text == status.summary else logging.WARNING, "%s", text)
-        self._logged = set(texts)
+        self._logged_phrases = set(texts)

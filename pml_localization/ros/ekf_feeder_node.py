@@ -27,7 +27,7 @@ _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw among them
 _QUEUE = 100  # messages; 2 s of poses
 _CLOCK_CHECK_PERIOD = 0.2  # s
 _CLOCK_JUMP_NS = SECOND // 2  # the filter waits out a smaller step back
-_LONGEST_LEAD_NS = 2 * SECOND  # of a stamp over the clock, which a starved node reads late
+_LONGEST_LEAD_NS = 2 * SECOND  # by which a stamp may be ahead of the clock, since a starved node reads /clock late
 _RESET_WINDOW = 30  # s
 _MANY_RESETS = 3  # within that window; a relocalization needs one
 
@@ -56,7 +56,8 @@ class EkfFeeder(Node):
     def status(self) -> Status:
         now_ns = self.get_clock().now().nanoseconds
         warnings = []
-        if sum(0 <= now_ns - reset_ns < _RESET_WINDOW * SECOND for reset_ns in self._reset_times_ns) == _MANY_RESETS:
+        reset_ages = [(now_ns - reset_ns) / SECOND for reset_ns in self._reset_times_ns]
+        if sum(0 <= age < _RESET_WINDOW for age in reset_ages) == _MANY_RESETS:
             warnings.append(
                 f"repeated resets: the filter has left the radio's poses {_MANY_RESETS} times in {_RESET_WINDOW} s. "
                 "Check the odometry's twist, and any second source of position"
@@ -72,8 +73,8 @@ class EkfFeeder(Node):
         )
 
     def _declare_process_noise(self) -> Floats:
-        about = ParameterDescriptor(description="The filter's own value.", read_only=True, dynamic_typing=True)
-        parameter = self.declare_parameter("process_noise_covariance", None, about)
+        descriptor = ParameterDescriptor(description="The filter's own value.", read_only=True, dynamic_typing=True)
+        parameter = self.declare_parameter("process_noise_covariance", None, descriptor)
         values = parameter.value if parameter.type_ == Parameter.Type.DOUBLE_ARRAY else []
         if len(values) not in (_STATES, _STATES**2):
             raise ConfigError(

@@ -1,4 +1,4 @@
-"""Hands the localizer's poses to a Kalman filter that takes every measurement for an independent one.
+"""Weights the localizer's poses for a Kalman filter, which assumes that its measurements are independent.
 
 Nothing here assumes that a message is on time: a pose is compared with the filter's output of the same stamp.
 """
@@ -27,6 +27,8 @@ _HISTORY = 500  # poses and outputs; 10 s of latency at 50 Hz
 _RESET_DELAY = 1.0  # s, on a starved machine
 _UNSEEN_SPEED = 1.0  # m/s, beyond the filter's own
 _UNSEEN_TURN_RATE = 0.5  # rad/s, likewise
+_RESET_INFLATION = 4  # of the pose's own covariance, so that the next pose outweighs the reset
+_RESET_SEEN = 0.5  # share of the reset's variance; an output that has more shows that the filter took the reset
 
 
 class _Output(NamedTuple):
@@ -35,7 +37,7 @@ class _Output(NamedTuple):
 
 
 class FilterFeed:
-    """Each pose already holds all earlier bursts and the odometry, so the filter must end up as sure as the pose."""
+    """Each pose already holds all earlier bursts and the odometry, so the filter must end up with its covariance."""
 
     def __init__(self, process_noise: Floats) -> None:
         """`process_noise` is the (3, 3) covariance over x, y, yaw that the filter gains in a second."""
@@ -50,8 +52,10 @@ class FilterFeed:
     def observe(self, fused: PoseEstimate, velocity: Velocity) -> None:
         """Takes the filter's output."""
         if reset := self._pending_reset:
-            is_done = fused.stamp_ns >= reset.stamp_ns and _variance_ratios(fused, reset.covariance).min() > 0.5
-            if not is_done and fused.stamp_ns < reset.stamp_ns + _RESPONSE_TIME_NS:
+            has_widened = _variance_ratios(fused, reset.covariance).min() > _RESET_SEEN
+            is_done = fused.stamp_ns >= reset.stamp_ns and has_widened
+            is_overdue = fused.stamp_ns >= reset.stamp_ns + _RESPONSE_TIME_NS
+            if not is_done and not is_overdue:
                 return
             self._pending_reset = None
             self._reset_ns = fused.stamp_ns
@@ -86,6 +90,7 @@ class FilterFeed:
             return pose
         seconds = (pose.stamp_ns - self._expected.stamp_ns) / SECOND
         prior = self._expected.covariance + seconds * self._process_noise
+        # Along these axes the pose's covariance is the identity, so the information that it adds is 1 - 1 / prior.
         axes, prior_variances = _diagonalize(prior, unit=pose.covariance)
         information_gain = np.maximum(1 - 1 / prior_variances, _LEAST_WEIGHT)
         posterior_variances = 1 / (1 / prior_variances + information_gain)
@@ -102,9 +107,11 @@ class FilterFeed:
         if abs(output.pose.stamp_ns - pose.stamp_ns) > _SAME_TIME_NS:
             return True
         fused = output.pose
-        error = _xy_yaw(pose) - _advanced(_xy_yaw(fused), output.velocity, pose.stamp_ns - fused.stamp_ns)
-        error[2] = wrap(error[2])
-        if error @ np.linalg.solve(pose.covariance + fused.covariance, error) > _GATE:
+        predicted = _advanced(_xy_yaw(fused), output.velocity, pose.stamp_ns - fused.stamp_ns)
+        innovation = _xy_yaw(pose) - predicted
+        innovation[2] = wrap(innovation[2])
+        squared_mahalanobis = innovation @ np.linalg.solve(pose.covariance + fused.covariance, innovation)
+        if squared_mahalanobis > _GATE:
             return False
         _, variances = _diagonalize(fused.covariance + _GROWTH_TIME * self._process_noise, unit=pose.covariance)
         return bool(variances.min() >= _OVERCONFIDENT)
@@ -118,7 +125,7 @@ class FilterFeed:
         return nearest
 
     def _has_missed_a_pose(self, pose: PoseEstimate) -> bool:
-        """Whether the filter has stayed far less sure than the poses, as when the first one was lost on its way."""
+        """Whether the filter has stayed far less certain than the poses, as when the first one was lost in transport."""
         if not self._outputs:
             return False
         fused = self._outputs[-1].pose
@@ -144,7 +151,8 @@ class FilterFeed:
         unseen_time = abs(stamp_ns - carried_ns) / SECOND + _RESET_DELAY
         position_stddev = unseen_time * (math.hypot(velocity.forward, velocity.left) + _UNSEEN_SPEED)
         yaw_stddev = min(unseen_time * (abs(velocity.turn) + _UNSEEN_TURN_RATE), math.pi)
-        covariance = 4 * pose.covariance + np.diag([position_stddev, position_stddev, yaw_stddev]) ** 2
+        unseen_covariance = np.diag([position_stddev, position_stddev, yaw_stddev]) ** 2
+        covariance = _RESET_INFLATION * pose.covariance + unseen_covariance
         return PoseEstimate(stamp_ns=stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=covariance)
 
 
@@ -160,7 +168,8 @@ def _xy_yaw(pose: PoseEstimate) -> Floats:
 
 
 def _advanced(pose: Floats, velocity: Velocity, duration_ns: int) -> Floats:
-    return compose(pose, np.array([velocity.forward, velocity.left, velocity.turn]) * duration_ns / SECOND)
+    motion = np.array([velocity.forward, velocity.left, velocity.turn]) * duration_ns / SECOND
+    return compose(pose, motion)
 
 
 def _variance_ratios(pose: PoseEstimate, covariance: Floats) -> Floats:

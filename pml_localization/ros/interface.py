@@ -35,8 +35,8 @@ _SNAPSHOT_QUEUE = 100  # messages; a radio may deliver half a second of bursts a
 _SNAPSHOT_MAX_AGE = 0.5  # s in that queue, which bounds the latency under overload
 _ODOMETRY_QUEUE = 1000  # messages
 _SILENCE = 3.0  # s without a message, after which an input counts as missing
-_CHORE_PERIOD = 0.2  # s between markers, and between looks for the velocity topic
-_SAVE_PERIOD = 2.0  # s between looks at whether the saved pose is out of date
+_UPDATE_PERIOD = 0.2  # s between markers, and between checks for the mount and the velocity topic
+_SAVE_PERIOD = 2.0  # s between checks whether the saved pose is out of date
 _VELOCITY_TYPES = {
     f"geometry_msgs/msg/{kind.__name__}": kind for kind in (Twist, TwistStamped, TwistWithCovarianceStamped)
 }
@@ -50,7 +50,7 @@ class RosInterface:
         self._settings = configured.settings
         self._last_clock_ns = 0
         self._last_receipt_ns = 0
-        self._opened = ExitStack()
+        self._cleanup = ExitStack()  # undoes all that is opened below
 
         self._poses = self._publisher(PoseWithCovarianceStamped, "pml_pose", _SNAPSHOT_QUEUE)
         self._latest_pose = self._publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
@@ -60,14 +60,14 @@ class RosInterface:
             self._service(SetInitialPose, "set_initial_pose", self._on_set_initial_pose)
 
         self._frame_listener = FrameListener(node, configured.frames, self._localizer)
-        self._opened.callback(self._frame_listener.close)
+        self._cleanup.callback(self._frame_listener.close)
         self._correction = None
         if self._settings.publish_tf:
             self._correction = CorrectionBroadcaster(node, configured)
-            self._opened.callback(self._correction.close)
+            self._cleanup.callback(self._correction.close)
 
         self._inbox = Inbox(node, drop=self._localizer.count_dropped)
-        self._opened.callback(self._inbox.close)
+        self._cleanup.callback(self._inbox.close)
         self._inbox.subscribe(
             PoseWithCovarianceStamped, "initialpose", noun="initialpose", deliver=self._on_initial_pose, depth=1
         )
@@ -83,14 +83,14 @@ class RosInterface:
             max_age=_SNAPSHOT_MAX_AGE,
         )
 
-        self._opened.callback(node.destroy_timer, steady_timer(node, _CHORE_PERIOD, self._do_chores))
+        self._cleanup.callback(node.destroy_timer, steady_timer(node, _UPDATE_PERIOD, self._on_update_timer))
         if saved_pose := configured.saved_pose:
             timer = steady_timer(node, _SAVE_PERIOD, lambda: saved_pose.update(configured.present_pose()))
-            self._opened.callback(node.destroy_timer, timer)
-            self._opened.callback(lambda: saved_pose.flush(configured.present_pose()))
+            self._cleanup.callback(node.destroy_timer, timer)
+            self._cleanup.callback(lambda: saved_pose.flush(configured.present_pose()))
 
     def close(self) -> None:
-        self._opened.close()
+        self._cleanup.close()
 
     def status(self) -> Status:
         """The localizer's own, with what only the node can know."""
@@ -115,11 +115,11 @@ class RosInterface:
 
     def _publisher(self, kind: type, topic: str, qos: Any) -> Any:
         publisher = self._node.create_publisher(kind, topic, qos)
-        self._opened.callback(self._node.destroy_publisher, publisher)
+        self._cleanup.callback(self._node.destroy_publisher, publisher)
         return publisher
 
     def _service(self, kind: type, name: str, answer: Callable[[Any, Any], Any]) -> None:
-        self._opened.callback(self._node.destroy_service, self._node.create_service(kind, name, answer))
+        self._cleanup.callback(self._node.destroy_service, self._node.create_service(kind, name, answer))
 
     def _subscribe_to_odometry(self, kind: type, topic: str, deliver: Callable[[Any], None]) -> None:
         self._odometry = self._inbox.subscribe(kind, topic, noun="odometry", deliver=deliver, depth=_ODOMETRY_QUEUE)
@@ -136,7 +136,8 @@ class RosInterface:
     def _time_of_receipt(self) -> int:
         """Simulated time moves in steps, and two messages within one step must not share a stamp."""
         clock_ns = self._node.get_clock().now().nanoseconds
-        self._last_receipt_ns = self._last_receipt_ns + 1 if 0 < clock_ns == self._last_clock_ns else clock_ns
+        is_same_step = clock_ns > 0 and clock_ns == self._last_clock_ns
+        self._last_receipt_ns = self._last_receipt_ns + 1 if is_same_step else clock_ns
         self._last_clock_ns = clock_ns
         return self._last_receipt_ns
 
@@ -167,7 +168,7 @@ class RosInterface:
         if self._correction:
             self._correction.send()
 
-    def _do_chores(self) -> None:
+    def _on_update_timer(self) -> None:
         if self._odometry is None:
             self._subscribe_to_velocity()
         self._frame_listener.follow_mount()

@@ -50,20 +50,20 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
 
 def current_parameters(node: Node) -> dict[str, Any]:
     """All that have a value."""
-    values = {name: _as_meant(parameter.value) for name, parameter in node.get_parameters_by_prefix("").items()}
+    values = {name: _normalized(parameter.value) for name, parameter in node.get_parameters_by_prefix("").items()}
     return {name: value for name, value in values.items() if value is not None}
 
 
 def changes_anything(node: Node, parameters: list[Parameter]) -> bool:
     current = current_parameters(node)
-    return any(_as_meant(parameter.value) != current.get(parameter.name) for parameter in parameters)
+    return any(_normalized(parameter.value) != current.get(parameter.name) for parameter in parameters)
 
 
 def parameter_files() -> list[str]:
     return [file for flag, file in pairwise(sys.argv) if flag == "--params-file"]
 
 
-def _as_meant(value: Any) -> Any:
+def _normalized(value: Any) -> Any:
     """Undoes what `ros2 param load` does to a dump: it sends null, and numbers such as 1e-05, as text."""
     if is_absent(value):
         return None

@@ -1,4 +1,4 @@
-"""Subscriptions that take any publisher and any bytes, and never fall far behind."""
+"""Subscriptions that adapt to the publisher's QoS, survive undecodable messages, and bound their latency."""
 
 import logging
 import time
@@ -22,8 +22,9 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # Humble tells a callback no sequence number
 _QUEUE_BYTES = 16 << 20  # the middleware counts only messages, so the queue is made shorter for large ones
-_SIZE_MEMORY = 0.9  # for each message, so that one giant does not shorten the queue for good
-_LONGEST_GAP = 1_000_000  # messages; more is another publisher's numbering
+_SIZE_DECAY = 0.9  # of the largest size with each message, so that one large message does not shorten the queue for good
+_SHORTEST_QUEUE = 2  # messages
+_LONGEST_GAP = 1_000_000  # in the sequence numbers; a longer one means that another publisher has taken over
 
 
 class _Queued(NamedTuple):
@@ -34,8 +35,9 @@ class _Queued(NamedTuple):
 class Inbox:
     """The subscriptions of one node. It shares the executor's time between reading them and using their messages.
 
-    The executor takes one message of each topic in a turn. If each were used at once, a slow one would hold all
-    topics to its pace. So after a spell of work, messages are only queued, for as long again or until none is left.
+    The executor takes one message of each topic in a cycle. If each were processed at once, slow snapshots would hold
+    the odometry to their rate. So after processing for some time, the inbox only queues messages, for as long again or
+    until the middleware has none left.
     """
 
     def __init__(self, node: Node, drop: Callable[[str], None]) -> None:
@@ -44,8 +46,8 @@ class Inbox:
         self._drop = drop
         self._subscriptions: list[QueuedSubscription] = []
         self._reading_until = 0.0  # s on the monotonic clock
-        self._has_news = False  # since the last turn
-        self._next_turn = node.create_guard_condition(self._on_turn)
+        self._has_received = False  # since the last cycle
+        self._next_cycle = node.create_guard_condition(self._on_cycle)
 
     def subscribe(self, kind: type, topic: str, **options: Any) -> "QueuedSubscription":
         subscription = QueuedSubscription(self._node, kind, topic, drop=self._drop, notify=self._on_arrival, **options)
@@ -56,19 +58,19 @@ class Inbox:
         for subscription in self._subscriptions:
             subscription.close()
         self._subscriptions = []
-        self._node.destroy_guard_condition(self._next_turn)
+        self._node.destroy_guard_condition(self._next_cycle)
 
     def _on_arrival(self) -> None:
-        self._has_news = True
-        self._work_if_due()
+        self._has_received = True
+        self._process_if_due()
 
-    def _on_turn(self) -> None:
-        if not self._has_news:
+    def _on_cycle(self) -> None:
+        if not self._has_received:
             self._reading_until = 0.0
-        self._has_news = False
-        self._work_if_due()
+        self._has_received = False
+        self._process_if_due()
 
-    def _work_if_due(self) -> None:
+    def _process_if_due(self) -> None:
         start = time.monotonic()
         try:
             if start >= self._reading_until:
@@ -78,7 +80,7 @@ class Inbox:
                 self._reading_until = end + (end - start)
         finally:
             if any(subscription.has_queued for subscription in self._subscriptions):
-                self._next_turn.trigger()
+                self._next_cycle.trigger()
 
 
 class QueuedSubscription:
@@ -200,8 +202,11 @@ class QueuedSubscription:
 
     def _fit_depth(self, size: int) -> None:
         """Subscribing again loses what the middleware holds, so it is done only when the depth is far off."""
-        self._largest_size = max(size, _SIZE_MEMORY * self._largest_size, 1)
-        wanted = min(max(int(_QUEUE_BYTES / self._largest_size), 2), self._full_depth)
-        if wanted < self._depth / 2 or wanted == self._full_depth > self._depth:
+        self._largest_size = max(size, _SIZE_DECAY * self._largest_size, 1)
+        fitting = max(int(_QUEUE_BYTES / self._largest_size), _SHORTEST_QUEUE)
+        wanted = min(fitting, self._full_depth)
+        is_far_too_long = wanted < self._depth / 2
+        can_be_restored = wanted == self._full_depth and self._depth < self._full_depth
+        if is_far_too_long or can_be_restored:
             self._depth = wanted
             self._resubscribe()

@@ -21,12 +21,12 @@ _log = logging.getLogger(__name__)
 
 _QUEUE = 100  # messages, as tf2_ros has it
 _STATIC = QoSProfile(depth=_QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PERIOD_NS = SECOND // 25  # the least between two corrections
-_LATEST_ODOMETRY_NS = 3 * SECOND  # older odometry has stopped, or keeps another time than the node
+_PERIOD_NS = SECOND // 25  # the shortest time between two transforms
+_ODOMETRY_MAX_AGE_NS = 3 * SECOND  # older odometry has stopped, or follows another clock than the node
 
 
 class FrameListener:
-    """Supplies `RobotFrames`. The busy /tf is dear in Python, so it is read only while the mount is unknown."""
+    """Supplies `RobotFrames`. A busy /tf costs much time in Python, so it is read only while the mount is unknown."""
 
     def __init__(self, node: Node, frames: RobotFrames, localizer: Localizer) -> None:
         self._node = node
@@ -106,7 +106,9 @@ class CorrectionBroadcaster:
             return
         self.warning = None
 
-        correction = compose((pose.x, pose.y, pose.yaw), inverse((odometry.x, odometry.y, odometry.yaw))).tolist()
+        base_in_map = (pose.x, pose.y, pose.yaw)
+        base_in_odom = (odometry.x, odometry.y, odometry.yaw)
+        correction = compose(base_in_map, inverse(base_in_odom)).tolist()
         stamps = {time_ns + self._tolerance_ns}
         if self._sent_ns is None:
             stamps.add(odometry.stamp_ns)  # TF can look up only between two stamps
@@ -119,5 +121,6 @@ class CorrectionBroadcaster:
             self._node.destroy_publisher(self._publisher)
 
     def _present_time(self, odometry_ns: int) -> int:
+        """The node's time while the odometry is fresh. Otherwise the odometry's, so that the transform stops with it."""
         now_ns = int(self._node.get_clock().now().nanoseconds)
-        return now_ns if 0 <= now_ns - odometry_ns <= _LATEST_ODOMETRY_NS else odometry_ns
+        return now_ns if 0 <= now_ns - odometry_ns <= _ODOMETRY_MAX_AGE_NS else odometry_ns

@@ -41,7 +41,7 @@ def test_every_parameter_is_listed():
 
 def test_the_topics_and_services_are_those_of_the_nodes():
     listed = set(re.findall(r"^\| (?:in|out|service|client) \| `([^`]+)` \| `([^`]+)` \|", PAGE, re.MULTILINE))
-    files = set(ROOT.glob("pml_localization/ros/*.py")) - {ROOT / "pml_localization/ros/referee.py"}  # inside `demo`
+    files = set(ROOT.glob("pml_localization/ros/*.py")) - {ROOT / "pml_localization/ros/evaluator.py"}  # inside `demo`
     in_code = {each for file in files for each in interfaces(file)}
     assert listed == in_code | {("bond", "bond/msg/Status")}  # which bondpy itself opens
 

@@ -185,7 +185,7 @@ def test_a_bare_twist_is_timed_by_the_simulated_clock(rig, probe):
 def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):
     built, build = [], interface.scene_markers
     monkeypatch.setattr(interface, "scene_markers", lambda *scene: built.append(scene) or build(*scene))
-    monkeypatch.setattr(interface, "_CHORE_PERIOD", 0.01)
+    monkeypatch.setattr(interface, "_UPDATE_PERIOD", 0.01)
     node = rig()
     node.play(DRIVE)
     assert not built
