@@ -9,7 +9,7 @@ from pml_localization.ros.launching import existing_files, robot_node
 
 def simulator(context: LaunchContext) -> list[Action]:
     site = existing_files(context, "params_file")
-    return [robot_node(context, name="radio_simulator", parameters=site, on_exit=Shutdown())]
+    return [robot_node(context, name="radio_simulator", files=site, on_exit=Shutdown())]
 
 
 def generate_launch_description() -> LaunchDescription:

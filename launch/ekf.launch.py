@@ -20,7 +20,7 @@ from pml_localization.ros.launching import (
 
 STATES = 15  # of the filter
 # A robot often runs a second filter in the odometry's frame, which would answer to the same names.
-OWN_NAMES = [(name, f"ekf_global/{name}") for name in ("set_pose", "reset", "enable", "toggle")]
+SERVICE_REMAPPINGS = [(name, f"ekf_global/{name}") for name in ("set_pose", "reset", "enable", "toggle")]
 
 
 def full_matrix(values: list[float]) -> list[float]:
@@ -36,33 +36,34 @@ def nodes(context: LaunchContext) -> list[Node]:
     settle_sim_time(context, site)
     files = [get_package_share_path("pml_localization") / "config/ekf.yaml", *site]
     localizer = build(NodeSettings, node_parameters(context, site, "localizer"))
-    own = node_parameters(context, files, "ekf_global")
-    if localizer.odometry.velocity_topic and "twist0" not in own:
+    ekf_parameters = node_parameters(context, files, "ekf_global")
+    if localizer.odometry.velocity_topic and "twist0" not in ekf_parameters:
         raise ConfigError(
             "odometry.velocity_topic does not reach the filter: give ekf_global a twist0 (docs/fusion.md)"
         )
-    process_noise = {"process_noise_covariance": full_matrix(own["process_noise_covariance"])}
+    process_noise = {"process_noise_covariance": full_matrix(ekf_parameters["process_noise_covariance"])}
     overrides = {
         "map_frame": localizer.map_frame,
         "world_frame": localizer.map_frame,
-        "base_link_frame": own.get("base_link_frame", localizer.base_frame),
+        "base_link_frame": ekf_parameters.get("base_link_frame", localizer.base_frame),
         "publish_tf": is_on(context, "filter_tf"),  # the site file's key of this name is meant for the localizer
-        "initial_estimate_covariance": full_matrix(own["initial_estimate_covariance"]),
+        "initial_estimate_covariance": full_matrix(ekf_parameters["initial_estimate_covariance"]),
     }
     ekf = robot_node(
         context,
         name="ekf_global",
         package="robot_localization",
         executable="ekf_node",
-        parameters=[*files, overrides, process_noise],
-        remappings=[("odom", given["odom_topic"]), ("odometry/filtered", "odometry/global"), *OWN_NAMES],
+        files=files,
+        overrides=overrides | process_noise,
+        remappings=[("odom", given["odom_topic"]), ("odometry/filtered", "odometry/global"), *SERVICE_REMAPPINGS],
         ros_arguments=["--log-level", "warn"],  # or else it prints 50 lines for each set_pose
     )
     feeder = robot_node(
         context,
         name="ekf_feeder",
-        parameters=[process_noise],
-        remappings=[("pml_pose", given["pose_topic"]), *OWN_NAMES],
+        overrides=process_noise,
+        remappings=[("pml_pose", given["pose_topic"]), *SERVICE_REMAPPINGS],
     )
     return [ekf, feeder]
 

@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import tempfile
-from pathlib import Path
 
 from ament_index_python.packages import get_package_share_path
 from launch import Action, LaunchContext, LaunchDescription
@@ -16,10 +14,16 @@ from launch.actions import (
     SetLaunchConfiguration,
     Shutdown,
 )
-from launch.event_handlers import OnShutdown
 
 from pml_localization.errors import ConfigError
-from pml_localization.ros.launching import existing_files, full_name, is_on, require_executable, robot_node
+from pml_localization.ros.launching import (
+    existing_files,
+    full_name,
+    is_on,
+    require_executable,
+    robot_node,
+    scratch_folder,
+)
 from pml_localization.simulation.plugin import write_world
 
 SHARE = get_package_share_path("pml_localization")
@@ -33,9 +37,7 @@ def prepare_world(context: LaunchContext) -> list[Action]:
         )
     require_executable("ros_gz_bridge", "parameter_bridge")
     [site] = existing_files(context, "params_file")
-    folder = Path(tempfile.mkdtemp(prefix="pml_gazebo_"))
-    context.register_event_handler(OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True)))
-    world = folder / "world.sdf"
+    world = scratch_folder(context) / "world.sdf"
     source = write_world(str(site), full_name(context).strip("/"), is_on(context, "plugin"), world)
     return [
         SetLaunchConfiguration("world_with_robot", str(world)),
@@ -66,13 +68,14 @@ def simulation(context: LaunchContext) -> list[Action]:
         name="ros_gz_bridge",
         package="ros_gz_bridge",
         executable="parameter_bridge",
-        parameters=[{"config_file": str(SHARE / "config/gazebo_bridge.yaml")}],
+        overrides={"config_file": str(SHARE / "config/gazebo_bridge.yaml")},
         additional_env=gazebo_partition(context),
     )
     if is_on(context, "plugin"):
         return [gazebo, bridge]
-    parameters = [*existing_files(context, "params_file"), {"simulation.follow": True}]
-    return [gazebo, bridge, robot_node(context, name="radio_simulator", parameters=parameters)]
+    site = existing_files(context, "params_file")
+    simulator = robot_node(context, name="radio_simulator", files=site, overrides={"simulation.follow": True})
+    return [gazebo, bridge, simulator]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -12,15 +12,16 @@ def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     files = existing_files(context, "params_file", "calibration_file")
     settle_sim_time(context, files)
-    parameters = [*files]
+    overrides = {}
     if is_on(context, "ekf"):
-        parameters.append({"publish_tf": False})  # only one node may publish map -> odom
+        overrides["publish_tf"] = False  # only one node may publish map -> odom
     elif is_on(context, "publish_tf"):
-        parameters.append({"publish_tf": True})
+        overrides["publish_tf"] = True
     localizer = robot_node(
         context,
         name="localizer",
-        parameters=parameters,
+        files=files,
+        overrides=overrides,
         remappings=[
             ("snapshots", given["snapshots_topic"]),
             ("odom", given["odom_topic"]),

@@ -1,13 +1,10 @@
 """Stands in for nav2_bringup's localization_launch.py, with the localizer in AMCL's place. See docs/nav2.md."""
 
-import shutil
-import tempfile
 from pathlib import Path
 
 import yaml
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
-from launch.event_handlers import OnShutdown
 from launch_ros.descriptions import ParameterFile
 
 from pml_localization.errors import ConfigError
@@ -19,18 +16,12 @@ from pml_localization.ros.launching import (
     require_executable,
     robot_node,
     settle_sim_time,
+    write_parameter_file,
 )
 
 MANAGER = "lifecycle_manager_localization"  # the name that RViz's Nav2 panel asks for
 OWN_NODES = ("map_server", "localizer", "ekf_global", MANAGER)
 RESPAWN_DELAY = 0.2  # s; the manager can hang if the successor is not up when it misses the heartbeat, after 4 s
-
-
-class DumperWithoutAliases(yaml.SafeDumper):
-    """ROS does not read them."""
-
-    def ignore_aliases(self, _data: object) -> bool:
-        return True
 
 
 def own_sections(context: LaunchContext, file: Path) -> Path:
@@ -49,10 +40,7 @@ def own_sections(context: LaunchContext, file: Path) -> Path:
         elif str(name).startswith("/") or full_name(context).startswith(f"/{name}"):
             kept[name] = section
 
-    folder = Path(tempfile.mkdtemp(prefix="pml_nav2_"))
-    context.register_event_handler(OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True)))
-    copy = folder / file.name
-    copy.write_text(yaml.dump(kept, Dumper=DumperWithoutAliases, sort_keys=False), "utf-8")
+    copy = write_parameter_file(context, file.name, kept)
     if not any(name.startswith("array.") for name in node_parameters(context, [copy], "localizer")):
         raise ConfigError(f"{file} gives {full_name(context, 'localizer')} no array and stations: see docs/nav2.md")
     return copy
@@ -71,14 +59,21 @@ def nodes(context: LaunchContext) -> list[Action]:
     calibration = existing_files(context, "calibration_file")
     settle_sim_time(context, [params])
     map_parameters = node_parameters(context, [params], "map_server")
-    map_files = [{"yaml_filename": str(file)} for file in existing_files(context, "map")]
-    if not map_files and "yaml_filename" not in map_parameters:
+    map_files = existing_files(context, "map")
+    map_overrides = {"yaml_filename": str(map_files[0])} if map_files else {}
+    if "yaml_filename" not in map_parameters | map_overrides:
         raise ConfigError(f"there is no map: pass map:=FILE, or give map_server a yaml_filename in {original}")
 
     logging = {"ros_arguments": ["--log-level", given["log_level"]]}
     respawning = {"respawn": is_on(context, "use_respawn"), "respawn_delay": RESPAWN_DELAY}
     map_server = robot_node(
-        context, name="map_server", package="nav2_map_server", parameters=[params, *map_files], **logging, **respawning
+        context,
+        name="map_server",
+        package="nav2_map_server",
+        files=[params],
+        overrides=map_overrides,
+        **logging,
+        **respawning,
     )
     as_amcl = {
         "autostart": False,  # the manager's job
@@ -89,7 +84,8 @@ def nodes(context: LaunchContext) -> list[Action]:
     localizer = robot_node(
         context,
         name="localizer",
-        parameters=[params, *calibration, as_amcl],
+        files=[params, *calibration],
+        overrides=as_amcl,
         remappings=[
             ("snapshots", given["snapshots_topic"]),
             ("odom", given["odom_topic"]),
@@ -103,15 +99,18 @@ def nodes(context: LaunchContext) -> list[Action]:
         name=MANAGER,
         package="nav2_lifecycle_manager",
         executable="lifecycle_manager",
-        parameters=[params, {"autostart": is_on(context, "autostart"), "node_names": ["map_server", "localizer"]}],
+        files=[params],
+        overrides={"autostart": is_on(context, "autostart"), "node_names": ["map_server", "localizer"]},
         **logging,
     )
+    if not is_on(context, "ekf"):
+        return [map_server, localizer, manager]
     # The filter's own transform would start at the map's origin, and would go on when the robot is lost.
     fusion = IncludeLaunchDescription(
         str(Path(__file__).with_name("ekf.launch.py")),
         launch_arguments={"params_file": str(params), "filter_tf": "false"}.items(),
     )
-    return [*([fusion] if is_on(context, "ekf") else []), map_server, localizer, manager]
+    return [fusion, map_server, localizer, manager]
 
 
 def generate_launch_description() -> LaunchDescription:

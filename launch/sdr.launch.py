@@ -12,7 +12,7 @@ from pml_localization.ros.launching import existing_files, robot_node
 def driver(context: LaunchContext) -> list[Action]:
     site = existing_files(context, "params_file")
     remappings = [("snapshots", context.launch_configurations["snapshots_topic"])]
-    return [robot_node(context, name="sdr_driver", parameters=site, remappings=remappings)]
+    return [robot_node(context, name="sdr_driver", files=site, remappings=remappings)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -125,7 +125,7 @@ class FilterFeed:
         return nearest
 
     def _has_missed_a_pose(self, pose: PoseEstimate) -> bool:
-        """Whether the filter has stayed far less certain than the poses, as when the first one was lost in transport."""
+        """Whether the filter has stayed far less certain than the poses, as when the first one got lost."""
         if not self._outputs:
             return False
         fused = self._outputs[-1].pose

@@ -5,11 +5,14 @@ any process has started.
 """
 
 import shutil
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch.event_handlers import OnShutdown
 from launch.launch_context import LaunchContext
 from launch_ros.actions import Node
 
@@ -19,6 +22,13 @@ from ..errors import ConfigError
 _TRUTH_VALUES = {"true": True, "1": True, "false": False, "0": False}
 # Whose sections of a parameter file may set `use_sim_time` for all.
 _NODES = ("localizer", "ekf_global", "ekf_feeder", "sdr_driver", "radio_simulator", "map_server")
+
+
+class _DumperWithoutAliases(yaml.SafeDumper):
+    """ROS does not read YAML's aliases."""
+
+    def ignore_aliases(self, _data: object) -> bool:
+        return True
 
 
 def is_on(context: LaunchContext, argument: str) -> bool:
@@ -76,7 +86,7 @@ def settle_sim_time(context: LaunchContext, files: Sequence[Path]) -> None:
     else:
         sections = [node_parameters(context, files, node) for node in _NODES]
         # From SetParameter or SetUseSimTime in an including file.
-        sections += [dict([entry]) for entry in given.get("global_params", []) if isinstance(entry, tuple)]
+        sections.append(dict(entry for entry in given.get("global_params", []) if isinstance(entry, tuple)))
         wanted = any(section.get("use_sim_time") is True for section in sections)
     given["use_sim_time"] = str(wanted).lower()
 
@@ -91,23 +101,42 @@ def isolating_remappings(context: LaunchContext) -> list[tuple[str, str]]:
     return [(topic, full_name(context, topic.lstrip("/"))) for topic in topics]
 
 
+def scratch_folder(context: LaunchContext) -> Path:
+    """A new folder, which is removed when the launch ends."""
+    folder = Path(tempfile.mkdtemp(prefix="pml_launch_"))
+    context.register_event_handler(OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True)))
+    return folder
+
+
+def write_parameter_file(context: LaunchContext, name: str, sections: Mapping[str, Any]) -> Path:
+    file = scratch_folder(context) / name
+    file.write_text(yaml.dump(sections, Dumper=_DumperWithoutAliases, sort_keys=False), "utf-8")
+    return file
+
+
 def robot_node(
     context: LaunchContext,
     *,
     name: str,
     package: str = "pml_localization",
     executable: str | None = None,
-    parameters: Sequence[Any] = (),
+    files: Sequence[Path] = (),
+    overrides: Mapping[str, Any] | None = None,
     remappings: Sequence[tuple[str, str]] = (),
     **options: Any,
 ) -> Node:
-    """A node in the robot's namespace, with the clock and the TF topics of the others."""
+    """A node in the robot's namespace, with the clock and the TF topics of the others. `overrides` beat the `files`."""
+    # ROS applies sections in the order in which their headings first appear, in whichever file. So a later file wins
+    # only if it repeats each heading under which the earlier ones may address the node.
+    section = {"ros__parameters": {**(overrides or {}), "use_sim_time": is_on(context, "use_sim_time")}}
+    headings = ("/**", f"/**/{name}", full_name(context, name))
+    override_file = write_parameter_file(context, f"{name}.yaml", dict.fromkeys(headings, section))
     return Node(
         package=package,
         executable=executable or name,
         name=name,
         namespace=context.launch_configurations["namespace"] or None,
-        parameters=[*parameters, {"use_sim_time": is_on(context, "use_sim_time")}],
+        parameters=[*files, override_file],
         remappings=[*remappings, *isolating_remappings(context)],
         output="screen",
         **options,

@@ -121,6 +121,6 @@ class CorrectionBroadcaster:
             self._node.destroy_publisher(self._publisher)
 
     def _present_time(self, odometry_ns: int) -> int:
-        """The node's time while the odometry is fresh. Otherwise the odometry's, so that the transform stops with it."""
+        """The node's time while the odometry is fresh. Otherwise the odometry's, so that both stop together."""
         now_ns = int(self._node.get_clock().now().nanoseconds)
         return now_ns if 0 <= now_ns - odometry_ns <= _ODOMETRY_MAX_AGE_NS else odometry_ns

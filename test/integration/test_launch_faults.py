@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tool_support import assert_clean_exit, needs_packages, uses_sim_time
 
@@ -51,17 +52,51 @@ def test_what_is_missing_is_named_before_anything_starts(start, emptied, file, a
 
 @needs_packages("robot_localization")
 @pytest.mark.parametrize(
-    ("section", "argument", "expected"),
-    [("/**", {}, True), ("localizer", {}, True), ("ekf_global", {}, True), ("/**", {"use_sim_time": False}, False)],
+    ("sections", "argument", "expected"),
+    [
+        ({"/**": False, "ekf_global": True, "localizer": False}, {}, True),
+        ({"localizer": True, "/**": True, "/**/ekf_global": True}, {"use_sim_time": False}, False),
+    ],
+    ids=["set for one node", "overruled by the argument"],
 )
-def test_all_nodes_keep_the_same_time(start, probe, tmp_path, section, argument, expected):
+def test_all_nodes_keep_the_same_time(start, probe, tmp_path, sections, argument, expected):
+    """ROS applies sections in the order in which their headings first appear, whichever file they are in."""
+    content = {heading: {"ros__parameters": {"use_sim_time": value}} for heading, value in sections.items()}
+    content["/**"]["ros__parameters"] |= yaml.safe_load(SITE.read_text())["/**"]["ros__parameters"]
     site = tmp_path / "site.yaml"
-    site.write_text(f"{SITE.read_text()}\n---\n{section}:\n  ros__parameters:\n    use_sim_time: true\n")
+    site.write_text(yaml.safe_dump(content, sort_keys=False))
     launch = start(*launch_command("localization.launch.py", params_file=site, ekf=True, **argument))
     clock = probe.node.create_publisher(Clock, "/clock", 1)
     probe.node.create_timer(0.1, lambda: clock.publish(Clock(clock=header(10**9, "").stamp)))  # ekf_node waits for it
     assert [uses_sim_time(probe, node) for node in ("localizer", "ekf_feeder", "ekf_global")] == [expected] * 3
     assert_clean_exit(launch)
+
+
+@needs_packages("robot_localization")
+def test_two_gazebo_launches_keep_their_transforms_clocks_and_servers_apart(start, probe, emptied, tmp_path):
+    """Scripts that print how they were called stand in for Gazebo and its bridge."""
+    environment = emptied("ros_gz_bridge") | {
+        "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        "GZ_PARTITION": None,
+    }
+    for program in (tmp_path / "gz", tmp_path / "lib/ros_gz_bridge/parameter_bridge"):
+        program.parent.mkdir(parents=True, exist_ok=True)
+        program.write_text(f'#!/bin/sh\necho "{program.name} in partition $GZ_PARTITION: $*"\nexec sleep 600\n')
+        program.chmod(0o755)
+
+    arguments = {"gui": False, "rviz": False}
+    launches = {
+        name: start(*launch_command("gazebo.launch.py", namespace=name, ekf=name == "one", **arguments), **environment)
+        for name in ("one", "two")
+    }
+    for name, launch in launches.items():
+        launch.wait_for(f"gz in partition {name}:")
+        launch.wait_for(f"parameter_bridge in partition {name}:")
+        assert f"-r /tf:=/{name}/tf -r /tf_static:=/{name}/tf_static -r /clock:=/{name}/clock" in launch.output
+    probe.until(lambda: probe.node.count_subscribers("/one/clock") == 3)  # the localizer, the feeder and the filter
+    probe.until(lambda: probe.node.count_subscribers("/two/clock") and probe.node.count_publishers("/two/tf"))
+    for topic in ("/tf", "/tf_static", "/clock"):
+        assert probe.node.count_publishers(topic) + probe.node.count_subscribers(topic) == 0
 
 
 @needs_packages("ros2param")
