@@ -14,7 +14,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from std_srvs.srv import Trigger
 
 from pml_localization.core.messages import Snapshot
 from pml_localization.inputs.conversion import stamp_ns
@@ -28,7 +27,7 @@ pytestmark = needs_packages("ros2launch", "nav2_lifecycle_manager", "nav2_map_se
 
 MAP = ROOT / "worlds/warehouse_map.yaml"
 SITE = ROOT / "config/warehouse.yaml"
-MANAGER = "lifecycle_manager_localization"
+ALL_ACTIVE = "Managed nodes are active"
 PARKED_IN_VIEW = {"simulation.route": [18.0, 12.0, 18.0, 21.0]}  # of all four stations
 
 
@@ -48,10 +47,6 @@ def nav2_params(tmp_path):
     return tmp_path / "nav2_params.yaml"
 
 
-def is_active(probe, namespace=""):
-    return probe.call(Trigger, f"{namespace}/{MANAGER}/is_active").success
-
-
 @pytest.mark.parametrize("ekf", [False, pytest.param(True, marks=needs_packages("robot_localization"))])
 def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, ekf):
     import tf2_ros
@@ -60,7 +55,8 @@ def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, ekf):
     listener = tf2_ros.TransformListener(tf2_ros.Buffer(), probe.node)
     broadcaster = tf2_ros.TransformBroadcaster(probe.node)
     plans = probe.collect(OccupancyGrid, "pml_floor_plan", LATCHED)
-    probe.until(lambda: plans and is_active(probe))
+    launch.wait_for(ALL_ACTIVE)
+    probe.until(lambda: plans)
     clock = probe.publisher(Clock, "/clock")
     snapshots = probe.publisher(ArraySnapshot, "snapshots")
     odometry = probe.publisher(Odometry, "odom")
@@ -103,13 +99,19 @@ def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, ekf):
 
 
 def test_in_a_namespace_the_manager_notices_a_killed_node(start, probe, nav2_params):
+    from bond.msg import Status
+
     launch = start(*launch_command("nav2.launch.py", params_file=nav2_params, namespace="robot"))
     plans = probe.collect(OccupancyGrid, "/robot/pml_floor_plan", LATCHED)
     launch.wait_for("Server localizer connected with bond")
-    probe.until(lambda: plans and is_active(probe, "/robot"))
+    launch.wait_for(ALL_ACTIVE)
+    probe.until(lambda: plans)
     probe.until(lambda: probe.node.count_publishers("/robot/tf"))
     assert not probe.node.count_publishers("/tf")
 
+    # bondcpp starts its timeout only with the second heartbeat that it receives.
+    heartbeats = probe.collect(Status, "/robot/bond")
+    probe.until(lambda: sum(heartbeat.id == "localizer" for heartbeat in heartbeats) > 30)
     child_process(launch, "/localizer --ros-args").kill()
     launch.wait_for("SERVER localizer IS DOWN")
     assert "Traceback" not in launch.output
