@@ -95,7 +95,8 @@ class Scope:
             return self.pose_of(part, part.get("attached_to") or text_of(part, "child"))
         outer, _, inner = name.partition("::")
         if name in self.models:  # before SDFormat 1.8, a name could hold "::"
-            outer, inner = name, ""
+            outer = name
+            inner = ""
         if model := self.models.get(outer):
             placed = model.frame(model.element.get("placement_frame", ""))
             return self.pose_of(model.element) @ np.linalg.inv(placed) @ model.frame(inner)

@@ -70,8 +70,10 @@ def stamps(snapshots):
 @needs_packages("ros2launch", "ros_gz_bridge", "robot_localization")
 def test_the_localizer_finds_the_moving_robot(start, probe):
     launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, namespace="one"))
-    truth, fused = probe.collect(Odometry, "one/ground_truth"), probe.collect(Odometry, "one/odometry/global")
-    poses, wheels = probe.collect(PoseWithCovarianceStamped, "one/pml_pose"), probe.publisher(Twist, "one/cmd_vel")
+    truth = probe.collect(Odometry, "one/ground_truth")
+    fused = probe.collect(Odometry, "one/odometry/global")
+    poses = probe.collect(PoseWithCovarianceStamped, "one/pml_pose")
+    wheels = probe.publisher(Twist, "one/cmd_vel")
     probe.until(lambda: truth and fused and probe.node.count_subscribers("/one/snapshots"))
     speed = 1.0
 

@@ -28,7 +28,8 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
         for topic in [(ArraySnapshot, "snapshots"), (Odometry, "odom"), (Odometry, "ground_truth")]
     )
     walls = probe.collect(Marker, "walls", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
-    clock, now = probe.publisher(Clock, "/clock"), 100 * SECOND
+    clock = probe.publisher(Clock, "/clock")
+    now = 100 * SECOND
 
     def tick():
         nonlocal now
@@ -60,7 +61,8 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
 
 def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     process = start(*node_command("radio_simulator", SITE, **{"simulation.follow": True}))
-    snapshots, truth = probe.collect(ArraySnapshot, "snapshots"), probe.publisher(Odometry, "ground_truth")
+    snapshots = probe.collect(ArraySnapshot, "snapshots")
+    truth = probe.publisher(Odometry, "ground_truth")
     stamps = iter(range(SECOND, 10**15, SECOND // 10))
 
     def send(x):
@@ -68,7 +70,8 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
 
     probe.until(lambda: send(np.nan) or "ground_truth holds no valid pose" in process.output)
     probe.until(lambda: send(25.0) or len(snapshots) >= 4)
-    site, heard = Site.from_parameters(read_site_file(WAREHOUSE)), snapshot_from(snapshots[0])
+    site = Site.from_parameters(read_site_file(WAREHOUSE))
+    heard = snapshot_from(snapshots[0])
     expected = site.radio().hear(0, heard.station, on_floor([25, 3, 2]) @ mount_of(site.config))
     one, other = (each.samples @ each.pilots.conj() for each in (heard, expected))
     assert abs(np.vdot(one, other)) > 0.99 * np.linalg.norm(one) * np.linalg.norm(other)

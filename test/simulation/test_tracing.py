@@ -8,7 +8,8 @@ from pml_localization.world.reader import read_world
 from pml_localization.world.walls import Walls
 
 WAVELENGTH = 0.05
-STATION, RECEIVER = np.array([0.0, 0, 2]), np.array([10.0, 0, 2])
+STATION = np.array([0.0, 0, 2])
+RECEIVER = np.array([10.0, 0, 2])
 
 
 def boxes(*centres_and_sizes):
@@ -80,9 +81,11 @@ def test_edges_scatter_weakly():
 def test_turning_and_moving_the_site_turns_the_paths_with_it():
     walls = read_world("package://pml_localization/worlds/warehouse.sdf").walls
     pose = frames.from_angles((4e5, 5e6, 0), yaw=0.7)
-    turn, shift = pose[:3, :3], pose[:3, 3]
+    turn = pose[:3, :3]
+    shift = pose[:3, 3]
     moved = walls.moved(pose)
-    station, receiver = np.array([0.7, 10.1, 4]), np.array([18.2, 13, 0.8])
+    station = np.array([0.7, 10.1, 4])
+    receiver = np.array([18.2, 13, 0.8])
     directions, gains = Tracer(walls, station).trace(receiver, WAVELENGTH)
     turned, moved_gains = Tracer(moved, turn @ station + shift).trace(turn @ receiver + shift, WAVELENGTH)
     assert moved_gains @ turned == pytest.approx(gains @ directions @ turn.T, rel=1e-4)

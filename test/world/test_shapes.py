@@ -197,7 +197,8 @@ def test_a_room_between_two_closed_boxes_is_hollow():
 
 
 def test_a_pitched_roof_becomes_steps_that_cover_it():
-    eave, ridge = np.array([[0, 0, 3], [20, 0, 3]]), np.array([[0, 6, 6], [20, 6, 6]])
+    eave = np.array([[0, 0, 3], [20, 0, 3]])
+    ridge = np.array([[0, 6, 6], [20, 6, 6]])
     walls = Walls.joined(walls_of_surface(np.array([[*eave, ridge[1]], [eave[0], *ridge[::-1]]], float)))
     assert len(walls) <= 6
     assert all(blocked(walls, (10, y, 0), (10, y, 9)) for y in np.linspace(0.1, 5.9, 15))
