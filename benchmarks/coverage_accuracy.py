@@ -4,12 +4,11 @@
     python benchmarks/coverage_accuracy.py ACCEPTANCE rank --seeds 4 5 6     # predicted against measured error
     python benchmarks/coverage_accuracy.py ACCEPTANCE place --seeds 4 5 6    # proposed against random stations
 
-ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empty that when the localizer has changed.
+ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empty that when the code has changed.
 """
 
 import argparse
 import sys
-from collections import defaultdict
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from itertools import product
@@ -73,12 +72,31 @@ class Case:
         (self.folder / "world.sdf").write_text(f"<sdf><world name='site'>{''.join(models)}</world></sdf>")
         return self.folder / "world.sdf"
 
-    def errors(self, label="present", added=None):
+    def site_file(self, label):
+        """With the present stations, or with "random" or "proposed" ones too."""
+        if label == "present":
+            return sites.file(self.name)
+        file = self.folder / f"{label}.npz"
+        if not file.exists():
+            np.savez(file, **self.with_stations(self.added_stations(label)))
+        return file
+
+    def added_stations(self, label):
+        """Proposals come from the floor plan alone. Random stations stand along the same edges, at the same height."""
+        survey = self.survey(heights=False)
+        height = float(np.median(self.site["stations"][:, 2]))
+        if label == "proposed":
+            return propose(survey, survey.coverage(survey.stations.values()), ADDED, height)
+        rng = np.random.default_rng([self.seed, *self.kind.encode(), *self.radio.encode()])
+        drawn = rng.choice(survey.floor.places[survey.floor.at_the_edge()], ADDED, replace=False)
+        drawn[:, 2] = height
+        return drawn
+
+    def errors(self, label="present"):
         """The localizer's error at each pose of the route, with the floor plan; NaN where it gave no pose."""
         kept = self.folder / f"{label}.npy"
         if not kept.exists():
-            np.savez(self.folder / "site.npz", **(self.site if added is None else self.with_stations(added)))
-            with patch.object(sites, "file", return_value=self.folder / "site.npz"):
+            with patch.object(sites, "file", return_value=self.site_file(label)):
                 result = fleet.localize(fleet.drive(self.name, self.radio), floor_plan=str(self.plan))
             errors = np.full(len(self.site["t"]), np.nan)
             errors[np.rint(result["t"] / sites.STEP).astype(int)] = result["error"]
@@ -135,14 +153,6 @@ def rank_correlation(one, other):
     return spearmanr(one[both], other[both])[0] if both.sum() > 3 else np.nan
 
 
-def site_profiles(cases, errors):
-    """Each site's errors along its route, as the geometric mean over its radios, which all drive the same route."""
-    by_site = defaultdict(list)
-    for case, along_route in zip(cases, errors, strict=True):
-        by_site[case.kind, case.seed].append(np.log(along_route))
-    return [np.exp(np.mean(logarithms, axis=0)) for logarithms in by_site.values()]
-
-
 def mean_rank_correlation(ones, others):
     return np.nanmean([rank_correlation(one, other) for one, other in zip(ones, others, strict=True)])
 
@@ -154,38 +164,30 @@ def rank(cases):
     # How far the measurement repeats itself bounds what any prediction can reach.
     repeatability = mean_rank_correlation(measured[::2], measured[1::2])
     print(f"Two radios' measured errors on one route correlate by {repeatability:.2f}")
+    of_each_radio = [np.array([case.radio == radio for case in cases]) for radio in fleet.RADIOS]
     for heights in (False, True):
         predicted = np.array([case.predictor(heights)() for case in cases])
         within_drive = mean_rank_correlation(predicted, measured)
-        within_site = mean_rank_correlation(site_profiles(cases, predicted), site_profiles(cases, measured))
+        within_radio = np.mean([rank_correlation(predicted[each], measured[each]) for each in of_each_radio])
         fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)
         ratios = predicted[known] / measured[known]
         within_factor_2 = np.mean(np.abs(np.log2(ratios)) < 1)
         print("With a world:" if heights else "With the floor plan alone:")
         print(f"  rank correlation {rank_correlation(predicted, measured):.2f}")
-        print(f"  within one drive {within_drive:.2f}, and within one site over its radios {within_site:.2f}")
+        print(f"  for one radio {within_radio:.2f}, and within one drive {within_drive:.2f}")
         print(f"  measured median by fifths of the prediction {np.round([np.median(each) for each in fifths], 2)} m")
         print(f"  predicted over measured {np.median(ratios):.2f}; within a factor of 2 in {within_factor_2:.0%}")
 
 
 def place(cases):
-    """Proposals come from the floor plan alone. Random stations stand along the same edges, at the same height."""
-    errors = {"present": [], "random": [], "proposed": []}
-    for case in cases:
-        survey = case.survey(heights=False)
-        height = float(np.median(case.site["stations"][:, 2]))
-        rng = np.random.default_rng([case.seed, *case.kind.encode()])
-        drawn = rng.choice(survey.floor.places[survey.floor.at_the_edge()], ADDED, replace=False)
-        drawn[:, 2] = height
-        proposed = propose(survey, survey.coverage(survey.stations.values()), ADDED, height)
-        for label, added in (("present", None), ("random", drawn), ("proposed", proposed)):
-            errors[label].append(case.errors(label, added))
+    errors = {label: [case.errors(label) for case in cases] for label in ("present", "random", "proposed")}
     means = {label: np.array([np.nanmean(drive) for drive in each]) for label, each in errors.items()}
     for label, drives_errors in errors.items():
         pooled = np.concatenate(drives_errors)
         change = np.exp(np.nanmean(np.log(means[label] / means["present"]))) - 1
         median, high = np.nanpercentile(pooled, [50, 95])
         print(f"{label}: median {median:.3f} m, 95 % {high:.3f} m, a drive's mean error {change:+.0%}")
+        print(f"  poses on {np.isfinite(pooled).mean():.0%} of the way")
     print(f"proposed beats random in {np.sum(means['proposed'] < means['random'])} of {len(cases)} drives")
 
 

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    from ..ros.referee import Referee
+    from ..ros.evaluator import Evaluator
     from ..ros.running import run_node
 
     # Nothing leaves this machine, and nothing reaches a robot that runs on it.
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
                     raise PmlError(f"{name} ended with status {process.returncode}")
 
         with _received_signals() as signals:
-            status = run_node(lambda: Referee(namespace, check_processes))
+            status = run_node(lambda: Evaluator(namespace, check_processes))
         # A node that is stopped exits with 0, but a command that is stopped has not succeeded.
         return _SIGNAL_STATUS + signals[0] if signals else status
 

@@ -20,13 +20,13 @@ from .line_of_sight import LINE_OF_SIGHT
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorConstants:
-    beamwidth_share: float = 0.025  # of the beamwidth, that a bearing in line of sight is off at 2.4 GHz
-    wavelength_power: float = 0.3  # of its growth with the wavelength; a longer wave's multipath averages out less
-    least_bearing_error: float = 0.004  # rad; from the mount and the calibration
-    least_offset: float = 0.06  # m of cross-range error, however near the station is
+    beamwidth_share: float = 0.017  # of the beamwidth, that a bearing in line of sight is off at 2.4 GHz
+    wavelength_power: float = 0.38  # of its growth with the wavelength; a longer wave's multipath averages out less
+    least_bearing_error: float = 0.0044  # rad; from the mount and the calibration
+    least_offset: float = 0.053  # m of cross-range error, however near the station is
     nlos_weight: float = 0.2  # information in an NLOS bearing beside line of sight, as a share of that in it
-    memory: float = 5.0  # m over which odometry carries a bearing along
-    heading_error: float = 0.01  # rad; what the drive before that leaves
+    memory: float = 9.3  # m over which odometry carries a bearing along
+    heading_error: float = 0.0087  # rad; what the drive before that leaves
 
 
 _REFERENCE_WAVELENGTH = 0.125  # m; 2.4 GHz
