@@ -11,7 +11,7 @@ import pytest
 import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from bag_support import header, link, make, ros_messages, time, transforms
+from bag_support import header, link, make, ros_messages, time, transforms, with_pose
 from pml_localization.cli.main import main
 from pml_localization.core.messages import Snapshot
 from pml_localization.inputs import conversion
@@ -135,17 +135,40 @@ def test_a_drive_that_never_localizes_gives_the_header_and_the_reason(replay):
     assert "warning: never localized: clocks differ" in said
 
 
-def test_damaged_snapshots_are_counted_by_cause_and_change_nothing(replay):
-    topic, stamp_ns, good = only("/snapshots")[3]
-    damaged = [
+def test_spoilt_messages_are_counted_by_cause_and_change_nothing(replay):
+    _, stamp_ns, good = only("/snapshots")[3]
+    limit = np.abs(good.samples).max() / 3
+    snapshots = [
         replace(good, num_samples=7),
+        replace(good, num_elements=4, samples=good.samples[: len(good.samples) // 2]),
         replace(good, station_id="z"),
         replace(good, samples=good.samples * np.nan),
+        replace(good, samples=good.samples * 0),
+        replace(good, samples=good.samples.clip(-limit, limit)),
     ]
-    said = replay.prepare(records() + [(topic, stamp_ns, message) for message in damaged]).run()
+    _, odometry_ns, odometry = only("/odom")[9]
+    spoilt = [("/snapshots", stamp_ns, message) for message in snapshots]
+    spoilt += [("/odom", odometry_ns, with_pose(odometry, (x, 0, 0))) for x in (np.nan, 1e256, -np.inf)]
+    said = replay.prepare(records() + spoilt).run()
     np.testing.assert_allclose(replay.poses, direct_poses(), atol=1e-9)
-    for cause in ("of the wrong size (1)", "from an unknown station (1)", "with an impossible value (1)", "'z'"):
-        assert cause in said
+    causes = [
+        "snapshot of the wrong size (2)",
+        "snapshot from an unknown station (1)",
+        "unknown station: 'z'",
+        "snapshot with an impossible value (1)",
+        "snapshot of zeros (1)",
+        "snapshot with clipped samples (1)",
+        "odometry with an impossible value (3)",
+    ]
+    assert [cause for cause in causes if cause not in said] == []
+
+
+def test_utm_coordinates_cost_no_accuracy(replay):
+    east = 691_000.0
+    north = 5_334_000.0
+    site = {key: np.add(SITE[key], (east, north, 0)).tolist() for key in SITE if key.startswith("stations")}
+    replay.prepare(records(), site | {"search_area": [east - 3, east + 3, north - 3, north + 3]}).run()
+    np.testing.assert_allclose(replay.poses - (east, north, 0), direct_poses(), atol=1e-3)
 
 
 def test_topics_of_other_names_are_found(replay):

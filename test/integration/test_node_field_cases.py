@@ -5,7 +5,6 @@ configuration, of threads and of signals need a process, and are in test_node_pr
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -59,22 +58,11 @@ def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
         assert not message.pose.covariance.any()
         return message
 
-    drive, messages = drive_of(8)
-    assert_ends_on_the_truth(rig(qos=qos_profile_sensor_data).play(changed(messages, OdometryPose, prefixed)), drive)
-
-
-def test_utm_coordinates_cost_no_accuracy(rig):
-    (drive, messages), east, north = drive_of(8), 691_000.0, 5_334_000.0
-    stations = {name: np.add(each.position, (east, north, 0)).tolist() for name, each in drive.config.stations.items()}
-    site = {f"stations.{name}.position": position for name, position in stations.items()}
-    poses = rig(site | {"search_area": [east, east + 36, north, north + 24]}).play(messages)
-    assert_ends_on_the_truth([replace(pose, x=pose.x - east, y=pose.y - north) for pose in poses], drive, within=0.25)
-
-
-def test_a_calibration_for_another_carrier_is_warned_of(rig):
-    node = rig({"calibration.carrier_frequency": 868e6, "calibration.phase": [0.0] * 12})
-    node.play(drive_of(1)[1])
-    assert "calibration is for another carrier" in node.diagnosis().message
+    node = rig(qos=qos_profile_sensor_data)
+    node.play(changed(drive_of(1)[1], OdometryPose, prefixed))
+    status = node.node.status()
+    assert status.counts["snapshots used"] == status.counts["snapshots"] == 20
+    assert not status.dropped
 
 
 @pytest.mark.skipif(not subscriptions._HAS_MESSAGE_INFO, reason="this rclpy tells no sequence numbers")

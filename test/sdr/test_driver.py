@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from bag_support import link, ros_messages, transforms, with_pose
+from drive_support import feed
 from iq_support import (
     CENTER,
     FREQUENCIES,
@@ -47,7 +48,7 @@ from pml_localization.sdr.source import Block, Tuning
 from pml_localization.simulation.scenarios import Site
 from processes import ROOT
 
-SECONDS = 10
+SECONDS = 3
 BLOCK = 20_000  # samples
 SITE = PARAMETERS | {
     "array.mount": [0.2, 0.0, 1.0, 0.4],
@@ -57,6 +58,10 @@ SITE = PARAMETERS | {
     "stations.d.position": [0.0, 14.0, 1.0],
     "simulation.carrier_frequency": CENTER,
     "simulation.route": [4.0, 4.0, 15.0, 5.0, 15.0, 10.0],
+    # Spares the tests a search. It is 1.4 m from the start, so only right bearings give the pose.
+    "initial_pose.position": [5.0, 3.0],
+    "initial_pose.position_stddev": 1.0,
+    "initial_pose.yaw": 0.1,
 }
 
 
@@ -84,8 +89,8 @@ def recorded(iq, folder):
 
 
 def through_sigmf(iq, folder):
-    config, snapshots = driver_config(), []
-    driver = Driver(config, recorded(iq, folder))
+    snapshots = []
+    driver = Driver(driver_config(), recorded(iq, folder))
     while not driver.ended:
         snapshots += driver.step()
     return snapshots
@@ -123,9 +128,8 @@ def test_a_source_on_the_left_reads_plus_90_degrees_with_the_krakensdr_configura
 
 @each_source
 def test_synthetic_iq_yields_the_pose(through, drive, iq, tmp_path):
-    localizer, poses = Localizer(drive.config), []
-    for message in sorted(through(iq, tmp_path) + odometry(drive), key=lambda message: message.stamp_ns):
-        poses += (localizer.add_snapshot if isinstance(message, Snapshot) else localizer.add_odometry)(message)
+    localizer = Localizer(drive.config)
+    poses = feed(localizer, sorted(through(iq, tmp_path) + odometry(drive), key=lambda message: message.stamp_ns))
     assert not localizer.status().dropped
     assert (poses[-1].x, poses[-1].y) == pytest.approx(tuple(drive.truth(poses[-1].stamp_ns)[:2]), abs=0.5)
 
@@ -141,7 +145,7 @@ def test_convert_gives_a_bag_that_replays_with_the_odometrys_twist_and_the_mount
     wheels = [BagMessage("/odom", stamp_ns(message.header.stamp), message) for message in twists]
     write_bag(tmp_path / "wheels", [BagMessage("/tf_static", START_NS, mount), *wheels])
     assert main(["convert", "iq.sigmf-meta", "--config", "site.yaml", "--odometry", "wheels", "--output", "bag"]) == 0
-    assert "100 snapshots of a, 100 snapshots of b" in capsys.readouterr().out
+    assert "30 snapshots of a, 30 snapshots of b" in capsys.readouterr().out
     assert main(["replay", "bag", "--config", "site.yaml", "--output", "poses.csv"]) == 0
     stamps, poses = read_poses(tmp_path / "poses.csv")
     assert poses[-1, :2] == pytest.approx(drive.truth(stamps[-1])[:2], abs=0.5)

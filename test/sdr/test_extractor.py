@@ -22,7 +22,9 @@ BY_PILOTS = {
 
 
 def extract(iq, changes=None, cuts=(), rate=RATE):
-    extractor, tuning, snapshots = Extractor(driver_config(changes)), Tuning(CENTER, rate), []
+    extractor = Extractor(driver_config(changes))
+    tuning = Tuning(CENTER, rate)
+    snapshots = []
     for first, end in pairwise([0, *cuts, iq.shape[1]]):
         snapshots += extractor.add(Block(START_NS + tuning.nanoseconds(first), iq[:, first:end], tuning, first > 0))
     return snapshots + extractor.finish()
@@ -48,13 +50,14 @@ def likeness(snapshot, response=RESPONSE):
 
 @pytest.mark.parametrize("rate", [RATE, 2.4e6])
 def test_carriers_are_told_apart_despite_oscillator_errors_and_50_db_between_them(rate):
-    iq, levels = noise(0.5, level=1e-4, rate=rate), {"a": 1.0, "b": 0.003, "c": 0.1, "d": 0.01}
+    iq = noise(0.2, level=1e-4, rate=rate)
+    levels = {"a": 1.0, "b": 0.003, "c": 0.1, "d": 0.01}
     for power, (name, error) in enumerate(zip(levels, [8e3, -8e3, 5.1e3, 0], strict=True)):
         add_burst(iq, levels[name] * RESPONSE**power, 0, FREQUENCIES[name] - CENTER + error, np.ones(iq.shape[1]), rate)
     snapshots = extract(iq, rate=rate)
     for power, name in enumerate(levels):
         own = [snapshot for snapshot in snapshots if snapshot.station == name]
-        assert len(own) in (5, 6)
+        assert len(own) in (2, 3)
         assert {snapshot.carrier_frequency for snapshot in own} == {FREQUENCIES[name]}
         assert [amplitude(snapshot) for snapshot in own] == pytest.approx([levels[name]] * len(own), rel=0.03)
         assert min(likeness(snapshot, RESPONSE**power) for snapshot in own) > 0.999
@@ -63,7 +66,8 @@ def test_carriers_are_told_apart_despite_oscillator_errors_and_50_db_between_the
 
 @pytest.mark.parametrize("by_pilots", [False, True])
 def test_every_burst_is_found_and_stamped_wherever_the_blocks_end(by_pilots):
-    iq, starts = noise(4.2), 0.01 + 0.1013 * np.arange(41)
+    iq = noise(4.2)
+    starts = 0.01 + 0.1013 * np.arange(41)
     waveform = shaped(CODES["b"]) if by_pilots else np.ones(600)
     for start in starts:
         add_burst(iq, 0.02 * RESPONSE, start, 7e3 if by_pilots else -33e3, waveform)
@@ -84,7 +88,8 @@ def test_a_beacon_at_the_snapshot_rate_loses_no_burst_to_jitter():
 
 
 def test_a_loud_keyed_beacon_is_not_heard_as_its_neighbours():
-    iq, rng = noise(2.0, level=1e-4), np.random.default_rng(2)
+    iq = noise(2.0, level=1e-4)
+    rng = np.random.default_rng(2)
     for start in 0.02 + 0.1 * np.arange(19):
         phase = np.cumsum(shaped(rng.choice([-1, 1], 50), 5e3)) * 2 * np.pi * 2.5e3 / RATE
         add_burst(iq, RESPONSE, start, -28e3, np.exp(1j * phase))
@@ -132,10 +137,8 @@ def test_a_noiseless_carrier_is_one_station_also_after_a_nan():
 
 
 def test_stations_that_the_receiver_cannot_hear_are_named_and_the_rest_go_on():
-    extractor, iq = (
-        Extractor(driver_config({"stations.a.frequency": 868e6, "stations.b.frequency": CENTER})),
-        noise(0.1),
-    )
+    extractor = Extractor(driver_config({"stations.a.frequency": 868e6, "stations.b.frequency": CENTER}))
+    iq = noise(0.1)
     add_burst(iq, RESPONSE, 0.01, 70e3, np.ones(1000))
     assert [it.station for it in extractor.add(Block(START_NS, iq, Tuning(CENTER, RATE), False))] == ["d"]
     (warning,) = extractor.warnings

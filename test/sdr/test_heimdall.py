@@ -165,11 +165,9 @@ def damaged_frames(draw):
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(st.lists(damaged_frames() | st.binary(max_size=3000), max_size=3))
 def test_arbitrary_bytes_never_crash_the_reader(pieces):
-    stream, checker, extractor = (
-        io.BytesIO(b"".join(pieces)),
-        FrameChecker(5, lambda: START_NS),
-        Extractor(driver_config()),
-    )
+    stream = io.BytesIO(b"".join(pieces))
+    checker = FrameChecker(5, lambda: START_NS)
+    extractor = Extractor(driver_config())
     snapshots = []
     while stream.tell() < len(stream.getbuffer()):
         with suppress(InputError):
