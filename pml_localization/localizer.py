@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocit
 from .core.status import Scene, Status
 from .errors import InputError
 from .estimators import make_estimator
-from .estimators.base import Belief, Mount, Observation, Start, search_area
+from .estimators.base import Belief, Mount, Observation, Start, TakesFloorPlan, search_area
 from .inputs.findings import Findings
 from .inputs.frames import RobotFrames
 from .inputs.motion_check import MotionCheck
@@ -23,10 +23,15 @@ from .inputs.snapshot_intake import SnapshotIntake, StationBurst
 from .radio.burst import SHORT
 from .radio.receiver import Receiver
 
+if TYPE_CHECKING:  # these load SciPy and Pillow, which a site without a floor plan need not wait for
+    from .estimators.tracking.site_model import PlannedSite
+    from .world.floor_plan import FloorPlan
+
 _WAITING_VALUES = 1 << 21  # complex numbers in all waiting bursts, which is 32 MB
 _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odometry
 _MOUNT_BACKLOG = 2 * SECOND  # of snapshots that are used when a late mount comes; more would stall the node
 _SHORT_CLOCK_STEP = 2 * SECOND  # after a step back of less than this, the poses wait until their stamps increase again
+_USUAL_HEIGHT = 0.5  # m; of the array, for a floor plan that comes before the mount
 _CARRY_TIME = 2.0  # s for which the last pose may be carried across a step of the clock
 _CARRY_COVARIANCE = np.diag([0.5, 0.5, 0.1]) ** 2  # m, m, rad: for the motion that the step hid
 
@@ -64,9 +69,14 @@ class Localizer:
         self._last_pose: tuple[Belief, Travel] | None = None
         self._odometry_was_faulty = False
         self._held_pose: PoseEstimate | None = None
+        self._site: PlannedSite | None = None
         self._restart(Start.from_config(config))
         if config.array.mount is not None:
             self.set_mount(config.array.mount)
+        if config.floor_plan and isinstance(self._estimator, TakesFloorPlan):
+            from .world.floor_plan import read_floor_plan
+
+            self.set_floor_plan(self.prepare_floor_plan(read_floor_plan(config.floor_plan)))
 
     @property
     def mount(self) -> Mount | None:
@@ -121,6 +131,20 @@ class Localizer:
         travel = path.at(pose.stamp_ns) or path.latest
         self._restart(Start.from_belief(Belief(mean, covariance), travel))
 
+    def prepare_floor_plan(self, plan: "FloorPlan") -> "PlannedSite":
+        """Takes seconds. Unlike the other methods, it may run in another thread."""
+        from .estimators.tracking.propagation import trace_plan
+
+        mount = self._mount
+        stations = np.array(list(self._stations.values()))
+        return trace_plan(plan, stations, array_height=_USUAL_HEIGHT if mount is None else mount[2])
+
+    def set_floor_plan(self, prepared: "PlannedSite") -> None:
+        """In place of an earlier one. The pose is kept."""
+        self._site = prepared
+        if isinstance(self._estimator, TakesFloorPlan):
+            self._estimator.use_floor_plan(prepared)
+
     def relocalize(self) -> None:
         """Forgets the pose and searches for it again."""
         west, east, south, north = self._area
@@ -172,6 +196,8 @@ class Localizer:
 
     def _restart(self, start: Start) -> None:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
+        if self._site is not None:
+            self.set_floor_plan(self._site)
         self._motion_check.restart()
         self._localized = False
         self._held_pose = None

@@ -1,7 +1,7 @@
 """What every estimator takes and gives. One is made as `Method(config, array, start)`."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..core.status import Scene
 from ..errors import ConfigError
 from ..inputs.odometry import Travel
 from ..radio.burst import Burst
+
+if TYPE_CHECKING:
+    from .tracking.site_model import PlannedSite
 
 Area = tuple[float, float, float, float]  # x min, x max, y min, y max
 Mount = tuple[float, float, float, float]  # x, y, z, yaw of the array in the base frame
@@ -73,6 +76,11 @@ class Estimator(Protocol):
     def warnings(self) -> list[str]: ...
 
     def scene(self) -> Scene: ...
+
+
+@runtime_checkable
+class TakesFloorPlan(Protocol):
+    def use_floor_plan(self, site: "PlannedSite") -> None: ...
 
 
 def search_area(config: Config) -> Area:

@@ -1,5 +1,6 @@
 """An antenna array's geometry, and its response to a plane wave."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,11 @@ def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
     horizontal = np.cos(elevation)
     return np.stack([horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.sin(elevation)])
+
+
+def angle_from_axis(direction_cosine: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
+    """The azimuth between a line's axis and a wave, from 0 to pi. The line cannot tell on which side."""
+    return np.arccos(np.minimum(np.maximum(direction_cosine / np.cos(elevation), -1), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +65,22 @@ class AntennaArray:
         """
         if self.axis is None:
             return np.asarray(direction, float)
-        off_axis = np.arccos(np.clip(direction / np.cos(elevation), -1, 1))
-        return np.asarray(np.arctan2(self.axis[1], self.axis[0]) + side * off_axis)
+        return np.asarray(self.axis_angle + side * angle_from_axis(direction, elevation))
+
+    def beamwidth(self, wavelength: float) -> float:
+        """The change of direction that turns the elements' phases by 1 rad RMS; at most 2."""
+        return 1 / max(2 * math.pi * self._aperture / wavelength, 0.5)
+
+    @cached_property
+    def _aperture(self) -> float:
+        """RMS distance of the elements from their centre, across a wave's path."""
+        spread = float(np.var(self.positions[:, :2], axis=0).sum())
+        return math.sqrt(spread / 2 if self.axis is None else spread)
+
+    @cached_property
+    def axis_angle(self) -> float:
+        """The azimuth of `axis` in the array frame; zero without one."""
+        return 0.0 if self.axis is None else math.atan2(self.axis[1], self.axis[0])
 
     @cached_property
     def centred(self) -> Floats:

@@ -85,8 +85,7 @@ class FloorPlanSource:
 
     def _prepare(self, plan: FloorPlan, result: "Future[_Prepared]") -> None:
         try:
-            prepare = getattr(self._localizer, "prepare_floor_plan", lambda plan: plan)
-            prepared = prepare(plan)
+            prepared = self._localizer.prepare_floor_plan(plan)
             result.set_result(_Prepared(for_localizer=prepared, for_rviz=floor_plan_message(plan, self._map_frame)))
         except Exception as error:  # raised again on the executor's thread
             result.set_exception(error)
@@ -97,8 +96,7 @@ class FloorPlanSource:
         except PmlError as error:
             self._refuse(error)
             return
-        if hasattr(self._localizer, "set_floor_plan"):
-            self._localizer.set_floor_plan(prepared.for_localizer)
+        self._localizer.set_floor_plan(prepared.for_localizer)
         self._in_use.publish(prepared.for_rviz)
         self._refusal = None
         _log.info("Using a floor plan of %d by %d cells", prepared.for_rviz.info.width, prepared.for_rviz.info.height)

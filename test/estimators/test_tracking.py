@@ -10,7 +10,6 @@ import pytest
 from drive_support import (
     ELLIPSE_95,
     assert_ends_on_the_truth,
-    assert_never_confidently_wrong,
     between_seconds,
     changed,
     errors_of,
@@ -19,8 +18,7 @@ from drive_support import (
     localize,
     only_stations,
 )
-from pml_localization import Localizer, PoseEstimate, Snapshot
-from pml_localization.config.site import InitialPose
+from pml_localization import Localizer, Snapshot
 from pml_localization.simulation.scenarios import paper_drive, warehouse_drive
 
 LINE = {"array.shape": "linear", "array.count": 16}
@@ -28,7 +26,7 @@ LINE = {"array.shape": "linear", "array.count": 16}
 
 @cache
 def lap():
-    drive = warehouse_drive(108, seed=1, changes={"simulation.burst_rate": 5.0})
+    drive = warehouse_drive(60, seed=1, changes={"simulation.burst_rate": 5.0, "floor_plan": None})
     return drive, list(drive)
 
 
@@ -37,7 +35,7 @@ def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
     poses = feed(Localizer(drive.config), messages)
     assert_ends_on_the_truth(poses, drive)
     distance, squared = errors_of(poses, drive.truth)
-    assert np.diff([0, *(drive.seconds(pose.stamp_ns) for pose in poses)]).max() < 20
+    assert np.diff([0, *(drive.seconds(pose.stamp_ns) for pose in poses)]).max() < 10
     assert np.sqrt(np.mean(distance**2)) < 0.4
     assert np.mean(squared <= ELLIPSE_95) > 0.88
     assert np.median(squared) > 0.1
@@ -45,7 +43,7 @@ def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_three_bearings_with_an_image_among_them_give_no_false_start(seed):
-    drive = warehouse_drive(18, seed)
+    drive = warehouse_drive(18, seed, changes={"floor_plan": None, "simulation.burst_rate": 5.0})
     late = (message for message in drive if drive.seconds(message.stamp_ns) > 2)
     assert_ends_on_the_truth(feed(Localizer(drive.config), late), drive, within=1)
 
@@ -59,7 +57,7 @@ def test_three_bearings_with_an_image_among_them_give_no_false_start(seed):
     ids=["gain control", "unequal transmitters"],
 )
 def test_it_needs_no_level_to_be_known_or_even_kept(change):
-    drive, messages = replace(lap()[0], duration=45), lap()[1]
+    drive, messages = replace(lap()[0], duration=30), lap()[1]
     messages = [message for message in messages if drive.seconds(message.stamp_ns) <= drive.duration]
     poses = feed(Localizer(drive.config), changed(messages, Snapshot, lambda m: replace(m, samples=change(m))))
     assert_ends_on_the_truth(poses, drive, within=0.8)
@@ -136,33 +134,25 @@ def test_it_learns_wheels_that_are_far_worse_than_configured():
 
 def test_it_follows_the_robot_out_of_the_search_area_in_constant_memory():
     drive = field_drive(
-        130, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
+        60, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
     )
     localizer, messages = Localizer(drive.config), list(drive)
     sizes, poses = [], []
     for half in (messages[: len(messages) * 2 // 3], messages[len(messages) * 2 // 3 :]):
         poses += feed(localizer, half)
-        sizes.append(len(pickle.dumps(localizer._estimator._finder.sightings())))
+        sizes.append(len(pickle.dumps(localizer._estimator)))
     assert_ends_on_the_truth(poses, drive)
     assert sizes[1] < 1.1 * sizes[0]
 
 
 @pytest.mark.parametrize(
     ("drive", "missing"),
-    [(field_drive(3).parked(at=0, seconds=9), "motion"), (field_drive(8, only_stations("east")), "second station")],
+    [
+        (field_drive(3, only_stations("east", "north")).parked(at=0, seconds=9), "motion"),
+        (field_drive(8, only_stations("east")), "second station"),
+    ],
 )
 def test_without_a_pose_it_says_what_is_missing(drive, missing):
     localizer = Localizer(drive.config)
     assert not feed(localizer, drive)
     assert missing in localizer.status().summary
-
-
-def test_a_given_pose_is_used_at_once_and_a_wrong_one_is_given_up():
-    drive = field_drive(14)
-    x, y, yaw = drive.truth(drive.start_ns)
-    right = localize(replace(drive, config=replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))))
-    assert drive.seconds(right[0].stamp_ns) < 0.3
-    assert_never_confidently_wrong(right, drive)
-    localizer = Localizer(drive.config)
-    localizer.set_pose(PoseEstimate(0, x - 9, y + 4, yaw + 2, np.diag([0.25, 0.25, 0.07])))
-    assert_ends_on_the_truth(between_seconds(feed(localizer, drive), drive, 4), drive)

@@ -13,7 +13,7 @@ from pml_localization.simulation.scenarios import warehouse_drive
 ELLIPSE_95, ELLIPSE_999 = 5.99, 13.8
 STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0, 0.6, 4.0], "north": [15.0, 23.4, 4.0]}
 # The demo's site without its walls, where the robot is found within a few metres.
-OPEN_FIELD = {"world": None, "simulation.burst_rate": 5.0} | {
+OPEN_FIELD = {"world": None, "floor_plan": None, "simulation.burst_rate": 5.0} | {
     f"stations.{name}.position": place for name, place in STATIONS.items()
 }
 MISWIRINGS = [

@@ -1,1 +1,1 @@
-"""`pseudo_ml_tracking`: a search that forgets no place proposes poses, and drift-aware tracks follow them."""
+"""The default estimator. docs/method.md has its equations."""

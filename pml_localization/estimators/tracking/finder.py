@@ -1,100 +1,162 @@
-"""Keeps the recent sightings, and runs searches over them a little at a time."""
+"""Keeps the latest looks, and searches them now and then, so that a pose which was pruned can return."""
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator
-from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+
+from ...core.geometry import Floats, between, compose, inverse
 from ...inputs.odometry import Travel
-from ..base import Start
-from .motion import Motion
+from ..base import Area, Start
+from .hypotheses import Hypotheses
+from .look import Look
+from .motion import KIND_CHANCES, WHEEL_ERRORS, WHEELS, Motion
 from .prior import Prior
-from .search import ROOM, Findings, search
-from .sighting import Sighting
-from .stretch import Stretch
+from .scorer import Scorer
+from .search import Proposals, propose
+from .site_model import SiteModel
+from .tracker import Tracker
 
-_STRETCHES = 14  # kept for each station
-_STATIONS_KEPT, _STATIONS_SEARCHED = 12, 6
-_MOST_DRIFT = 0.15  # rad of heading, beyond which an old stretch says too little
-_WORK = 1_500_000  # look-ups in one update
+_WINDOW = 300  # looks; about 25 m, over which ordinary odometry still keeps a shape
+_GROWTH = 0.3  # share by which the looks must have grown for the next search
+_RAREST = 60  # looks between searches at most
+_SETTLE = 0.2  # s for which a search waits, so that the other stations' looks are in
+_SHORT_WINDOW = 4  # every other search takes only this part of the looks, in case the odometry has failed
+_LEAST_TO_SHORTEN = 80  # looks
+_WORTH_RETRACING = 8.0  # nats below the best proposal
+_RIVAL = 3.0  # nats by which a proposal must outscore a published place, to be retraced beside it
+_WITH_ALL_KINDS = 4  # proposals that are tried with every kind of odometry
+_VAGUEST_START = np.array([2.0, 2.0, 0.35])  # m, m, rad
+_KEPT_AFTER_LOSS = 0.3  # s of looks; those that showed the loss are from the new place already
+
+
+class _Kept(NamedTuple):
+    look: Look
+    log_prior: float  # the weight that was elsewhere before the look
+
+
+class Found(NamedTuple):
+    tracker: Tracker  # has followed the looks from each proposal
+    log_prior: float  # the weight that its hypotheses were drawn from
+    log_rest: float | None  # what the search leaves of that weight, if it had every look since the robot was lost
 
 
 class Finder:
-    def __init__(self, motion: Motion, site_size: float) -> None:
-        self._motion, self._site_size = motion, site_size
-        self.histories: dict[int, deque[Stretch]] = {}
-        self.news = 0.0  # independent bursts since the last search began
-        self._search: Callable[..., Generator[int, None, Findings]] | None = None
-        self._running: Generator[int, None, Findings] | None = None
+    def __init__(self, start: Start, area: Area, motion: Motion, usual_range: float, stations: int) -> None:
+        self._start = start
+        self._area = area
+        self._motion = motion
+        self._range = usual_range  # m
+        self._stations = stations
+        self._rng = np.random.default_rng(0)
+        self._window: deque[_Kept] = deque(maxlen=_WINDOW)
+        self._count = 0  # looks since the start, or since the robot was lost
+        self._next_count = 1  # at which a search is due
+        self._due = math.inf  # s
+        self._searches = 0
+        self._was_lost = False
+        self.since = start.travel  # the start, or the loss
 
     @property
-    def busy(self) -> bool:
-        return self._running is not None
+    def looks(self) -> list[Look]:
+        return [kept.look for kept in self._window]
 
     @property
-    def in_a_room(self) -> bool:
-        return self._site_size < ROOM / 2
+    def has_all_looks(self) -> bool:
+        return self._count <= _WINDOW
 
-    def remember(self, sighting: Sighting) -> None:
-        if sighting.station not in self.histories and len(self.histories) >= _STATIONS_KEPT:
-            weakest = min(self.histories, key=lambda station: _promise(self.histories[station][-1].sightings[-1]))
-            if _promise(sighting) <= _promise(self.histories[weakest][-1].sightings[-1]) + 10:
-                return
-            del self.histories[weakest]
-        history = self.histories.setdefault(sighting.station, deque(maxlen=_STRETCHES))
-        if not history or not history[-1].takes(sighting):
-            history.append(Stretch())
-        history[-1].add(sighting)
-        self.news += sighting.novelty
+    def add(self, look: Look, log_prior: float) -> None:
+        self._window.append(_Kept(look=look, log_prior=log_prior))
+        self._count += 1
+        if self._count >= self._next_count:
+            self._due = min(self._due, look.travel.time + _SETTLE)
 
-    def forget(self, before: float) -> float:
-        """Drops what was sighted before that time. Gives the number of independent bursts that are left."""
-        self.stop()
-        for station, history in list(self.histories.items()):
-            while history and history[0].sightings[-1].travel.time < before:
-                history.popleft()
-            if history:
-                history[0] = history[0].since(before)
-            else:
-                del self.histories[station]
-        self.news = sum(stretch.novelty for history in self.histories.values() for stretch in history)
-        return self.news
+    def forget(self, log_prior: float) -> None:
+        """The robot has been lost, so the earlier looks may be from another place."""
+        now = self._window[-1].look.travel
+        looks = [look for look in self.looks if look.travel.time >= now.time - _KEPT_AFTER_LOSS]
+        self._window = deque((_Kept(look=look, log_prior=log_prior) for look in looks), _WINDOW)
+        self._count = len(looks)
+        self._was_lost = True
+        self.since = now
+        self.hasten()
 
-    def begin(self, start: Start, now: Travel) -> None:
-        histories = []
-        for history in sorted(self.histories.values(), key=lambda history: -_promise(history[-1].sightings[-1])):
-            frozen = [each if each.full else each.since(-math.inf) for each in history]
-            if recent := [each for each in frozen if self._motion.drift(each.middle.travel, now)[1] < _MOST_DRIFT**2]:
-                histories.append(recent)
-        self.news = 0.0
-        if histories:
-            prior = Prior(start, now, self._motion)
-            self._search = partial(search, histories[:_STATIONS_SEARCHED], prior, self._motion, self._site_size)
-            self._running = self._search(mirrored=False)
+    def hasten(self) -> None:
+        if self._window:
+            self._due = min(self._due, self._window[-1].look.travel.time + _SETTLE)
 
-    def sightings(self) -> list[Sighting]:
-        return [each for history in self.histories.values() for stretch in history for each in stretch.sightings]
+    def is_due(self, time: float) -> bool:
+        return time >= self._due
 
-    def mirror(self) -> None:
-        """Begins the last search again, as if the array were numbered the other way round."""
-        self._running = self._search(mirrored=True) if self._search else None
+    def search(self, site: SiteModel, area: Area, published: Floats | None, has_published: bool) -> Found | None:
+        """None when no proposal challenges the `published` pose, which holds at the last look."""
+        self._due = math.inf
+        self._next_count = self._count + min(max(int(_GROWTH * self._count), 1), _RAREST)
+        self._searches += 1
+        kept = list(self._window)
+        is_short = len(kept) >= _LEAST_TO_SHORTEN and self._searches % 2 == 1
+        if is_short:
+            kept = kept[-(len(kept) // _SHORT_WINDOW) :]
+        looks = [each.look for each in kept]
+        is_whole = self.has_all_looks and not is_short
+        from_start = is_whole and not self._was_lost
 
-    def stop(self) -> None:
-        self._running = None
+        origin = self._start.travel if from_start else looks[0].travel
+        step = between(origin.pose, looks[-1].travel.pose)
+        prior = Prior(
+            self._area if from_start else area,
+            site,
+            step,
+            likely_area=self._likely_area() if from_start else None,
+            heading=self._heading(origin) if from_start or not has_published else None,
+        )
+        proposals = propose(Scorer(looks, site, self._range, self._rng), prior, self._rng)
+        if published is not None and not _challenges(proposals, published, -_WORTH_RETRACING if from_start else _RIVAL):
+            return None
 
-    def work(self, share: float = 1.0) -> Findings | None:
-        """Does a share of one update's work. Gives the findings when the search ends."""
-        done = 0
-        try:
-            while self._running is not None and done < share * _WORK:
-                done += next(self._running)
-        except StopIteration as ended:
-            self._running = None
-            findings: Findings = ended.value
-            return findings
-        return None
+        tracker = Tracker(self._born(proposals, prior, step, kept[0].log_prior), origin, self._motion, self._range)
+        for look in looks:
+            tracker.follow(look, site, None if has_published else self._area)
+        return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest if is_whole else None)
+
+    def best_score(self, looks: list[Look], site: SiteModel, area: Area) -> float:
+        """The log likelihood ratio of the pose that fits these looks best."""
+        prior = Prior(area, site, between(looks[0].travel.pose, looks[-1].travel.pose))
+        rng = np.random.default_rng(0)
+        return float(propose(Scorer(looks, site, self._range, rng), prior, rng).scores.max())
+
+    def _likely_area(self) -> Area | None:
+        """Of a start that was too vague for a hypothesis of its own."""
+        start = self._start
+        return None if start.area == self._area or is_sharp(start) else start.area
+
+    def _heading(self, origin: Travel) -> tuple[float, float] | None:
+        """The given heading carried on to `origin`, and its standard deviation."""
+        start = self._start
+        if start.yaw is None or is_sharp(start):
+            return None
+        _, drift = self._motion.drift(start.travel, origin)
+        return start.yaw + origin.yaw - start.travel.yaw, math.sqrt(start.yaw_stddev**2 + drift)
+
+    def _born(self, proposals: Proposals, prior: Prior, step: Floats, log_prior: float) -> Hypotheses:
+        """At the first look, each with the share of the prior that its proposal stands for."""
+        good = proposals.scores > proposals.scores.max() - _WORTH_RETRACING
+        poses = compose(proposals.poses[good], inverse(step))
+        stddevs = proposals.stddevs[good]
+        stddevs[:, :2] = np.hypot(stddevs[:, :2], WHEEL_ERRORS.scale * math.hypot(step[0], step[1]))
+        poses, stddevs, log_masses = prior.gaussians(poses, stddevs)
+        born = Hypotheses.at(poses, stddevs[:, :, None] ** 2 * np.eye(3), log_masses + log_prior, self._stations)
+        ranks = np.repeat(np.arange(len(poses)), np.count_nonzero(KIND_CHANCES))
+        return born[(ranks < _WITH_ALL_KINDS) | (born.kinds == WHEELS)]
 
 
-def _promise(latest: Sighting) -> float:
-    """In dB, of a station's worth to a search: a loud one is likelier in view, and each silent second costs 1 dB."""
-    return (latest.power or 0.0) + latest.travel.time
+def is_sharp(start: Start) -> bool:
+    """Whether the start is known well enough for a hypothesis. From a vaguer one, the associations would be luck."""
+    return start.belief is not None and bool((start.belief.covariance.diagonal() <= _VAGUEST_START**2).all())
+
+
+def _challenges(proposals: Proposals, pose: Floats, margin: float) -> bool:
+    is_own = proposals.stand_for(pose)
+    own = proposals.scores[is_own].max(initial=-np.inf)
+    return bool((proposals.scores[~is_own] > own + margin).any())

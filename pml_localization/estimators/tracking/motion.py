@@ -1,36 +1,52 @@
-"""How the odometry moves a track, and how wrong it may be.
-
-A track's state starts with x, y and yaw, and goes on with the odometry's own errors.
-"""
+"""How the odometry moves a hypothesis, and how wrong the odometry may be."""
 
 import cmath
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...config.site import OdometrySettings
 from ...core.geometry import Floats, Indices
 from ...inputs.odometry import Travel
+from . import model
 
-SCALE, TURN_SCALE, TURN_RATE, STATES = 3, 4, 5, 6
-_SYSTEMATIC = np.array([0.02, 0.02, 0.0025])  # their standard deviations: two shares, and rad/s while driving
-_SYSTEMATIC_RANGE = 2000.0  # m over which tyres, load and floor change them
+# A state starts with x, y and yaw, and goes on with the steady errors of the odometry and the installation.
+SCALE = 3  # share by which the true distance exceeds the reported one
+CRAB = 4  # rad between the array's idea of forward and the wheels'
+TURN_SCALE = 5  # as SCALE, for turns
+DRIFT = 6  # rad/s of the heading
+CLOCK = 7  # s by which the radio's clock is ahead of the odometry's
+STATES = 8
 
-# Tracks of three kinds compete, so that the configured noise need not be right. Factors on that noise:
-# along the way, across it, of the heading, and of the systematic turning errors.
-KINDS = np.array(
-    [
-        [1.0, 0.15, 0.02, 0.0],  # heading from a compass or a fine gyro
-        [0.8, 0.15, 0.9, 1.0],  # wheels, for which people configure a little more noise than they have
-        [3.0, 3.0, 3.0, 1.0],  # wheels that slip
-    ]
-)
-KIND_CHANCES = np.array([0.05, 0.93, 0.02])
-GYRO, WHEELS = 0, 1
-# (kinds, 3) before anything is learnt
-SYSTEMATIC_VARIANCES = (np.c_[np.maximum(KINDS[:, 0] / 1.5, 1), KINDS[:, 3], KINDS[:, 3]] * _SYSTEMATIC) ** 2 + 1e-14
-_LOOPED = 0.2  # share of a way that swings its end, even when it leads back to its start
-_CREEP = 0.02  # m/s, below which the robot stands and a gyro's drift is taken to be held
+# Kinds of odometry compete, so that the configured noise need not be right.
+FINE = 0  # the heading comes from a compass or a fine gyro
+WHEELS = 1
+POOR = 2  # skid steering, a creeping gyro, velocity commands, clocks that are not synchronised
+SLIPPING = 3  # for a while the odometry says little: the wheels slip or stick, or the robot is pushed
+KIND_CHANCES = np.array([0.03, 0.955, 0.015, 0.0])
+
+
+class SteadyErrors(NamedTuple):
+    """Standard deviations before anything is learnt, in the order of the states."""
+
+    scale: float
+    crab: float
+    turn_scale: float
+    drift: float
+    clock: float
+
+
+_FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5, clock=0.002)
+WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.002, clock=0.01)
+_POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.2)
+STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
+# Factors on the configured noise for each kind: along the way, across it, and of the heading.
+_NOISE_FACTORS = np.array([[1.0, 0.1, 0.02], [0.65, 0.1, 0.6], [2.0, 1.5, 3.0], [2.0, 1.5, 3.0]])
+# What a second of slipping adds to each state's standard deviation: a walking pace, and a hand's turn.
+_SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.05])
+_STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
+_LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
+_CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held
 
 
 def diagonals(matrices: Floats) -> Floats:
@@ -38,57 +54,58 @@ def diagonals(matrices: Floats) -> Floats:
     return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
 
 
-def _covered(start: Travel, end: Travel) -> tuple[float, float, float]:
-    """Metres, radians, and seconds in motion."""
-    distance, turned = abs(end.distance - start.distance), abs(end.turned - start.turned)
-    return distance, turned, min(abs(end.time - start.time), (distance + turned) / _CREEP)
-
-
 class Motion:
     def __init__(self, settings: OdometrySettings) -> None:
-        noise = [settings.translation_noise, settings.translation_noise, settings.rotation_noise]
-        self._noise = np.c_[(KINDS[:, :3] * noise) ** 2, 2 * SYSTEMATIC_VARIANCES / _SYSTEMATIC_RANGE]
+        configured = [settings.translation_noise, settings.translation_noise, settings.rotation_noise]
+        self._noise = (_NOISE_FACTORS * configured) ** 2  # (kinds, 3) variance for each metre
 
     def predict(self, means: Floats, covariances: Floats, kinds: Indices, start: Travel, end: Travel) -> None:
-        """Moves (n, states) means and their covariances in place, forward or back in time."""
+        """Moves (n, states) means and their covariances in place, forward in time."""
         step = complex(end.x - start.x, end.y - start.y) * cmath.rect(1, -start.yaw)
-        turn, (distance, turned, driving) = end.yaw - start.yaw, _covered(start, end)
-        slopes = np.array([0.0, turn, math.copysign(driving, end.time - start.time)])
-        correction = means[:, SCALE:STATES] @ slopes
-        way = np.exp(1j * (means[:, 2] + correction / 2))
-        nominal = way * step
-        moved = (nominal * (1 + means[:, SCALE])).view(float).reshape(-1, 2)
-        means[:, :2] += moved
+        turn = end.yaw - start.yaw
+        distance = abs(end.distance - start.distance)
+        turned = abs(end.turned - start.turned)
+        elapsed = abs(end.time - start.time)
+        driving = min(elapsed, (distance + turned) / _CREEP)
+
+        correction = means[:, TURN_SCALE] * turn + means[:, DRIFT] * driving
+        forward = np.exp(1j * (means[:, 2] + means[:, CRAB] + correction / 2))
+        reported = forward * step
+        moved = reported * (1 + means[:, SCALE])
+        means[:, :2] += _vectors(moved)
         means[:, 2] += turn + correction
 
-        sideways = moved[:, ::-1] * [-1, 1]
-        change = np.zeros((len(means), 3, STATES))  # the Jacobian less the identity, in the rows that it touches
-        change[:, :2, 2] = sideways
-        change[:, :2, SCALE:] = sideways[:, :, None] * (slopes / 2)
-        change[:, :2, SCALE] = nominal.view(float).reshape(-1, 2)
-        change[:, 2, SCALE:] = slopes
+        # The Jacobian less the identity, in the three rows that it touches.
+        change = np.zeros((len(means), 3, STATES))
+        change[:, :2] = _vectors(1j * moved)[:, :, None] * np.array([0, 0, 1, 0, 1, turn / 2, driving / 2, 0])
+        change[:, :2, SCALE] = _vectors(reported)
+        change[:, 2, TURN_SCALE] = turn
+        change[:, 2, DRIFT] = driving
         covariances[:, :3] += change @ covariances[:, :STATES]
         covariances[:, :, :3] += covariances[:, :, :STATES] @ change.transpose(0, 2, 1)
 
-        noise = self._noise[kinds] * [distance, distance + 0.1 * turned, distance + turned, *[distance] * 3]
-        along = (way * (step / abs(step) if step else 1)).view(float).reshape(-1, 2)
-        covariances[:, :2, :2] += (
-            np.maximum(noise[:, :1, None] - noise[:, 1:2, None], 0) * along[:, :, None] * along[:, None]
-        )
-        noise[:, :2] = noise[:, 1:2] + abs(end.guessed_position - start.guessed_position)
-        noise[:, 2] += abs(end.guessed_yaw - start.guessed_yaw)
-        diagonals(covariances)[:, :STATES] += noise
-
-    def heading_variances(self, start: Travel, end: Travel) -> Floats:
-        """(kinds,) by which the odometry's heading may have drifted."""
-        distance, turned, driving = _covered(start, end)
-        slopes = np.array([0.0, end.yaw - start.yaw, driving])
-        random = self._noise[:, 2] * abs(distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
-        return random + SYSTEMATIC_VARIANCES @ slopes**2
+        noise = np.empty((len(_NOISE_FACTORS), STATES))
+        noise[:, :2] = self._noise[:, 1:2] * (distance + turned) + abs(end.guessed_position - start.guessed_position)
+        noise[:, 2] = self._noise[:, 2] * (distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
+        noise[:, SCALE:] = STEADY_ERRORS**2 * (distance / _STEADY_RANGE)
+        noise[SLIPPING] += _SLIP**2 * min(elapsed, _LONGEST_SLIP)
+        diagonals(covariances)[:, :STATES] += noise[kinds]
+        along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))
+        covariances[:, :2, :2] += along[:, :, None] * along[:, None]
 
     def drift(self, start: Travel, end: Travel) -> tuple[float, float]:
-        """The variances that wheel odometry adds to each coordinate of the position, and to the heading."""
-        distance, heading = abs(end.distance - start.distance), float(self.heading_variances(start, end)[WHEELS])
-        apart = (end.x - start.x) ** 2 + (end.y - start.y) ** 2 + (_LOOPED * distance) ** 2
-        guessed = abs(end.guessed_position - start.guessed_position)
-        return float(self._noise[WHEELS, 0] * distance + (heading / 6 + _SYSTEMATIC[0] ** 2) * apart + guessed), heading
+        """The variances that ordinary wheels add to each coordinate of the position, and to the heading."""
+        distance = abs(end.distance - start.distance)
+        turned = abs(end.turned - start.turned)
+        driving = min(abs(end.time - start.time), (distance + turned) / _CREEP)
+        position_noise, _, heading_noise = self._noise[WHEELS].tolist()
+        heading = heading_noise * (distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
+        heading += (WHEEL_ERRORS.turn_scale * (end.yaw - start.yaw)) ** 2 + (WHEEL_ERRORS.drift * driving) ** 2
+        position = position_noise * distance + abs(end.guessed_position - start.guessed_position)
+        position += (heading / 3 + WHEEL_ERRORS.scale**2) * distance**2
+        return position, heading
+
+
+def _vectors(points: np.ndarray) -> Floats:
+    """(n, 2) view of n complex numbers."""
+    return points.view(float).reshape(-1, 2)

@@ -1,73 +1,106 @@
-"""Where the robot may be before any sighting is counted: its start, carried along by the odometry."""
+"""Where the robot may be before the looks are heard: in an area, on free floor, and perhaps with a known heading."""
 
-import cmath
 import math
 
 import numpy as np
 
-from ...core.geometry import Floats, wrap
-from ...inputs.odometry import Travel
-from ..base import Start
-from .motion import KIND_CHANCES, Motion
-from .stretch import BEARING_STEP, BEARINGS
+from ...core.geometry import Complexes, Floats, wrap
+from ..base import Area
+from .site_model import SiteModel
 
-_CELL_SHARE = 0.08  # the largest cell, as a share of its distance to the nearest station
-_FINEST = (0.15, 2.0)  # m; between these, the smallest cell is a share of the area's diagonal
-_FINEST_SHARE = 0.006
-_OUTSIDE = 0.03  # a robot may have left the area where it started, but mostly it has not
-_FURTHEST = 2000.0  # m that it is looked for beyond that area
-_VAGUE_HEADING = 0.3  # rad; with a wider start, the odometry does not tell which way the area has moved
+_LEAST_SIDE = 1.0  # m; an area that is a point or a line has no density
+_LEAST_HEADING_ERROR = 1e-3  # rad; nor has an exact heading
+_IN_OBSTACLE = 3.0  # nats against a start deep in an obstacle, which may since have moved
+_RIGHTLY_GIVEN = 0.95  # chance that a given area or heading is right
+_FLOOR_SAMPLES = 32  # along each side, to find how much of an area is free
 
 
 class Prior:
-    def __init__(self, start: Start, travel: Travel, motion: Motion) -> None:
-        self.travel, then = travel, start.travel
-        self.heading = 0.0 if start.yaw is None else start.yaw + travel.yaw - then.yaw
-        # For each kind of odometry; None when no heading was given.
-        self.heading_variances = (
-            None if start.yaw is None else start.yaw_stddev**2 + motion.heading_variances(then, travel) + 1e-10
-        )
-        moved, margin = complex(travel.x - then.x, travel.y - then.y), 2 * math.sqrt(motion.drift(then, travel)[0])
-        if start.yaw is None or start.yaw_stddev > _VAGUE_HEADING:
-            shift, margin = 0j, margin + abs(moved)
-        else:
-            shift, margin = moved * cmath.rect(1, start.yaw - then.yaw), margin + 3 * start.yaw_stddev * abs(moved)
-        self._likely = np.reshape(start.area, (2, 2)).T + np.array([shift.real, shift.imag])  # lower and upper corner
-        self._possible = self._likely + np.array([[-1], [1]]) * min(margin + 0.05, _FURTHEST)
+    """A density over the pose now. It is stated for an earlier pose, from which the odometry has led here."""
 
-    def heading_chances(self) -> Floats:
-        """For each step on from `heading`."""
-        chances = np.ones(BEARINGS)
-        if self.heading_variances is not None:
-            variances = self.heading_variances[:, None] + BEARING_STEP**2 / 12
-            offsets = wrap(np.arange(BEARINGS) * BEARING_STEP)
-            chances = KIND_CHANCES @ (np.exp(-(offsets**2) / (2 * variances)) / np.sqrt(variances))
-        return (chances / chances.sum() + 1e-9).astype(np.float32)
+    def __init__(
+        self,
+        area: Area,
+        site: SiteModel,
+        step: Floats,
+        likely_area: Area | None = None,
+        heading: tuple[float, float] | None = None,
+    ) -> None:
+        """`step` leads from the earlier pose to now. `heading` is that pose's yaw and its standard deviation."""
+        self._site = site
+        self._step = complex(step[0], step[1])
+        self._turn = float(step[2])
+        self._areas = [(_widened(area), 1.0)]
+        if likely_area is not None:
+            self._areas = [(_widened(area), 1 - _RIGHTLY_GIVEN), (_widened(likely_area), _RIGHTLY_GIVEN)]
+        self._free_shares = [self._free_share(each) for each, _ in self._areas]
+        self._heading = None if heading is None else (heading[0], max(heading[1], _LEAST_HEADING_ERROR))
+        self.own_headings = 0.1 if heading is None else 0.7  # share of the samples whose heading is drawn from here
 
-    def cells(self, stations: Floats) -> tuple[Floats, Floats, Floats]:
-        """Centres, sizes and chances of cells that are small near a station, where a step turns its bearing most."""
-        extent = self._possible[1] - self._possible[0]
-        finest = float(np.clip(_FINEST_SHARE * np.hypot(*extent), *_FINEST))
-        counts = np.ceil(extent / max(extent.min(), extent.max() / 64) * 4).astype(int)
-        size, places = extent / counts, (stations - self._possible[0]) @ [1, 1j]
-        centres = np.add.outer(
-            (np.arange(counts[0]) + 0.5) * size[0], 1j * (np.arange(counts[1]) + 0.5) * size[1]
-        ).ravel()
-        done, sizes = [], []
-        while len(centres):
-            largest = np.maximum(_CELL_SHARE * np.abs(centres - places[:, None]).min(axis=0), finest)
-            fine = size.max() <= largest * np.where(self._is_likely(centres, size.max()), 1, 2)
-            done.append(centres[fine])
-            sizes.append(np.full(len(done[-1]), math.sqrt(size.prod())))
-            size = size / 2
-            centres = np.add.outer(
-                centres[~fine], np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) @ (size / 2 * [1, 1j])
-            ).ravel()
-        cells, widths = np.concatenate(done), np.concatenate(sizes)
-        chances = widths**2 * np.where(self._is_likely(cells, 0), 1, _OUTSIDE)
-        return cells.view(float).reshape(-1, 2) + self._possible[0], widths, chances / chances.sum()
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
+        """Places evenly from the areas, headings, and the log density of the places."""
+        reach = abs(self._step)
+        boxes = np.array([area for area, _ in self._areas]) + np.array([-reach, reach, -reach, reach])
+        west, east, south, north = boxes[np.arange(count) % len(boxes)].T
+        places = rng.uniform(west, east) + 1j * rng.uniform(south, north)
+        density = np.mean([_uniform(box, places) for box in boxes], axis=0)
+        yaws = rng.uniform(-np.pi, np.pi, count)
+        if self._heading is not None:
+            known = rng.random(count) < _RIGHTLY_GIVEN
+            yaws[known] = rng.normal(self._heading[0] + self._turn, self._heading[1], np.count_nonzero(known))
+        return places, yaws, np.log(density)
 
-    def _is_likely(self, places: np.ndarray, margin: float) -> np.ndarray:
-        """For places that count from the lower corner of the possible area."""
-        (west, south), (east, north) = self._likely - self._possible[0] + [[-margin], [margin]]
-        return (places.real >= west) & (places.real <= east) & (places.imag >= south) & (places.imag <= north)
+    def log_density(self, places: Complexes, yaws: Floats) -> Floats:
+        """Per m² and rad."""
+        earlier = places - self._step * np.exp(1j * (yaws - self._turn))
+        return self.log_place_density(earlier) + self.log_heading_density(yaws)
+
+    def log_place_density(self, earlier: Complexes) -> Floats:
+        parts = zip(self._areas, self._free_shares, strict=True)
+        density = sum(chance / free * _uniform(area, earlier) for (area, chance), free in parts)
+        return np.log(density + 1e-12) - _IN_OBSTACLE * self._site.obstruction(earlier)
+
+    def log_heading_density(self, yaws: Floats) -> Floats:
+        if self._heading is None:
+            return np.full(len(yaws), -math.log(2 * np.pi))
+        yaw, stddev = self._heading
+        known = np.exp(-0.5 * (wrap(yaws - self._turn - yaw) / stddev) ** 2) / (stddev * math.sqrt(2 * np.pi))
+        return np.log(_RIGHTLY_GIVEN * known + (1 - _RIGHTLY_GIVEN) / (2 * np.pi))
+
+    def likely_headings(self, tried: Floats, present: Floats) -> Floats:
+        """Keeps a heading that is known better than a try would move it."""
+        return np.where(self.log_heading_density(tried) < self.log_heading_density(present) - 2, present, tried)
+
+    def gaussians(self, earlier: Floats, stddevs: Floats) -> tuple[Floats, Floats, Floats]:
+        """The prior within each of the (n, 3) Gaussian boxes: its mean, standard deviations and log mass."""
+        earlier, stddevs = earlier.copy(), stddevs.copy()
+        log_masses = self.log_place_density(earlier[:, 0] + 1j * earlier[:, 1])
+        log_masses += np.log(2 * np.pi * stddevs[:, 0] * stddevs[:, 1])
+        anywhere = stddevs[:, 2] / math.sqrt(2 * np.pi)
+        if self._heading is None:
+            return earlier, stddevs, log_masses + np.log(anywhere)
+        yaw, stddev = self._heading
+        offsets = wrap(yaw - earlier[:, 2])
+        gains = stddevs[:, 2] ** 2 / (stddevs[:, 2] ** 2 + stddev**2)
+        known = _RIGHTLY_GIVEN * np.sqrt(gains) * np.exp(-0.5 * gains * (offsets / stddevs[:, 2]) ** 2)
+        anywhere *= 1 - _RIGHTLY_GIVEN
+        agrees = known > anywhere
+        earlier[agrees, 2] += (gains * offsets)[agrees]
+        stddevs[agrees, 2] *= np.sqrt(np.maximum(1 - gains[agrees], 1e-6))
+        return earlier, stddevs, log_masses + np.log(known + anywhere)
+
+    def _free_share(self, area: Area) -> float:
+        west, east, south, north = area
+        places = np.add.outer(np.linspace(west, east, _FLOOR_SAMPLES), 1j * np.linspace(south, north, _FLOOR_SAMPLES))
+        return float(np.exp(-_IN_OBSTACLE * self._site.obstruction(places)).mean())
+
+
+def _widened(area: Area) -> Area:
+    west, east, south, north = area
+    return west - _LEAST_SIDE / 2, east + _LEAST_SIDE / 2, south - _LEAST_SIDE / 2, north + _LEAST_SIDE / 2
+
+
+def _uniform(area: Area, places: Complexes) -> Floats:
+    west, east, south, north = area
+    inside = (places.real >= west) & (places.real <= east) & (places.imag >= south) & (places.imag <= north)
+    return inside / ((east - west) * (north - south))

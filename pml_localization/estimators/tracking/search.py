@@ -1,100 +1,131 @@
-"""Scores every pose in an area against the recent sightings, and draws hypotheses from the result.
+"""Proposes poses by importance sampling of the whole area. It never decides between them.
 
-A pose enters a station's evidence only through where it puts that station in the base frame. So each station gets one
-map over such places, and a pose's likelihood is the product of one entry from each. No pose is ruled out for good.
+A pose here is the base's at the time of the last look.
 """
 
-import math
-from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.geometry import Floats
-from .motion import Motion
+from ...core.geometry import Complexes, Floats, Indices, wrap
+from ...radio.array import angle_from_axis
 from .prior import Prior
-from .station_map import StationMap
-from .stretch import BEARING_STEP, BEARINGS, Stretch, ring_of, rings_to
+from .scorer import MOST_LOOKS, Scorer
 
-ROOM, _LEAST_CLUTTER = 30.0, 0.01  # m across a site, below which less and less stands between robot and station
-_DRAWS = 300
-_CHUNK = 1024  # cells whose headings fit the processor's cache
+_SAMPLES = 3000  # poses for each peak that could be the direct path
+_MOST_SAMPLES = 30_000
+_STAGES = (6, 14, MOST_LOOKS)  # looks that have been scored when the worse three quarters are dropped
+_REFINED = 64  # poses that then climb to their peaks
+_TRIES = 8  # for each pose and step of the climb
+_PROPOSED = 24
+_NEGLIGIBLE = 9.0  # nats below the heaviest sample
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    prior: Prior
-    poses: Floats  # (n, 3)
-    cell_sizes: Floats  # (n,)
-    weights: Floats  # (n,) summing to 1
-    evidence: float  # the mean likelihood of all poses
-    heard: list[int]  # the stations that were used
-    stations: Floats  # (stations, 2)
-    maps: list[Floats]
+class Proposals:
+    poses: Floats  # (n, 3) best first
+    stddevs: Floats  # (n, 3) of the Gaussian that each stands for
+    scores: Floats  # (n,) log likelihood ratios
+    log_rest: float  # log of the prior times the likelihood ratio, summed over the poses that none stands for
 
-    def likelihoods(self, poses: Floats) -> Floats:
-        """(stations, poses)"""
-        found = []
-        for station, ratios in zip(self.stations, self.maps, strict=True):
-            rings, bearings = _polar(station, poses[:, :2], len(ratios))
-            found.append(ratios[rings, np.rint((bearings - poses[:, 2]) / BEARING_STEP).astype(int) % BEARINGS])
-        return np.array(found, float)
+    def stand_for(self, pose: Floats) -> np.ndarray:
+        """(n,) whether the pose lies in each one's box."""
+        return _within(self.poses, self.stddevs, pose[None])[:, 0]
 
 
-def search(
-    histories: Sequence[Sequence[Stretch]], prior: Prior, motion: Motion, site_size: float, mirrored: bool
-) -> Generator[int, None, Findings]:
-    """Yields the look-ups that it has made, so that the caller can spread it over updates."""
-    stations = np.array([history[-1].middle.position[:2] for history in histories])
-    rings, drafts, maps = rings_to(max(1.5 * site_size, 10)), [], []
-    clear_level = -math.inf
-    for history in histories:
-        clutter = min(site_size / ROOM, 1) ** 3 * (1 - history[-1].middle.richness)
-        drafts.append(draft := StationMap(rings, max(clutter, _LEAST_CLUTTER)))
-        for stretch in history:
-            work = stretch.prepare(rings, mirrored)
-            drift = motion.drift(stretch.middle.travel, prior.travel)
-            draft.add(*stretch.ratios(prior.travel, drift, rings, mirrored), stretch.power())
-            yield work + 8 * rings * BEARINGS
-        clear_level = max(clear_level, draft.close())
-        yield len(history) * rings * BEARINGS
-    for history in histories:
-        maps.append(drafts.pop(0).ratios(clear_level))
-        yield 2 * len(history) * rings * BEARINGS
+def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals:
+    places, yaws, log_masses = _draw(scorer, prior, rng)
+    alive = np.arange(len(places))
+    scores = np.zeros(len(places))
+    for first, last in zip((0, *_STAGES), _STAGES, strict=False):
+        if first < len(scorer.looks):
+            scores[alive] += scorer.score(places[alive], yaws[alive], slice(first, last))
+            ranks = scores[alive] + prior.log_density(places[alive], yaws[alive])
+            alive = alive[np.argsort(-ranks)[: max(len(alive) // 4, 4 * _REFINED)]]
 
-    # Turning the robot shifts a ring of a map, so all headings of a place are one slice of that ring, reversed.
-    centres, sizes, masses = prior.cells(stations)
-    slices = []
-    for station, ratios in zip(stations, maps, strict=True):
-        ring, bearings = _polar(station, centres, rings)
-        reverse = sliding_window_view(ratios[:, -np.arange(2 * BEARINGS) % BEARINGS], BEARINGS, axis=1)
-        slices.append((reverse, ring, -np.rint((bearings - prior.heading) / BEARING_STEP).astype(int) % BEARINGS))
+    poses = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
+    poses = poses[_distinct(poses, scorer.box(poses[:, 0] + 1j * poses[:, 1]) / 2)[:_REFINED]]
+    poses, ranks = _climb(scorer, prior, poses, rng)
+    poses = poses[np.argsort(-ranks)]
+    boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
+    kept = _distinct(poses, boxes)[:_PROPOSED]
+    poses, boxes = poses[kept], boxes[kept]
 
-    def likelihoods(cells: slice | np.ndarray) -> Floats:
-        product, *others = (reverse[ring[cells], shifts[cells]] for reverse, ring, shifts in slices)
-        for other in others:
-            product *= other
-        return product
-
-    headings = prior.heading_chances()
-    for first in range(0, len(centres), _CHUNK):
-        masses[first : first + _CHUNK] *= likelihoods(slice(first, first + _CHUNK)) @ headings
-        yield _CHUNK * BEARINGS * len(maps) // 8
-
-    # Evenly spaced draws through the cells, and on through each cell's headings.
-    ends = np.cumsum(masses)
-    draws = (np.arange(_DRAWS) + 0.5) / _DRAWS * ends[-1]
-    cells = np.searchsorted(ends, draws)
-    within = np.cumsum(likelihoods(cells) * headings, axis=1, dtype=float)
-    steps = (within < (1 - (ends[cells] - draws) / masses[cells])[:, None] * within[:, -1:]).sum(axis=1) % BEARINGS
-    drawn, counts = np.unique(cells * BEARINGS + steps, return_counts=True)
-    cells, steps = np.divmod(drawn, BEARINGS)
-    poses = np.c_[centres[cells], prior.heading + steps * BEARING_STEP]
-    heard = [history[-1].middle.station for history in histories]
-    return Findings(prior, poses, sizes[cells], counts / _DRAWS, float(ends[-1]), heard, stations, maps)
+    # What a dropped sample had gathered by then stands for its whole weight, since a ratio's expectation is 1.
+    log_masses = log_masses + scores
+    heavy = np.flatnonzero(log_masses > log_masses.max() - _NEGLIGIBLE)
+    samples = np.column_stack([places[heavy].real, places[heavy].imag, yaws[heavy]])
+    log_masses[heavy[_within(poses, 1.2 * boxes, samples).any(axis=0)]] = -np.inf
+    scores = scorer.score(poses[:, 0] + 1j * poses[:, 1], poses[:, 2])
+    return Proposals(poses=poses, stddevs=boxes, scores=scores, log_rest=float(np.logaddexp.reduce(log_masses)))
 
 
-def _polar(station: Floats, places: Floats, rings: int) -> tuple[np.ndarray, Floats]:
-    dx, dy = (station - places).T.astype(np.float32)
-    return ring_of(dx * dx + dy * dy, rings), np.arctan2(dy, dx)
+def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
+    """Places from the prior, with headings that put a station on one of its peaks; and their log importance."""
+    anchors = min(_STAGES[0], len(scorer.looks))
+    odds = [look.direct_odds / look.direct_odds.sum() for look in scorer.looks[:anchors]]
+    count = min(round(_SAMPLES * np.mean([1 / (each @ each) for each in odds]) * (1 + scorer.is_line)), _MOST_SAMPLES)
+    places, yaws, log_places = prior.draw(count, rng)
+
+    aimed = np.flatnonzero(rng.random(count) > prior.own_headings)
+    looks = rng.integers(anchors, size=len(aimed))
+    density = scorer.direct[:anchors] / (np.sqrt(1 - scorer.directions**2) if scorer.is_line else 1)
+    sums = np.cumsum(density / density.sum(axis=1, keepdims=True), dtype=float)
+    columns = np.searchsorted(sums, looks + rng.random(len(aimed))) % len(scorer.directions)
+    spacing = scorer.directions[1] - scorer.directions[0]
+    directions = scorer.directions[columns] + (rng.random(len(aimed)) - 0.5) * spacing
+    yaws[aimed] = _heading_for(scorer, looks, places[aimed], directions, rng)
+
+    aimed_density = scorer.direct_ratios(places, yaws, anchors).mean(axis=0) / (2 * np.pi)
+    drawn = prior.own_headings * np.exp(prior.log_heading_density(yaws)) + (1 - prior.own_headings) * aimed_density
+    return places, yaws, prior.log_density(places, yaws) - log_places - np.log(count * drawn)
+
+
+def _heading_for(
+    scorer: Scorer, looks: Indices, places: Complexes, directions: Floats, rng: np.random.Generator
+) -> Floats:
+    """The base's yaw at which each look's station is heard from the given direction."""
+    to_station = scorer.positions[looks, 0] - places
+    azimuths = directions
+    if scorer.is_line:
+        elevations = np.arctan2(scorer.heights[looks, 0], np.abs(to_station) + 1e-6)
+        azimuths = angle_from_axis(directions, elevations) * rng.choice([-1, 1], len(looks))
+    # In the base frame the station lies on a ray from the array, at its known distance from the base.
+    ray = np.exp(1j * (azimuths + scorer.facings[looks, 0]))
+    start = scorer.offsets[looks, 0] / ray
+    along = np.sqrt(np.maximum(np.abs(to_station) ** 2 - start.imag**2, 0))
+    return np.angle(to_station * ((along + 1j * start.imag) * ray).conj())
+
+
+def _climb(scorer: Scorer, prior: Prior, poses: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Moves each pose to the best of a few tries around it, in shrinking steps. Gives its log posterior too."""
+    boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
+    rows = np.arange(len(poses))
+    for step in (0.6, 0.3):
+        tries = poses[:, None] + step * boxes[:, None] * rng.standard_normal((len(poses), _TRIES, 3))
+        tries[:, 0] = poses
+        places, yaws = (tries[..., 0] + 1j * tries[..., 1]).ravel(), tries[..., 2].ravel()
+        yaws = prior.likely_headings(yaws, np.repeat(poses[:, 2], _TRIES))
+        tries[..., 2] = yaws.reshape(len(poses), _TRIES)
+        ranks = (scorer.score(places, yaws) + prior.log_density(places, yaws)).reshape(len(poses), _TRIES)
+        best = ranks.argmax(axis=1)
+        poses = tries[rows, best]
+    return poses, ranks[rows, best]
+
+
+def _within(centres: Floats, boxes: Floats, poses: Floats) -> np.ndarray:
+    """(centres, poses) whether each pose is one that the centre's box stands for."""
+    squared = ((poses[:, 0] - centres[:, :1]) ** 2 + (poses[:, 1] - centres[:, 1:2]) ** 2) / boxes[:, :1] ** 2
+    return squared + (wrap(poses[:, 2] - centres[:, 2:]) / boxes[:, 2:]) ** 2 < 2.0**2
+
+
+def _distinct(poses: Floats, boxes: Floats) -> Indices:
+    """The poses that lie in the box of no earlier one that is kept."""
+    within = _within(poses, boxes, poses)
+    covered = np.zeros(len(poses), bool)
+    kept = []
+    for index in range(len(poses)):
+        if not covered[index]:
+            kept.append(index)
+            covered |= within[index]
+    return np.array(kept)

@@ -1,0 +1,47 @@
+"""Turns the best hypothesis's association into things to draw."""
+
+import numpy as np
+
+from ...core.geometry import Floats
+from ...core.status import Bearings
+from ...radio.array import angle_from_axis
+from .association import Association
+from .likelihood import DIRECT, REFLECTED
+from .site_model import SiteModel
+
+_USED = 0.3  # chance of an association from which it is drawn
+_STEP = 0.1  # m between the points at which a reflection's path is tested for a wall
+
+
+def bearings_of(association: Association, best: int, site: SiteModel, array_height: float) -> Bearings:
+    look = association.look
+    place = complex(association.places[best])
+    facing = float(association.facings[best])
+    chances = association.chances[best]
+    direct = int(chances[DIRECT].argmax())
+
+    azimuths = look.directions
+    if look.is_line:  # every peak is drawn on the station's side
+        sight = (look.transmitter.position - place) * np.exp(-1j * facing)
+        elevation = np.arctan2(look.transmitter.height, abs(sight) + 1e-6)
+        azimuths = np.copysign(angle_from_axis(look.directions, elevation), sight.imag)
+
+    images = association.sources[best, REFLECTED:][chances[REFLECTED:].sum(axis=1) > _USED]
+    walls = [_first_wall(place, complex(image), site) for image in images]
+    return Bearings(
+        origin=np.array([place.real, place.imag, array_height]),
+        azimuths=facing + azimuths,
+        direct=direct if chances[DIRECT, direct] > _USED else None,
+        reflections=np.array([[*wall[:2], array_height + wall[2] * look.transmitter.height] for wall in walls]).reshape(
+            -1, 3
+        ),
+    )
+
+
+def _first_wall(place: complex, image: complex, site: SiteModel) -> Floats:
+    """x and y of the first obstacle on the way to the image, and the share of that way at which it stands."""
+    shares = np.linspace(0, 1, int(abs(image - place) / _STEP) + 2)
+    points = place + shares * (image - place)
+    obstructions = site.obstruction(points)
+    first = int((obstructions > obstructions[0]).argmax()) or len(points) // 2
+    return np.array([points[first].real, points[first].imag, shares[first]])

@@ -1,0 +1,88 @@
+"""The default estimator with the floor plan of the demo's warehouse."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from drive_support import assert_ends_on_the_truth, errors_of, feed
+from pml_localization import Localizer
+from pml_localization.estimators.tracking.propagation import trace_plan
+from pml_localization.simulation.scenarios import warehouse_drive
+from pml_localization.world.floor_plan import FloorPlan, read_floor_plan
+
+
+@cache
+def among_racks():
+    drive = warehouse_drive(20, seed=3, changes={"simulation.burst_rate": 5.0})
+    return drive, list(drive), read_floor_plan(drive.config.floor_plan)
+
+
+def localizer_with(plan):
+    localizer = Localizer(replace(among_racks()[0].config, floor_plan=None))
+    localizer.set_floor_plan(localizer.prepare_floor_plan(plan))
+    return localizer
+
+
+def test_the_configured_plan_finds_the_robot_at_once_and_shows_its_reflections():
+    drive, messages, plan = among_racks()
+    localizer = Localizer(drive.config)
+    poses = []
+    walls = []
+    for part in np.array_split(np.array(messages, object), 20):
+        poses += feed(localizer, part)
+        walls += [wall for bearings in localizer.scene().bearings.values() for wall in bearings.reflections]
+    assert_ends_on_the_truth(poses, drive)
+    assert drive.seconds(poses[0].stamp_ns) < 4
+    assert not any("floor plan" in warning for warning in localizer.status().warnings)
+
+    obstacles = (np.argwhere(plan.occupied)[:, ::-1] + 0.5) * plan.resolution + plan.origin[:2]
+    to_obstacle = [np.hypot(*(obstacles - wall[:2]).T).min() for wall in walls]
+    assert len(walls) > 5
+    assert np.median(to_obstacle) < 0.5
+
+
+def test_a_plan_that_comes_late_keeps_the_pose():
+    drive, messages, plan = among_racks()
+    localizer = Localizer(replace(drive.config, floor_plan=None))
+    before = feed(localizer, messages[:700])
+    localizer.set_floor_plan(localizer.prepare_floor_plan(plan))
+    after = feed(localizer, messages[700:])
+    assert after[0].stamp_ns - before[-1].stamp_ns < 2e8
+    assert_ends_on_the_truth(after, drive)
+
+
+def test_a_rack_that_has_since_been_moved_off_the_route_does_no_harm():
+    drive, messages, plan = among_racks()
+    x, y, _ = drive.truth(drive.start_ns + 8 * 10**9)
+    column, row = ((np.array([x, y]) - plan.origin[:2]) / plan.resolution).astype(int)
+    reach = round(1 / plan.resolution)
+    rack = np.zeros_like(plan.free)
+    rack[row - reach : row + reach, column - reach : column + reach] = True
+    poses = feed(localizer_with(replace(plan, occupied=plan.occupied | rack, free=plan.free & ~rack)), messages)
+    assert_ends_on_the_truth(poses, drive)
+    assert errors_of(poses, drive.truth)[0][len(poses) // 4 :].max() < 1
+
+
+def test_a_plan_in_another_frame_is_named_and_set_aside():
+    drive, messages, plan = among_racks()
+    localizer = localizer_with(replace(plan, origin=(-30.0, -15.0, 0.0)))
+    assert_ends_on_the_truth(feed(localizer, messages), drive)
+    assert any(warning.startswith("floor plan does not match") for warning in localizer.status().warnings)
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.7])
+def test_a_pillar_casts_a_shadow_in_which_the_walls_mirror_the_station(yaw):
+    occupied = np.pad(np.zeros((100, 200), bool), 2, constant_values=True)
+    occupied[42:62, 92:112] = True
+    plan = FloorPlan(occupied=occupied, free=~occupied, resolution=0.1, origin=(0.0, 0.0, yaw))
+    turn = np.exp(1j * yaw)
+    station = (4 + 5.2j) * turn
+    site = trace_plan(plan, np.array([[station.real, station.imag, 1.0]]), array_height=0.5)
+
+    expected = site.expect(0, station, np.array([7 + 5.2j, 16 + 5.2j]) * turn)
+    assert expected.line_of_sight[0] > 0.8
+    assert expected.line_of_sight[1] < 0.2
+    two_strongest = expected.images[1, np.argsort(-expected.shares[1])[:2]] / turn
+    assert np.allclose(sorted(two_strongest, key=np.imag), [-10j, 10j], atol=1)
