@@ -49,7 +49,7 @@ def signals(symbol_rate):
 
 def serve(source, iq, pipe):
     if source == "heimdall":
-        with heimdall_server(heimdall_frame(iq, index, rate=RATE) for index in range(FRAMES)) as address:
+        with heimdall_server(heimdall_frame(iq, index, gain=280, rate=RATE) for index in range(FRAMES)) as address:
             pipe.send(address)
             pipe.recv()
         return

@@ -34,15 +34,16 @@ class Tolerance:
     harmless: float  # an error that is not worth a warning
     harmful: float  # an error that the drive must rule out to agree
     significant: float = _INTERVAL  # standard deviations from which an error is believed
+    bias: float = 0.0  # what lasting echoes can add to an error, beyond its interval
 
     def judge(self, error: Estimate) -> Verdict:
-        if abs(error.value) > max(self.harmless, self.significant * error.stddev):
+        if abs(error.value) > max(self.harmless, self.bias + self.significant * error.stddev):
             return Verdict.OFF
         return Verdict.AGREES if abs(error.value) + _INTERVAL * error.stddev < self.harmful else Verdict.UNKNOWN
 
 
 _MOUNT = Tolerance(harmless=math.radians(2.5), harmful=math.radians(4))
-_CLOCK = Tolerance(harmless=0.1, harmful=0.2)  # s
+_CLOCK = Tolerance(harmless=0.1, harmful=0.2, bias=0.075)  # s; the bias was seen on rings of five
 _SCALE = Tolerance(
     harmless=0.06, harmful=0.1, significant=3.0
 )  # stricter, since the scales' intervals err on the narrow side
