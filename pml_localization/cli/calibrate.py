@@ -29,7 +29,7 @@ from ..recordings.message_types import ODOMETRY, POSE_WITH_COVARIANCE
 from ..recordings.odometry import RecordedOdometry, read_odometry
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import read_poses
-from . import options
+from . import bag_contents, options
 
 _log = logging.getLogger(__name__)
 
@@ -59,17 +59,17 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_overwriting(arguments.output, arguments.bag, *arguments.config, *pose_files)
     with Bag(arguments.bag) as bag, replacing(arguments.output) as output:
         reference = _read_reference(bag, arguments, parameters)
-        snapshots = options.snapshot_topic(bag, arguments)
+        snapshots = bag_contents.snapshot_topic(bag, arguments)
         odometry_topic = None
         recorded = None
         try:
-            odometry_topic = options.odometry_topic(bag, arguments, parameters)
-            recorded = _read_odometry(bag, odometry_topic, options.robot_frames(bag, snapshots, parameters))
+            odometry_topic = bag_contents.odometry_topic(bag, arguments, parameters)
+            recorded = _read_odometry(bag, odometry_topic, bag_contents.robot_frames(bag, snapshots, parameters))
         except InputError as error:
             if reference is None or arguments.odometry_topic:
                 raise
             _log.info("The odometry is not checked: %s", error)
-        config = options.with_mount(config, bag, snapshots, parameters, odometry_topic)
+        config = bag_contents.with_mount(config, bag, snapshots, parameters, odometry_topic)
         drive = _read_drive(bag, snapshots, config, until_ns=recorded.cut_off_ns if recorded else None)
         odometry = Trajectory.of(recorded.stamps_ns, [each.pose for each in recorded.travels]) if recorded else None
         if reference is not None:

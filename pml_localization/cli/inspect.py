@@ -20,7 +20,7 @@ from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.odometry import read_odometry
 from ..recordings.output import replacing
-from . import options, route_plot, spectrum_plot
+from . import bag_contents, options, route_plot, spectrum_plot
 
 _log = logging.getLogger(__name__)
 
@@ -45,13 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
     route_plot.check_name(arguments.plot, arguments.bag)
     receiver = Receiver(config)
     with Bag(arguments.bag) as bag, replacing(arguments.plot) as picture:
-        snapshots = options.snapshot_topic(bag, arguments)
-        odometry = options.odometry_topic(bag, arguments, parameters)
-        mount = options.with_mount(config, bag, snapshots, parameters, odometry).array.mount
+        snapshots = bag_contents.snapshot_topic(bag, arguments)
+        odometry = bag_contents.odometry_topic(bag, arguments, parameters)
+        mount = bag_contents.with_mount(config, bag, snapshots, parameters, odometry).array.mount
         yaw = mount[3] if mount else 0.0
         warnings = _print_clocks(bag, snapshots, odometry, config.clock_offset)
         if odometry:
-            findings = read_odometry(bag, odometry, options.robot_frames(bag, snapshots, parameters)).findings
+            findings = read_odometry(bag, odometry, bag_contents.robot_frames(bag, snapshots, parameters)).findings
             warnings += [*findings.all_warnings(), *findings.suspicions.values()]
         bursts = read_bursts(bag, snapshots, config, receiver)
         if not bursts.heard:

@@ -20,7 +20,7 @@ from ..recordings.bag import Bag
 from ..recordings.message_types import CLOCK, ODOMETRY, POSE_WITH_COVARIANCE, SNAPSHOT, VELOCITIES
 from ..recordings.output import refuse_overwriting, replacing
 from ..recordings.pose_file import write_poses
-from . import options
+from . import bag_contents, options
 
 _log = logging.getLogger(__name__)
 
@@ -54,10 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
             refuse_overwriting(image, image_file(config.floor_plan))
     with Bag(arguments.bag) as bag, ExitStack() as outputs:
         picture = outputs.enter_context(replacing(image)) if image else None
-        snapshots = options.snapshot_topic(bag, arguments)
-        odometry = options.odometry_topic(bag, arguments, parameters) or _refuse_without_odometry(bag)
-        config = options.with_mount(config, bag, snapshots, parameters, odometry)
-        player = _Player(Localizer(config, options.robot_frames(bag, snapshots, parameters)), parameters)
+        snapshots = bag_contents.snapshot_topic(bag, arguments)
+        odometry = bag_contents.odometry_topic(bag, arguments, parameters) or _refuse_without_odometry(bag)
+        config = bag_contents.with_mount(config, bag, snapshots, parameters, odometry)
+        player = _Player(Localizer(config, bag_contents.robot_frames(bag, snapshots, parameters)), parameters)
         poses: Iterable[PoseEstimate] = player.play(bag, snapshots, odometry)
         if picture:
             poses = list(poses)
