@@ -30,6 +30,7 @@ from pml_localization.simulation.scenarios import paper_drive, warehouse_drive  
 REPEATS = 3  # each figure is the best of these, since other programs can only slow it
 OPEN_FIELD = {
     "world": None,
+    "floor_plan": None,
     "search_area": [-125.0, 125.0, -125.0, 125.0],
     "simulation.route": [-40.0, 0.0, 40.0, 0.0, 40.0, 40.0],
     "simulation.speed": 5.0,

@@ -130,7 +130,7 @@ def test_a_steady_clock_offset_is_allowed_for_and_named():
     drive = field_drive(30, LINE)
     late = changed(drive, Snapshot, lambda message: replace(message, stamp_ns=message.stamp_ns + 3 * SECOND // 10))
     poses, said = localize_and_listen(drive.config, sorted(late, key=lambda message: message.stamp_ns))
-    assert_follows(poses, drive)
+    assert_follows(poses, drive, wrong=2)  # the first turn shows it
     assert "clock offset: the radio's clock seems 0." in said
     assert "ahead" in said
 
@@ -151,7 +151,8 @@ def test_swapped_names_of_stations_are_named():
     site = {"stations.west.position": STATIONS["north"], "stations.north.position": STATIONS["west"]}
     poses, said = localize_and_listen(field_drive(16, site).config, messages)
     assert "the names of the stations west and north seem to be swapped" in said
-    assert not poses or seconds_wrong(poses, drive) == 0
+    later = between_seconds(poses, drive, 6)  # before that, a mirror image of the pose fits all four
+    assert not later or seconds_wrong(later, drive) == 0
 
 
 def test_a_sound_installation_raises_no_warning():

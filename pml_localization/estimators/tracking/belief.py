@@ -16,7 +16,7 @@ from .motion import CRAB, SCALE, STATES, TURN_SCALE, Motion, diagonals
 _ONE_PLACE = 11.3  # squared Mahalanobis distance within which 99 % of one pose's estimates lie
 _NEIGHBOURHOOD = np.array([model.NEAR_POSITION, model.NEAR_POSITION, model.NEAR_HEADING]) ** 2
 _MOUNT_ERROR = 0.005  # rad; no array is mounted better
-_LEVER_ERROR = 0.02  # m; nor is its place on the robot known better
+_LEVER_ERROR = 0.01  # m; nor is its place on the robot known better
 _RIVAL_ANGLE = 0.04  # rad by which the bearings of a place that is not in the set may differ
 
 

@@ -1,5 +1,7 @@
 """Moves each hypothesis towards the peaks that it has associated: a Kalman update for all associations together."""
 
+import math
+
 import numpy as np
 
 from ...core.geometry import Floats, Indices
@@ -44,13 +46,13 @@ def _independence(hypotheses: Hypotheses, association: Association, is_first: bo
     look = association.look
     shares = np.empty(association.spread.shape)
     shares[:, DIFFRACTED:] = min(look.moved / model.ECHO_LENGTH + 1e-3, 1)
-    shares[:, DIFFRACTED] /= 2  # its error has one sign for the whole shadow
+    shares[:, DIFFRACTED] *= model.DIFFRACTED_INDEPENDENCE  # its error has one sign for the whole shadow
     if is_first:
         shares[:, DIRECT] = 1
         return shares
 
     steps = min(look.moved, 1) / _USUAL_STEP + _STANDING
-    usual = model.DIRECT_INDEPENDENCE * np.sqrt(association.usual_sight * steps)
+    usual = model.DIRECT_INDEPENDENCE * math.sqrt(steps) * association.usual_sight**model.INDEPENDENCE_OPENNESS
     # With slipping wheels the odometry does not tell how far the array has moved.
     slipping = (hypotheses.kinds == SLIPPING) * (model.SLIPPING_INDEPENDENCE * association.usual_sight**2)
     shares[:, DIRECT] = look.novelty * (usual + (1 - usual) * np.maximum(slipping, look.richness))

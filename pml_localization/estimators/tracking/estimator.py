@@ -63,6 +63,7 @@ class PseudoMlTracking:
         # A given pose is a prior: most of the weight is there, and the rest is elsewhere.
         self._tracker: Tracker | None = None
         self._place: Place | None = None
+        self._belief: Belief | None = None  # of that place now, kept since stations often share a stamp
         self._log_elsewhere = 0.0
         if start.belief is not None and is_sharp(start):
             covariance = start.belief.covariance + 1e-8 * np.eye(3)
@@ -98,7 +99,9 @@ class PseudoMlTracking:
         # A pose is given when nearly all the weight is at one place.
         if self._place is None or not self._publishes:
             return None
-        return self._place.belief_at(self._now, self._motion, self._range, self._decision.inflation)
+        if self._belief is None:
+            self._belief = self._place.belief_at(self._now, self._motion, self._range, self._decision.inflation)
+        return self._belief
 
     @property
     def reason(self) -> str:
@@ -161,6 +164,8 @@ class PseudoMlTracking:
         self._unconfirmed = max(self._unconfirmed - 1, 0)
         if travel.time > self._now.time + _SILENCE and self._associations:  # the robot may have been carried meanwhile
             self._unconfirmed = min(int(np.count_nonzero(self._is_heard)), _CONFIRMING) - 1
+        if travel != self._now:
+            self._belief = None
         self._now = travel
         self._array_height = observation.mount[2]
         self._heard[self._names.index(observation.station)] = travel.time
@@ -230,6 +235,7 @@ class PseudoMlTracking:
             return
         hypotheses = self._tracker.hypotheses
         self._place = Place.of(hypotheses, self._log_elsewhere, self._tracker.travel)
+        self._belief = None
         self._decision.consider(
             self._place,
             unexplained=1 - float(hypotheses.explained[0, self._is_heard].mean()),

@@ -111,7 +111,7 @@ class LookGatherer:
         arrivals = self._arrivals(bursts, stretch)
         if not len(arrivals.directions) or not math.isfinite(arrivals.widths.sum() + arrivals.powers.sum()):
             return None
-        measured = station.link.measure(stretch, arrivals, novelty)
+        measured = station.link.measure(stretch, arrivals, novelty, station.power)
 
         recent = [each for each in self._stations.values() if each.time > station.time - _REFERENCE_AGE]
         reference = max((each for each in recent if each is not station), key=lambda each: each.power, default=station)

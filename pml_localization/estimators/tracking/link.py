@@ -21,6 +21,8 @@ _SHORT_MEMORY = 3.3  # looks, for the jitter
 _WIDEST_JITTER = 1.3  # beamwidths; a peak that leaps further has gone over to another path
 _PARALLAX = 3.0  # times that at the usual range, which a peak may move without jittering
 _LEVEL_WAVE_ERROR = 0.1  # share of each turn that it may move, too
+_USUAL_LEAP = 1.5  # dB by which a level changes from one look to the next with no cause
+_WIDEST_LEAP = 5.0  # dB beyond that; a passer-by makes as much
 _USUAL_CHANGE = 0.15  # by which the similarity of two looks falls below its mean with no cause
 
 
@@ -64,6 +66,7 @@ class Link:
         self._is_line = is_line
         self._sources = SourceMemory(usual_range)
         self._last: tuple[Stretch, Arrivals] | None = None
+        self._power: float | None = None
         self._looks = 0
         self._equal_peaks = 0.0  # mean number of peaks of about equal power
         self._jitter = 0.1**2  # mean squared leap of the strongest peak, in beamwidths
@@ -82,7 +85,8 @@ class Link:
         by_bursts = change / max(1 - arrivals.purity, _ELEMENT_ERRORS)
         return min(max(by_odometry, by_bursts), 1.0)
 
-    def measure(self, stretch: Stretch, arrivals: Arrivals, novelty: float) -> Measured:
+    def measure(self, stretch: Stretch, arrivals: Arrivals, novelty: float, power: float) -> Measured:
+        """`power` is the station's, with its fading averaged out."""
         moved = math.inf if self._last is None else abs(stretch.place - self._last[0].place)
         resolution = _RING_BEAMWIDTH / arrivals.beamwidth
         strengths = arrivals.powers / arrivals.powers[0]
@@ -104,8 +108,9 @@ class Link:
         jitter = model.JITTER_SHARE * (1 - richness) * self._jitter_after(peak, arrivals, moved, novelty)
         lasting = model.LASTING_SHARE * (1 - richness) * float(direct @ errors)
 
-        weight = self._sources.weigh(peak, moved, novelty)
-        surprise = self._surprise(stretch, arrivals)
+        weight, of_source = self._sources.weigh(peak, moved, novelty)
+        surprise = model.NEW_SOURCE_SURPRISE * of_source + self._echo_surprise(stretch, arrivals)
+        surprise += (1 - richness) * self._level_surprise(power)
         self._last = (stretch, arrivals)
         return Measured(
             moved=moved,
@@ -150,7 +155,7 @@ class Link:
                 self._jitter += (leap**2 - self._jitter) * novelty / _SHORT_MEMORY
         return self._jitter * arrivals.beamwidth**2
 
-    def _surprise(self, stretch: Stretch, arrivals: Arrivals) -> float:
+    def _echo_surprise(self, stretch: Stretch, arrivals: Arrivals) -> float:
         """Driving changes the echoes' phases, and being carried their directions too. So does turning."""
         if self._last is None:
             return 0.0
@@ -160,3 +165,8 @@ class Link:
         drop = self._similarity - similarity
         self._similarity -= drop * unturned / (2 * _SHORT_MEMORY)
         return model.SURPRISE * unturned * max(drop - _USUAL_CHANGE, 0)
+
+    def _level_surprise(self, power: float) -> float:
+        leap = abs(10 * math.log10(power / (self._power or power)))
+        self._power = power
+        return model.LEVEL_SURPRISE * min(max(leap - _USUAL_LEAP, 0), _WIDEST_LEAP)

@@ -23,7 +23,8 @@ FINE = 0  # the heading comes from a compass or a fine gyro
 WHEELS = 1
 POOR = 2  # skid steering, a creeping gyro, velocity commands, clocks that are not synchronised
 SLIPPING = 3  # for a while the odometry says little: the wheels slip or stick, or the robot is pushed
-KIND_CHANCES = np.array([0.03, 0.955, 0.015, 0.0])
+_FINE_CHANCE = 0.03
+KIND_CHANCES = np.array([_FINE_CHANCE, 1 - _FINE_CHANCE - model.POOR_ODOMETRY_CHANCE, model.POOR_ODOMETRY_CHANCE, 0.0])
 
 
 class SteadyErrors(NamedTuple):
@@ -45,7 +46,7 @@ _NOISE_FACTORS = np.array([[1.0, 0.1, 0.02], [0.65, 0.1, 0.6], [2.0, 1.5, 3.0], 
 # What a second of slipping adds to each state's standard deviation: a walking pace, and a hand's turn.
 _SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.05])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
-_LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
+LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
 _CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held
 
 
@@ -88,7 +89,7 @@ class Motion:
         noise[:, :2] = self._noise[:, 1:2] * (distance + turned) + abs(end.guessed_position - start.guessed_position)
         noise[:, 2] = self._noise[:, 2] * (distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
         noise[:, SCALE:] = STEADY_ERRORS**2 * (distance / _STEADY_RANGE)
-        noise[SLIPPING] += _SLIP**2 * min(elapsed, _LONGEST_SLIP)
+        noise[SLIPPING] += _SLIP**2 * min(elapsed, LONGEST_SLIP)
         diagonals(covariances)[:, :STATES] += noise[kinds]
         along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))
         covariances[:, :2, :2] += along[:, :, None] * along[:, None]

@@ -15,6 +15,8 @@ _SAME = 3.0  # standard deviations within which two peaks are one source
 _NEAREST = 0.5  # of the usual range; the parallax of a source that is nearer makes it seem new
 _MOST_PARALLAX = 0.3  # rad between two looks at one source
 _LEVEL_WAVE_ERROR = 0.2  # share of each turn that a line's azimuths are off, since they take the wave to be level
+_NEW_ELSEWHERE = 0.6  # chance that a peak counts as a new source after the robot has been carried
+_LEAST_NEW = 0.05  # and that it does on a link that has been steady
 _MEMORY = 15  # looks over which the share of new sources is averaged
 
 
@@ -50,17 +52,18 @@ class SourceMemory:
     def latest(self) -> Peak | None:
         return self._sources[-1].last if self._sources else None
 
-    def weigh(self, peak: Peak, moved: float, novelty: float) -> float:
-        """The look's share of an independent one."""
+    def weigh(self, peak: Peak, moved: float, novelty: float) -> tuple[float, float]:
+        """The look's share of an independent one, and the log odds that there were against it if its source is new."""
         if not self._sources:
             self._sources.append(_Source(peak))
-            return 1.0
+            return 1.0, 0.0
         source = next((each for each in reversed(self._sources) if self._is_same(each.last, peak)), None)
         flicker = self._new_share
         self._new_share += ((source is None) - self._new_share) / _MEMORY
         if source is None:
             self._sources = [*self._sources[1 - _SOURCES :], _Source(peak)]
-            return model.NEW_SOURCE_WEIGHT * (1 - flicker) ** 2
+            surprise = max(math.log(_NEW_ELSEWHERE / (flicker + _LEAST_NEW)), 0)
+            return model.NEW_SOURCE_WEIGHT * (1 - flicker) ** 2, surprise
 
         self._sources.remove(source)
         self._sources.append(source)
@@ -68,7 +71,7 @@ class SourceMemory:
         source.last = peak
         source.way += moved
         source.looks += novelty
-        return min(self._worth(source) - before, 1.0)
+        return min(self._worth(source) - before, 1.0), 0.0
 
     def _worth(self, source: _Source) -> float:
         """Of all its later looks together, in units of the first."""

@@ -11,10 +11,11 @@ from .association import Association, associate
 from .correction import corrected
 from .hypotheses import Hypotheses
 from .look import Look
-from .motion import SLIPPING, STATES, WHEELS, Motion
+from .motion import KIND_CHANCES, LONGEST_SLIP, POOR, SLIPPING, STATES, WHEELS, Motion
 from .site_model import SiteModel
 from .weighing import weigh
 
+_FAST_TURN = 0.5  # rad/s
 _OPENNESS = (-2.5, 1.0)  # log odds of a line of sight that a site may add: among racks, and in an empty room
 
 
@@ -48,7 +49,8 @@ class Tracker:
 
     def predict(self, travel: Travel) -> None:
         if travel.time > self.travel.time:
-            self._allow_for_slipping()
+            self._allow_for_slipping(travel)
+            self._weigh_kinds(travel)
             hypotheses = self.hypotheses
             self._motion.predict(hypotheses.means, hypotheses.covariances, hypotheses.kinds, self.travel, travel)
             self.travel = travel
@@ -68,17 +70,26 @@ class Tracker:
         self._heard |= other._heard
         self.hypotheses = self.hypotheses.united(other.hypotheses).pruned()
 
-    def _allow_for_slipping(self) -> None:
+    def _allow_for_slipping(self, travel: Travel) -> None:
         """The best hypothesis always has a twin whose wheels slip or, if its own do, one whose wheels grip again."""
         hypotheses = self.hypotheses
         best = int(hypotheses.log_weights.argmax())
         slips = hypotheses.kinds[best] == SLIPPING
-        least = hypotheses.log_weights[best] + math.log(model.GRIP_CHANCE if slips else model.SLIP_CHANCE)
+        turn_rate = abs(travel.turned - self.travel.turned) / (travel.time - self.travel.time)
+        log_slip_chance = math.log(model.SLIP_CHANCE) + model.SLIP_IN_TURNS * min(turn_rate / _FAST_TURN, 1)
+        least = hypotheses.log_weights[best] + (math.log(model.GRIP_CHANCE) if slips else log_slip_chance)
         twins = (hypotheses.kinds == SLIPPING) != slips
         if not (twins & (hypotheses.log_weights > least - 1)).any():
             self.hypotheses = hypotheses[np.append(np.arange(len(hypotheses)), best)]
             self.hypotheses.kinds[-1] = WHEELS if slips else SLIPPING
             self.hypotheses.log_weights[-1] = least
+
+    def _weigh_kinds(self, travel: Travel) -> None:
+        """Freedom from the odometry also lets a hypothesis follow a reflection, so it has a running cost."""
+        costs = np.zeros(len(KIND_CHANCES))
+        costs[POOR] = model.POOR_ODOMETRY_COST * abs(travel.distance - self.travel.distance) / self._range
+        costs[SLIPPING] = model.SLIPPING_COST * min(travel.time - self.travel.time, LONGEST_SLIP)
+        self.hypotheses.log_weights -= costs[self.hypotheses.kinds]
 
     def _weigh_places(self, association: Association, site: SiteModel, area: Area | None) -> None:
         """Robots seldom drive through obstacles, out of their area, or where no station is in line of sight."""

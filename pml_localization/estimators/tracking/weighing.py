@@ -16,7 +16,9 @@ from .likelihood import DIRECT
 
 _OPEN_SITE = 0.85  # usual chance of a line of sight, for which the model's shares are stated
 _MATCH = 1.0  # log likelihood ratio of a look that ends a run of misses
-_RUN = 0.65  # share of a run of misses that is remembered at the next look
+_BEST_FIT = 2.8  # nats; one station may still fit by chance
+_NLOS_SHARE = 0.38  # fitted
+_RUN = 0.58  # share of a run of misses that is remembered at the next look
 _RECENT_LOOKS = 4  # over which `explained` is averaged
 _MOST_LEVEL_MISFIT = 2.0  # in squared tens of dB; a transmitter may simply be weaker than the others
 
@@ -30,14 +32,21 @@ def weigh(hypotheses: Hypotheses, association: Association, usual_range: float, 
     hypotheses.sight[:, look.station] = association.later_sight - association.usual_sight
     explained = hypotheses.explained[:, look.station]
     explained += (association.explained - explained) / (1 if is_first else _RECENT_LOOKS)
-    run = np.minimum(hypotheses.lately[:, look.station], 0) * (association.log_ratios < _MATCH)
-    hypotheses.lately[:, look.station] = association.log_ratios - look.surprise + run * (_RUN * (1 - weight))
+    _remember_fit(hypotheses, association, weight)
 
     hypotheses.log_weights += weight * association.log_ratios
     if not is_first:
         hypotheses.log_weights += _repaid_doubt(hypotheses, association)
         hypotheses.log_weights += _closeness(association, best)
         hypotheses.log_weights += _level_fit(association) * (min(look.moved, 1) / usual_range)
+
+
+def _remember_fit(hypotheses: Hypotheses, association: Association, weight: float) -> None:
+    """For the test whether the robot has been carried. An NLOS path fits the new place too easily to count in full."""
+    look = association.look
+    fit = association.direct_log_ratios + _NLOS_SHARE * (association.log_ratios - association.direct_log_ratios)
+    run = np.minimum(hypotheses.lately[:, look.station], 0) * (fit < _MATCH)
+    hypotheses.lately[:, look.station] = np.minimum(fit, _BEST_FIT) - look.surprise + run * (_RUN * (1 - weight))
 
 
 def _repaid_doubt(hypotheses: Hypotheses, association: Association) -> Floats:
@@ -57,7 +66,8 @@ def _closeness(association: Association, best: int) -> Floats:
     look = association.look
     peaks = association.chances[:, DIRECT].argmax(axis=1)
     both_follow = np.minimum(association.sight, association.sight[best]) ** 2 * (peaks == peaks[best])
-    share = model.CLOSENESS_SHARE * (1 - look.weight) * look.novelty * association.usual_sight[best] / _OPEN_SITE
+    openness = (association.usual_sight[best] / _OPEN_SITE) ** model.CLOSENESS_OPENNESS
+    share = model.CLOSENESS_SHARE * openness * (1 - look.weight) * look.novelty
     return share * both_follow * (association.direct_log_ratios - association.direct_log_ratios[best])
 
 
