@@ -1,6 +1,6 @@
 """Faults that users of ROS localizers and direction finders report, against `replay` with the default estimator.
 
-Those of the bag and the configuration are in test_bag.py, test_replay.py and test_parameter_file.py.
+Spoilt messages, bags and configurations need no long drive, and are in test/cli, test/recordings and test/config.
 """
 
 import math
@@ -16,7 +16,6 @@ from drive_support import (
     MISWIRINGS,
     OPEN_FIELD,
     assert_ends_on_the_truth,
-    assert_never_confidently_wrong,
     between_seconds,
     changed,
     drive_of,
@@ -37,7 +36,9 @@ from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
 def replay(tmp_path, capsys):
     def run(messages, changes=None):
         """Records the messages in the order given. Returns the poses, and what the command said."""
-        bag, site, output = tmp_path / "bag", tmp_path / "site.yaml", tmp_path / "poses.csv"
+        bag = tmp_path / "bag"
+        site = tmp_path / "site.yaml"
+        output = tmp_path / "poses.csv"
         with Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
             topics = {SNAPSHOT: "/snapshots", ODOMETRY: "/odom"}
             connections = {
@@ -53,9 +54,8 @@ def replay(tmp_path, capsys):
         assert main(["replay", str(bag), "--config", str(site), "--output", str(output)]) == 0
         table = np.array([line.split(",") for line in output.read_text().splitlines()[1:]], float)
         covariance = [[4, 5, 6], [5, 7, 8], [6, 8, 9]]
-        return [
-            PoseEstimate(round(row[0] * SECOND), *row[1:4], row[covariance]) for row in table
-        ], capsys.readouterr().err
+        poses = [PoseEstimate(round(row[0] * SECOND), *row[1:4], row[covariance]) for row in table]
+        return poses, capsys.readouterr().err
 
     return run
 
@@ -113,33 +113,14 @@ def test_odometry_may_start_late_pause_and_restart_at_zero(replay, restarts):
     assert ("odometry jump" in said) == restarts
 
 
-def test_spoilt_messages_are_dropped_and_counted_by_cause(replay):
-    drive, messages = drive_of(8)
-    snapshot, odometry = (next(m for m in messages[150:] if isinstance(m, kind)) for kind in (Snapshot, OdometryPose))
-    limit = np.abs(snapshot.samples).max() / 3
-    spoilt = {
-        "odometry with an impossible value (3)": [replace(odometry, x=v) for v in (np.nan, 1e256, -np.inf)],
-        "snapshot with an impossible value (1)": [replace(snapshot, samples=snapshot.samples * np.nan)],
-        "snapshot of zeros (1)": [replace(snapshot, samples=snapshot.samples * 0)],
-        "snapshot with clipped samples (1)": [
-            replace(
-                snapshot,
-                samples=snapshot.samples.real.clip(-limit, limit) + 1j * snapshot.samples.imag.clip(-limit, limit),
-            )
-        ],
-        "snapshot of the wrong size (1)": [replace(snapshot, samples=snapshot.samples[:5])],
-        "snapshot from an unknown station (1)": [replace(snapshot, station="gate")],
-    }
-    poses, said = replay([*messages[:150], *(each for group in spoilt.values() for each in group), *messages[150:]])
-    assert_ends_on_the_truth(poses, drive)
-    assert [cause for cause in [*spoilt, "'gate'"] if cause not in said] == []
-
-
 @pytest.mark.parametrize("miswire", MISWIRINGS)
 def test_a_miswired_array_is_a_poor_fit(replay, miswire):
     drive, messages = drive_of(16)
     poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=miswire(m.samples))))
-    assert_never_confidently_wrong(poses, drive)
+    if "looks dead" in said:  # the other antennas carry on
+        assert_ends_on_the_truth(poses, drive)
+    else:
+        assert not poses
     assert "poor fit" in said
 
 
@@ -177,9 +158,3 @@ def test_huge_snapshots_are_used(replay):
     odometry = [message for message in messages if isinstance(message, OdometryPose)]
     poses, _ = replay([huge, *odometry], {"initial_pose.position": [x, y], "initial_pose.yaw": yaw})
     assert [pose.stamp_ns for pose in poses] == [huge.stamp_ns]
-
-
-def test_a_spacing_in_millimetres_is_named(replay):
-    _, said = replay(drive_of(1)[1], {"array.spacing": 25.0})
-    assert "array.spacing" in said
-    assert "metres" in said
