@@ -36,7 +36,9 @@ def calibrate(drive, folder):
     importlib.import_module("bags").write(drive, folder)
     files = [folder / "bag", "--config", folder / "site.yaml", "--output", folder / "calibration.yaml"]
     with redirect_stdout(io.StringIO()) as report, redirect_stderr(io.StringIO()) as warnings:
-        main(["calibrate", *map(str, files)])
+        status = main(["calibrate", *map(str, files)])
+    if status > 1:  # interrupted, and not just refused
+        sys.exit(status)
     return report.getvalue(), warnings.getvalue()
 
 
