@@ -53,7 +53,7 @@ def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=4, frameon=False)  # clear of the site
     figure.savefig(path, dpi=150)
 
 
