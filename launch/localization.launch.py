@@ -14,7 +14,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     settle_sim_time(context, files)
     overrides = {}
     if is_on(context, "ekf"):
-        overrides["publish_tf"] = False  # only one node may publish map -> odom
+        overrides["publish_tf"] = not is_on(context, "filter_tf")  # only one node may publish map -> odom
     elif is_on(context, "publish_tf"):
         overrides["publish_tf"] = True
     localizer = robot_node(
@@ -51,6 +51,11 @@ def generate_launch_description() -> LaunchDescription:
                 "publish_tf", default_value="false", description="Publish map -> odom, unless `ekf` does."
             ),
             DeclareLaunchArgument("ekf", default_value="false", description="Fuse the poses in robot_localization."),
+            DeclareLaunchArgument(
+                "filter_tf",
+                default_value="true",
+                description="With `ekf`, the filter publishes map -> odom. False leaves that to the localizer.",
+            ),
             OpaqueFunction(function=nodes),
         ]
     )

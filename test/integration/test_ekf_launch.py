@@ -1,5 +1,6 @@
 """The real ekf_node behind the feeder. The test owns the clock, and moves it on when the filter has caught up."""
 
+import os
 import time
 from collections import deque
 from dataclasses import replace
@@ -14,7 +15,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from std_srvs.srv import Empty
 
 from drive_support import ELLIPSE_95, ELLIPSE_999, errors_of
 from pml_localization import OdometryPose, PoseEstimate
@@ -32,9 +32,10 @@ POSE_STDDEVS = np.array([0.15, 0.15, 0.02])  # m, m, rad
 
 
 class Bench:
-    def __init__(self, start, probe):
+    def __init__(self, start, probe, start_ns):
         self.process = start(*launch_command("ekf.launch.py", namespace="robot", use_sim_time=True))
         self.probe = probe
+        self.allowed_lag = 0.3  # s of simulated time
         self.clock = probe.publisher(Clock, "/clock", 1)
         self.poses = probe.publisher(PoseWithCovarianceStamped, "robot/pml_pose")
         self.fused = probe.collect(Odometry, "robot/odometry/global")
@@ -42,7 +43,7 @@ class Bench:
         reports = probe.collect(DiagnosticArray, "/diagnostics")
         probe.until(lambda: reports)  # the feeder runs
         # The filter connects nothing until its clock runs. A vague pose that comes through shows that all is connected.
-        for now in range(SECOND, 100 * SECOND, SECOND // 10):
+        for now in range(start_ns - 20 * SECOND, start_ns, SECOND // 50):
             self.tell_time(now)
             self.poses.publish(pose_message(PoseEstimate(now, 0.0, 0.0, 0.0, 1e4 * np.eye(3)), "map"))
             self.let_the_filter_reach(now)
@@ -50,7 +51,6 @@ class Bench:
                 break
         assert self.fused, self.process.output
         self.odometry = probe.publisher(Odometry, "robot/odom")
-        probe.call(Empty, "robot/ekf_global/reset")
 
     def tell_time(self, now):
         self.clock.publish(Clock(clock=header(now, "").stamp))
@@ -78,22 +78,22 @@ class Bench:
             return self.fused and 0 <= stamp_ns(self.fused[-1].header.stamp) - stamp < SECOND
 
         # It stays silent when it has no use for a step, so the wait has a limit that is no failure.
-        limit = time.monotonic() + 0.04
+        # On a busy machine the clock must not run away from it, so the limit is longer once it is far behind.
+        lag = stamp - stamp_ns(self.fused[-1].header.stamp) if self.fused else 0
+        limit = time.monotonic() + (0.5 if lag > self.allowed_lag * SECOND else 0.04)
         self.probe.until(lambda: has_reached() or time.monotonic() > limit)
 
 
 def radio_poses(drive, silences):
-    """Poses with an honest covariance, whose errors last for seconds as the localizer's do."""
+    """Poses by stamp, with an honest covariance and with errors that last for seconds, as the localizer's do."""
     random = np.random.default_rng(0)
     error = random.normal(size=3)
-
-    def pose_at(stamp):
-        error[:] = 0.98 * error + np.sqrt(1 - 0.98**2) * random.normal(size=3)
-        if any(start <= drive.seconds(stamp) < end for start, end in silences):
-            return None
-        return PoseEstimate(stamp, *(drive.truth(stamp) + POSE_STDDEVS * error), np.diag(POSE_STDDEVS**2))
-
-    return pose_at
+    poses = {}
+    for stamp in (message.stamp_ns for message in drive if isinstance(message, OdometryPose)):
+        error = 0.98 * error + np.sqrt(1 - 0.98**2) * random.normal(size=3)
+        if not any(start <= drive.seconds(stamp) < end for start, end in silences):
+            poses[stamp] = PoseEstimate(stamp, *(drive.truth(stamp) + POSE_STDDEVS * error), np.diag(POSE_STDDEVS**2))
+    return poses
 
 
 def starving(processes):
@@ -116,11 +116,13 @@ def starving(processes):
 )
 def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry_delay, pose_delay, starved):
     drive = warehouse_drive(30, changes=NO_BURSTS).kidnapped(at=15, skip=40)
-    bench = Bench(start, probe)
+    bench = Bench(start, probe, drive.start_ns)
     processes = [child_process(bench.process, f"/{name} --ros-args") for name in starved]
+    bench.allowed_lag += 1.5 if starved else 0
+    poses = radio_poses(drive, silences=[(0, 3), (15, 17)])
     fused = bench.play(
         drive,
-        radio_poses(drive, silences=[(0, 3), (15, 17)]),
+        poses.get,
         odometry_delay=odometry_delay,
         pose_delay=pose_delay,
         each_step=starving(processes),
@@ -132,26 +134,36 @@ def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry
     error, distance = errors_of(fused, drive.truth)
     # Until a pose from after the kidnap has reached it, the filter can only follow the wheels.
     latency = pose_delay - odometry_delay + 1.5 * len(starved) + 0.5
-    informed = (seconds < 15) | (seconds > 17 + latency)
-    settled = ((seconds > 3 + latency) & (seconds < 15)) | (seconds > 17 + latency + pose_delay + len(starved))
+    informed_at = 17 + latency
+    if starved:  # the two run together only now and then, so the reset may need a second round of stops
+        reset_at = drive.seconds(stamp_ns(bench.resets[0].header.stamp))
+        assert 17 < reset_at < 23
+        informed_at = max(informed_at, reset_at + 2)
+    informed = (seconds < 15) | (seconds > informed_at)
+    settled = ((seconds > 3 + latency) & (seconds < 15)) | (seconds > informed_at + pose_delay + len(starved))
     rms = np.sqrt(np.mean(error[settled] ** 2))
     covered = np.mean(distance[informed] < ELLIPSE_95)
     tightness = np.median(distance[settled])
-    print(f"{rms=:.2f} m, {covered=:.2f}, {tightness=:.2f}, {len(bench.resets)} reset(s), {len(fused)} outputs")
+    own_error, own_distance = errors_of(poses.values(), drive.truth)
+    own_rms = np.sqrt(np.mean(own_error**2))
+    own_covered = np.mean(own_distance < ELLIPSE_95)
+    print(f"poses: {own_rms=:.2f} m, {own_covered=:.2f}")
+    print(f"fused: {rms=:.2f} m, {covered=:.2f}, {tightness=:.2f}, {len(bench.resets)} reset(s), {len(fused)} outputs")
     assert seconds[0] < 2  # the odometry came first
     assert seconds[-1] > 27
-    assert rms < 0.35
-    assert covered > 0.85
+    assert rms < own_rms + 0.05
+    assert covered >= own_covered
     assert tightness > 0.1
     assert not np.any((error > 1) & (distance > ELLIPSE_999) & informed)
     assert 1 <= len(bench.resets) <= 2
     assert_clean_exit(bench.process)
 
 
+@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="Humble's filter has no reset service")
 def test_late_poses_in_utm_keep_their_covariance_also_after_the_clock_jumps_back(start, probe):
     route = [500_000.0, 5_000_000.0, 500_003.0, 5_000_004.0]
     drive = warehouse_drive(8, changes={"simulation.route": route} | NO_BURSTS)
-    bench = Bench(start, probe)
+    bench = Bench(start, probe, drive.start_ns)
     covariance = np.diag([1.0, 0.25, 0.001])
     for run in (drive, replace(drive, start_ns=drive.start_ns - 40 * SECOND)):
         fused = bench.play(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tool_support import assert_clean_exit, needs_packages, uses_sim_time
+from tool_support import assert_clean_exit, is_set, needs_packages
 
 # isort: split
 from rosgraph_msgs.msg import Clock
@@ -55,11 +55,11 @@ def test_what_is_missing_is_named_before_anything_starts(start, emptied, file, a
     ("sections", "argument", "expected"),
     [
         ({"/**": False, "ekf_global": True, "localizer": False}, {}, True),
-        ({"localizer": True, "/**": True, "/**/ekf_global": True}, {"use_sim_time": False}, False),
+        ({"localizer": True, "/**": True, "/**/ekf_global": True}, {"use_sim_time": False, "filter_tf": False}, False),
     ],
     ids=["set for one node", "overruled by the argument"],
 )
-def test_all_nodes_keep_the_same_time(start, probe, tmp_path, sections, argument, expected):
+def test_all_nodes_keep_the_same_time_and_one_publishes_tf(start, probe, tmp_path, sections, argument, expected):
     """ROS applies sections in the order in which their headings first appear, whichever file they are in."""
     content = {heading: {"ros__parameters": {"use_sim_time": value}} for heading, value in sections.items()}
     content["/**"]["ros__parameters"] |= yaml.safe_load(SITE.read_text())["/**"]["ros__parameters"]
@@ -68,7 +68,9 @@ def test_all_nodes_keep_the_same_time(start, probe, tmp_path, sections, argument
     launch = start(*launch_command("localization.launch.py", params_file=site, ekf=True, **argument))
     clock = probe.node.create_publisher(Clock, "/clock", 1)
     probe.node.create_timer(0.1, lambda: clock.publish(Clock(clock=header(10**9, "").stamp)))  # ekf_node waits for it
-    assert [uses_sim_time(probe, node) for node in ("localizer", "ekf_feeder", "ekf_global")] == [expected] * 3
+    assert [is_set(probe, node, "use_sim_time") for node in ("localizer", "ekf_feeder", "ekf_global")] == [expected] * 3
+    broadcasters = [node for node in ("localizer", "ekf_global") if is_set(probe, node, "publish_tf")]
+    assert broadcasters == ["ekf_global" if argument.get("filter_tf", True) else "localizer"]
     assert_clean_exit(launch)
 
 

@@ -1,26 +1,27 @@
 """The node in AMCL's place, under Nav2's real lifecycle manager and map_server."""
 
 import math
+import time
 
+import numpy as np
 import pytest
 import yaml
 
 from localizer_rig import as_ros
-from tool_support import assert_clean_exit, child_process, errors_among, needs_packages, uses_sim_time
+from tool_support import assert_clean_exit, child_process, errors_among, is_set, needs_packages
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
+from pml_localization.core.geometry import compose
 from pml_localization.core.messages import Snapshot
-from pml_localization.inputs.conversion import stamp_ns
 from pml_localization.msg import ArraySnapshot
-from pml_localization.ros.outgoing import header, transform_message
+from pml_localization.ros.outgoing import header
 from pml_localization.ros.subscriptions import LATCHED
-from pml_localization.simulation.scenarios import warehouse_drive
+from pml_localization.simulation.scenarios import Site, read_site_file, warehouse_drive
 from processes import ROOT, launch_command
 
 pytestmark = needs_packages("ros2launch", "nav2_lifecycle_manager", "nav2_map_server", "bondpy", "tf2_ros_py")
@@ -28,7 +29,13 @@ pytestmark = needs_packages("ros2launch", "nav2_lifecycle_manager", "nav2_map_se
 MAP = ROOT / "worlds/warehouse_map.yaml"
 SITE = ROOT / "config/warehouse.yaml"
 ALL_ACTIVE = "Managed nodes are active"
-PARKED_IN_VIEW = {"simulation.route": [18.0, 12.0, 18.0, 21.0]}  # of all four stations
+# No place in the demo's warehouse has a line of sight to all four stations, so they are moved into the robot's aisles.
+MOVED_STATIONS = {
+    "stations.west.position": [9.0, 10.5, 4.0],
+    "stations.east.position": [28.0, 7.5, 4.0],
+    "stations.south.position": [20.0, 1.5, 4.0],
+    "stations.north.position": [17.0, 17.0, 4.0],
+}
 
 
 @pytest.fixture
@@ -48,12 +55,20 @@ def nav2_params(tmp_path):
 
 
 @pytest.mark.parametrize("ekf", [False, pytest.param(True, marks=needs_packages("robot_localization"))])
-def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, ekf):
+def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, tmp_path, ekf):
     import tf2_ros
 
-    launch = start(*launch_command("nav2.launch.py", map=MAP, params_file=SITE, use_sim_time=True, ekf=ekf))
+    drive = warehouse_drive(10, changes=MOVED_STATIONS).parked(at=0, seconds=60)
+    stations = np.array([station.position for station in drive.config.stations.values()])
+    array = np.tile([*drive.truth(drive.start_ns)[:2], drive.config.array.mount[2]], (len(stations), 1))
+    assert Site.from_parameters(read_site_file(str(SITE))).walls.crossings(array, stations).tolist() == [0] * 4
+    content = yaml.safe_load(SITE.read_text())
+    content["/**"]["ros__parameters"] |= MOVED_STATIONS
+    site = tmp_path / "site.yaml"
+    site.write_text(yaml.safe_dump(content))
+
+    launch = start(*launch_command("nav2.launch.py", map=MAP, params_file=site, use_sim_time=True, ekf=ekf))
     listener = tf2_ros.TransformListener(tf2_ros.Buffer(), probe.node)
-    broadcaster = tf2_ros.TransformBroadcaster(probe.node)
     plans = probe.collect(OccupancyGrid, "pml_floor_plan", LATCHED)
     launch.wait_for(ALL_ACTIVE)
     probe.until(lambda: plans)
@@ -61,40 +76,40 @@ def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, ekf):
     snapshots = probe.publisher(ArraySnapshot, "snapshots")
     odometry = probe.publisher(Odometry, "odom")
 
-    drive = warehouse_drive(60, changes=PARKED_IN_VIEW).parked(at=0, seconds=60)
-    messages = iter(drive)
-    began = probe.node.get_clock().now().nanoseconds
-    now = drive.start_ns
-
-    def play_in_real_time():
-        nonlocal now
-        while now - drive.start_ns < probe.node.get_clock().now().nanoseconds - began:
-            message = next(messages)
-            now = message.stamp_ns
+    def play():
+        """Yields each odometry pose once it is sent. Time passes as in reality, or slower on a busy machine."""
+        for message in drive:
             if isinstance(message, Snapshot):
                 snapshots.publish(as_ros(message))
-            else:
-                clock.publish(Clock(clock=header(now, "").stamp))
-                odometry.publish(as_ros(message))
-                wheels = (message.x, message.y, message.yaw)
-                broadcaster.sendTransform(transform_message(now, "odom", "base_link", wheels))
+                continue
+            clock.publish(Clock(clock=header(message.stamp_ns, "").stamp))
+            odometry.publish(as_ros(message))
+            time.sleep(1 / drive.odometry_rate)
+            for _ in range(3):  # more than arrives in a step
+                probe.executor.spin_once(0)
+            yield message
 
-    probe.node.create_timer(0.02, play_in_real_time)
-    poses = probe.collect(PoseWithCovarianceStamped, "pml_pose")
-    fused = probe.collect(Odometry, "odometry/global")
-    probe.until(lambda: listener.buffer.can_transform("map", "odom", Time(nanoseconds=now)), timeout=50)
-    print(f"map -> odom after {drive.seconds(now):.2f} s")
-    assert drive.seconds(stamp_ns(probe.until(lambda: poses)[0].header.stamp)) < 5
+    def has_transform(wheels):
+        return listener.buffer.can_transform("map", "odom", Time(nanoseconds=wheels.stamp_ns))
 
-    probe.until(lambda: drive.seconds(now) > 6)
+    steps = play()
+    first = next(wheels for wheels in steps if has_transform(wheels) or drive.seconds(wheels.stamp_ns) >= 5)
+    print(f"map -> odom after {drive.seconds(first.stamp_ns):.2f} s")
+    assert has_transform(first)
+
+    next(wheels for wheels in steps if drive.seconds(wheels.stamp_ns) > 6)
     reports = probe.collect(DiagnosticArray, "/diagnostics")
-    probe.until(lambda: drive.seconds(now) > 9)
-    found = listener.buffer.lookup_transform("map", "base_link", Time()).transform.translation
-    assert math.dist((found.x, found.y), drive.truth(now)[:2]) < 1
+    fused = probe.collect(Odometry, "odometry/global", 1)
+    last = next(wheels for wheels in steps if drive.seconds(wheels.stamp_ns) > 9)
+    found = listener.buffer.lookup_transform("map", "odom", Time(nanoseconds=last.stamp_ns)).transform
+    correction = (found.translation.x, found.translation.y, 2 * math.atan2(found.rotation.z, found.rotation.w))
+    error = math.dist(compose(correction, (last.x, last.y, last.yaw))[:2], drive.truth(last.stamp_ns)[:2])
+    print(f"{error=:.2f} m")
+    assert error < 1
     assert reports
     assert not errors_among(reports)
     assert bool(fused) == ekf
-    assert uses_sim_time(probe, "map_server")
+    assert is_set(probe, "map_server", "use_sim_time")
     assert_clean_exit(launch)
 
 

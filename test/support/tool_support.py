@@ -1,6 +1,7 @@
 """For tests that run robot_localization, Gazebo and the like. Importing this skips the test where ROS is missing."""
 
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -31,8 +32,8 @@ def child_process(launch, name):
     return wait_until(lambda: next((each for each in parent.children() if name in " ".join(each.cmdline())), None))
 
 
-def uses_sim_time(probe, node):
-    return probe.call(GetParameters, f"{node}/get_parameters", names=["use_sim_time"]).values[0].bool_value
+def is_set(probe, node, parameter):
+    return probe.call(GetParameters, f"{node}/get_parameters", names=[parameter]).values[0].bool_value
 
 
 def errors_among(reports):
@@ -41,13 +42,18 @@ def errors_among(reports):
 
 
 def truth_from(messages):
-    stamps, *columns = np.array([[pose.stamp_ns, pose.x, pose.y] for pose in map(odometry_from, messages)]).T
-    return lambda stamp: np.array([np.interp(stamp, stamps, column) for column in columns])
+    """A function from a stamp to x and y, interpolated between `Odometry` messages."""
+    poses = [odometry_from(message) for message in messages]
+    stamps = [pose.stamp_ns for pose in poses]
+    x = [pose.x for pose in poses]
+    y = [pose.y for pose in poses]
+    return lambda stamp: np.array([np.interp(stamp, stamps, x), np.interp(stamp, stamps, y)])
 
 
 def assert_clean_exit(launch):
-    # Without a terminal, `ros2 launch` passes Ctrl-C on itself, and a second one would kill ekf_node as it ends.
+    """No process has died so far, and ours end well on Ctrl-C. Those of other packages now and then do not."""
+    assert "process has died" not in launch.output
     launch.popen.send_signal(signal.SIGINT)
     assert launch.wait() == 0
-    assert "process has died" not in launch.output
+    assert not re.search(r"\[(localizer|ekf_feeder|radio_simulator|sdr_driver)-\d+\]: process has died", launch.output)
     assert "Traceback" not in launch.output
