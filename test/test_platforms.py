@@ -42,6 +42,13 @@ def test_a_command_that_lacks_rosbags_says_how_to_get_it():
     assert re.findall(r"(\w+) needs .* `pip install rosbags`", result.stderr) == commands
 
 
+def test_the_commands_that_read_no_bag_need_no_rosbags():
+    modules = ", ".join(f"pml_localization.cli.{command}" for command in ("demo", "coverage", "study"))
+    subprocess.run(
+        [sys.executable, "-c", f"import sys; sys.modules['rosbags'] = None; import {modules}"], cwd=ROOT, check=True
+    )
+
+
 def test_no_internals_of_rclpy_are_used():
     """They differ between distributions."""
     files = [*ROOT.glob("pml_localization/ros/*.py"), *ROOT.glob("launch/*.py")]

@@ -6,6 +6,7 @@ The bag is five simulated seconds from (0, 0) to (5, 0), heard by an array with 
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from pml_localization.cli.main import main
 from pml_localization.recordings.pose_file import read_poses
@@ -14,6 +15,7 @@ STORED = Path(__file__).parents[1] / "stored" / "0.1"
 
 
 def test_a_stored_bag_configuration_and_calibration_still_give_the_pose(tmp_path, capsys):
+    pytest.importorskip("rosbags")
     files = ["--config", STORED / "site.yaml", "--config", STORED / "calibration.yaml"]
     assert main([*map(str, ["replay", STORED / "bag", *files, "--output", tmp_path / "poses.csv"])]) == 0
     assert "warning" not in capsys.readouterr().err
