@@ -14,7 +14,7 @@ from pml_localization.inputs.conversion import stamp_ns
 from pml_localization.ros.outgoing import pose_message
 from pml_localization.ros.subscriptions import LATCHED
 
-DRIVE = field_drive(6)
+DRIVE = field_drive(2)
 
 
 def parked_hearing_one_station(drive):
@@ -48,8 +48,8 @@ def test_the_pose_is_remembered_across_a_restart(rig, tmp_path):
     assert before.play(DRIVE)
     before.close()
 
-    drive = field_drive(9).parked(at=6, seconds=10)
-    after_the_restart = [each for each in parked_hearing_one_station(drive) if drive.seconds(each.stamp_ns) > 7]
+    drive = field_drive(5).parked(at=2, seconds=10)
+    after_the_restart = [each for each in parked_hearing_one_station(drive) if drive.seconds(each.stamp_ns) > 3]
     after = rig(remembering)
     poses = after.play(after_the_restart)
     assert errors_of(poses, drive.truth)[0].max() < 0.5

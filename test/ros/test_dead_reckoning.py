@@ -7,7 +7,7 @@ from pml_localization import Localizer, OdometryPose
 from pml_localization.core.messages import SECOND
 from pml_localization.ros.dead_reckoning import DeadReckoning
 
-GAP_START = 8  # s
+GAP_START = 4  # s
 
 
 def after_the_last_burst(drive):

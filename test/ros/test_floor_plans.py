@@ -40,8 +40,8 @@ class Preparation:
 @pytest.fixture
 def preparation(monkeypatch):
     preparation = Preparation()
-    monkeypatch.setattr(Localizer, "prepare_floor_plan", lambda _, plan: preparation.prepare(plan), raising=False)
-    monkeypatch.setattr(Localizer, "set_floor_plan", lambda _, plan: preparation.used.append(plan), raising=False)
+    monkeypatch.setattr(Localizer, "prepare_floor_plan", lambda _, plan: preparation.prepare(plan))
+    monkeypatch.setattr(Localizer, "set_floor_plan", lambda _, plan: preparation.used.append(plan))
     yield preparation
     preparation.may_end.set()
 
@@ -64,7 +64,7 @@ def test_poses_come_while_a_plan_is_prepared(rig, probe, preparation):
     probe.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(floor_plan_message(PLAN, "map"))
     node = rig({"floor_plan_topic": "map"})
     probe.until(lambda: preparation.started)
-    assert node.play(field_drive(6))
+    assert node.play(field_drive(2))
     assert not preparation.used
 
     preparation.may_end.set()

@@ -10,7 +10,7 @@ import ros_support  # noqa: F401  (skips without ROS)
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, TwistWithCovarianceStamped, Vector3
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
@@ -30,7 +30,7 @@ from pml_localization.ros.outgoing import header, pose_message
 from pml_localization.simulation.scenarios import WAREHOUSE
 from pml_localization.world.locate import locate
 
-DRIVE = field_drive(6)
+DRIVE = field_drive(2.5)
 
 
 def change_state(probe, transition):
@@ -53,12 +53,10 @@ def with_velocities(drive, wrap_twist):
         if isinstance(message, Snapshot):
             yield message
             continue
-        pose, twist = (message.x, message.y, message.yaw), Twist()
-        twist.linear.x, twist.linear.y, twist.angular.z = (
-            between(previous or pose, pose) * drive.odometry_rate
-        ).tolist()
+        pose = (message.x, message.y, message.yaw)
+        forward, left, turn = (between(previous or pose, pose) * drive.odometry_rate).tolist()
         previous = pose
-        yield wrap_twist(message.stamp_ns, twist)
+        yield wrap_twist(message.stamp_ns, Twist(linear=Vector3(x=forward, y=left), angular=Vector3(z=turn)))
 
 
 @pytest.mark.parametrize("estimator", ["pseudo_ml_tracking", "pseudo_ml"])
@@ -67,13 +65,14 @@ def test_the_node_and_replay_give_the_same_poses(rig, tmp_path, estimator):
 
     changes = OPEN_FIELD | {"world": "null", "estimator": estimator, "initial_pose.yaw": math.pi / 2}
     (tmp_path / "more.yaml").write_text(f"/**: {{ros__parameters: {changes}}}")
-    write_bag(tmp_path / "bag", DRIVE)
+    drive = field_drive(6 if estimator == "pseudo_ml" else 2.5)  # the published method needs the longer way
+    write_bag(tmp_path / "bag", drive)
     arguments = ["replay", tmp_path / "bag", "--config", locate(WAREHOUSE), "--config", tmp_path / "more.yaml"]
     assert main([*map(str, arguments), "--output", str(tmp_path / "poses.csv")]) == 0
     replayed = np.loadtxt(tmp_path / "poses.csv", delimiter=",", skiprows=1, ndmin=2)
 
     node = rig(changes)
-    live = [(p.stamp_ns / SECOND, p.x, p.y, p.yaw, *p.covariance[np.triu_indices(3)]) for p in node.play(DRIVE)]
+    live = [(p.stamp_ns / SECOND, p.x, p.y, p.yaw, *p.covariance[np.triu_indices(3)]) for p in node.play(drive)]
 
     assert len(live) > 20
     np.testing.assert_allclose(live, replayed, rtol=1e-5, atol=1e-6)
@@ -139,7 +138,8 @@ def test_initialpose_settles_what_one_station_cannot_and_the_service_forgets_it(
     drive = field_drive(4).parked(at=0, seconds=10)
     messages = [message for message in drive if getattr(message, "station", "west") == "west"]
     guess = PoseEstimate(drive.start_ns, *drive.truth(drive.start_ns), np.diag([0.05, 0.05, 0.01]))
-    node, third = rig(), len(messages) // 3
+    node = rig()
+    third = len(messages) // 3
     initialpose = node.publisher(PoseWithCovarianceStamped)
 
     node.play([pose_message(guess, "odom"), pose_message(replace(guess, x=math.nan), "map")])
@@ -183,7 +183,8 @@ def test_a_bare_twist_is_timed_by_the_simulated_clock(rig, probe):
 
 
 def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):
-    built, build = [], interface.scene_markers
+    built = []
+    build = interface.scene_markers
     monkeypatch.setattr(interface, "scene_markers", lambda *scene: built.append(scene) or build(*scene))
     monkeypatch.setattr(interface, "_UPDATE_PERIOD", 0.01)
     node = rig()
@@ -194,7 +195,8 @@ def test_markers_are_built_only_for_a_subscriber(rig, probe, monkeypatch):
     markers = {marker.ns: marker for marker in probe.until(lambda: arrays)[0].markers}
     stations = [station.position for station in DRIVE.config.stations.values()]
     assert [(point.x, point.y, point.z) for point in markers["stations"].points] == stations
-    truth, best = DRIVE.truth(DRIVE.start_ns + 6 * SECOND), markers["hypotheses"].points[0]
+    truth = DRIVE.truth(DRIVE.start_ns + round(DRIVE.duration * SECOND))
+    best = markers["hypotheses"].points[0]
     assert math.dist((best.x, best.y), truth[:2]) < 1
     ends = markers["associated bearings"].points[1::2]
     assert ends

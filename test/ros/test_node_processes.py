@@ -65,13 +65,15 @@ def test_linear_algebra_keeps_to_one_thread(start):
     assert node.output.startswith("threads: 1")
 
 
-def test_a_file_is_read_as_meant(start, probe, tmp_path):
+def test_a_file_is_read_as_meant_and_its_warnings_reach_the_log(start, probe, tmp_path):
     text = (
-        SMALL_SITE.replace("/**", "/robot/localizer")
+        SMALL_SITE.replace("/**", "/robot/localizer").replace("0.025", "25")
         + "    calibration.carrier_frequency: 868e6\n    max_paths: null\n"
     )
     (tmp_path / "site.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
-    start(*node_command("localizer", tmp_path / "site.yaml", namespace="/robot")).wait_for("no snapshots")
+    node = start(*node_command("localizer", tmp_path / "site.yaml", namespace="/robot"))
+    node.wait_for("no snapshots")
+    assert "millimetres" in node.output
     assert list(parameter(probe, "/robot/localizer", "stations.7.position").double_array_value) == [0, 5, 2]
     assert parameter(probe, "/robot/localizer", "calibration.carrier_frequency").double_value == 868e6
 
@@ -80,24 +82,19 @@ def test_a_file_is_read_as_meant(start, probe, tmp_path):
     ("old", "new", "named"),
     [
         ("spacing", "spaceing", "did you mean array.spacing?"),
-        ("    stations:\n      7: {position: [0, 5, 2]}\n", "", "stations is missing"),
         ("    stations", "    search_area: [0, 10000, 0, 10000]\n    stations", "the limit is 2000 m"),
-        ("    stations", "    calibration.phase: [0.0, 0.1]\n    stations", "calibration.phase has 2 entries"),
         ("[0, 5, 2]", "[0, 5.5, 2]", "write 5 as 5.0"),
         ("    array", "\tarray", "not tabs"),
         ("/**", "/robot/localizer", "none for /localizer"),
     ],
 )
 def test_a_bad_file_is_refused_by_name(start, tmp_path, old, new, named):
+    """One fault for each stage that can refuse a file. test/config has the others."""
     (tmp_path / "site.yaml").write_text(SMALL_SITE.replace(old, new))
     node = start(*node_command("localizer", tmp_path / "site.yaml"))
     assert node.wait() == 1
     assert named in node.output
     assert "Traceback" not in node.output
-
-
-def test_a_spacing_in_millimetres_is_warned_of(start):
-    start(*node_command("localizer", SITE, **{"array.spacing": 25})).wait_for("millimetres")
 
 
 @needs_launch
@@ -107,7 +104,8 @@ def test_the_launch_file_takes_a_namespace_and_topic_names(start, probe):
     launch = start(*command)
     poses = probe.collect(PoseWithCovarianceStamped, "/a/where")
     reports = probe.collect(DiagnosticArray, "/diagnostics")
-    snapshots, odometry = probe.publisher(ArraySnapshot, "/a/radio/bursts"), probe.publisher(Odometry, "/wheels")
+    snapshots = probe.publisher(ArraySnapshot, "/a/radio/bursts")
+    odometry = probe.publisher(Odometry, "/wheels")
     messages = iter(warehouse_drive())
 
     def feed():

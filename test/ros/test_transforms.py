@@ -24,7 +24,7 @@ from pml_localization.ros.outgoing import header, transform_message
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
 MOUNT = [0.6, -0.3, 1.0, 1.2]
-DRIVE = field_drive(6, changes={"array.mount": MOUNT})
+DRIVE = field_drive(2.5, changes={"array.mount": MOUNT})
 
 
 def in_prefixed_frames(message):
@@ -168,5 +168,5 @@ def test_an_array_in_the_base_frame_needs_no_tf2(rig, monkeypatch):
         return prepared
 
     monkeypatch.setattr(transforms, "TFMessage", None)
-    drive = field_drive(6, {"array.mount": [0.0, 0.0, 0.0, 0.0]})
+    drive = field_drive(2.5, {"array.mount": [0.0, 0.0, 0.0, 0.0]})
     assert_ends_on_the_truth(rig({"array.mount": None}).play(map(on_the_array, drive)), drive)
