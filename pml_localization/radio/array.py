@@ -65,7 +65,7 @@ class AntennaArray:
         """
         if self.axis is None:
             return np.asarray(direction, float)
-        return np.asarray(self.axis_angle + side * angle_from_axis(direction, elevation))
+        return np.asarray(self.axis_angle + np.multiply(side, angle_from_axis(direction, elevation)))
 
     def beamwidth(self, wavelength: float) -> float:
         """The change of direction that turns the elements' phases by 1 rad RMS; at most 2."""

@@ -52,8 +52,8 @@ def find_arrivals(array: AntennaArray, wavelength: float, responses: Complexes, 
 
     values, vectors = _eigenpairs(_smoothed(array, responses))
     loading = _LOADING / len(vectors) ** 2
-    projections = grid.beams @ vectors.astype(np.complex64)
-    projections = projections.real**2 + projections.imag**2
+    outputs = grid.beams @ vectors.astype(np.complex64)
+    projections = outputs.real**2 + outputs.imag**2
     # a^H (R + loading I)^-1 a, times the loading. Unlike its inverse it is smooth, so a parabola finds its dips.
     null = 1 - projections @ (values / (values + loading))
     null = np.maximum(null, loading / 2).reshape(len(grid.elevations), -1)

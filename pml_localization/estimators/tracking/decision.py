@@ -2,11 +2,13 @@
 
 import math
 
+from ...core.geometry import Floats
 from . import model
 from .belief import Place
 
 _WIDEST = 0.25  # of the usual range; a wider spread says nothing about where the robot is
 _AT_FIRST = 0.7  # share of the extra margins that still hold just after a place was first published
+_LEAST_EXPLAINED = 1.6  # stations, for a new place; one alone is as well explained by its mirror image
 _LEAP = 3.0  # spreads by which a place may move and still be the same
 
 
@@ -26,12 +28,12 @@ class Decision:
         """On the covariance. A new place rests on few looks, whose errors have heavier tails than the model's."""
         return 1 + model.YOUNG_INFLATION * math.exp(-(self._proven or 0.0) / model.YOUTH)
 
-    def consider(self, place: Place, unexplained: float, searched_way: float, has_plan: bool) -> None:
-        """`unexplained` is the share of the stations that the place does not explain."""
+    def consider(self, place: Place, explained: Floats, searched_way: float, has_plan: bool) -> None:
+        """`explained` tells, for each station that is heard, how well the place explains it."""
         self._follow(place)
 
         # Where many stations are blocked, reflections can complete a wrong place, though seldom for long.
-        clutter = max(unexplained - model.USUALLY_BLOCKED, 0)
+        clutter = max(1 - float(explained.mean()) - model.USUALLY_BLOCKED, 0)
         clutter /= 1 + (searched_way / (model.CLUTTER_WAY * self._range)) ** 2
         if has_plan:  # which tells many of the blocked stations
             clutter /= 2
@@ -48,6 +50,8 @@ class Decision:
 
         is_narrow = place.spread < widest * self._range + model.WIDEST_OFFSET
         self.publishes = is_narrow and place.over_elsewhere > over_elsewhere and place.over_rivals > over_rivals
+        if self._proven is None and len(explained) > 2 and explained.sum() < _LEAST_EXPLAINED:
+            self.publishes = False
         if self.publishes:
             self.is_trusted = True
             self.has_published = True

@@ -238,7 +238,7 @@ class PseudoMlTracking:
         self._belief = None
         self._decision.consider(
             self._place,
-            unexplained=1 - float(hypotheses.explained[0, self._is_heard].mean()),
+            explained=hypotheses.explained[0, self._is_heard],
             searched_way=self._place.travel.distance - self._finder.since.distance,
             has_plan=self._site is not self._unknown_site,
         )

@@ -15,6 +15,7 @@ from ...radio.capon import Arrivals, find_arrivals
 from ...radio.esprit import line_paths
 from ...radio.smoothing import LEAST_ELEMENTS
 from ..base import Observation
+from . import model
 from .link import Link, Stretch
 from .look import Look, Transmitter
 
@@ -27,7 +28,6 @@ _BANDWIDTH = 0.04  # share of the carrier within a look; Bluetooth's channels sp
 _LEAST_NOVELTY = 0.1  # below this a look only repeats the last one
 _POWER_MEMORY = 4  # bursts over which fading is averaged out of a station's level
 _REFERENCE_AGE = 2.0  # s for which a station's level serves as the others' reference
-_ESPRIT_WIDTH = 1.8  # a path's width over the geometric mean of beamwidth and error, which matches Capon's peaks
 
 
 class _Heard(NamedTuple):
@@ -143,7 +143,7 @@ class LookGatherer:
         paths = line_paths(burst, line, self._max_paths)
         return Arrivals(
             directions=paths.directions,
-            widths=_ESPRIT_WIDTH * np.sqrt(paths.beamwidth * paths.stddevs),
+            widths=model.ESPRIT_WIDTH * np.sqrt(paths.beamwidth * paths.stddevs),
             powers=np.abs(paths.amplitudes) ** 2 / (burst.power * burst.length),
             purity=1 - float(paths.misfit.sum()),
             beamwidth=paths.beamwidth,

@@ -93,7 +93,7 @@ class Link:
         richness = self._richness(strengths)
 
         # The stronger peak is likelier the direct path, but less so where the array resolves a strong echo from it.
-        direct = strengths ** (model.DIRECT_PREFERENCE / math.sqrt(resolution))
+        direct = strengths ** (model.DIRECT_PREFERENCE / resolution**model.RESOLUTION_EFFECT)
         direct /= direct.sum()
         echo = strengths**model.ECHO_PREFERENCE
         echo /= echo.sum()

@@ -38,11 +38,13 @@ class SteadyErrors(NamedTuple):
 
 
 _FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5, clock=0.002)
-WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.002, clock=0.01)
+WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=model.HEADING_DRIFT, clock=0.01)
 _POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.2)
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
 # Factors on the configured noise for each kind: along the way, across it, and of the heading.
-_NOISE_FACTORS = np.array([[1.0, 0.1, 0.02], [0.65, 0.1, 0.6], [2.0, 1.5, 3.0], [2.0, 1.5, 3.0]])
+_NOISE_FACTORS = np.array(
+    [[1.0, 0.1, 0.02], [model.WHEEL_NOISE, 0.1, model.HEADING_NOISE], [2.0, 1.5, 3.0], [2.0, 1.5, 3.0]]
+)
 # What a second of slipping adds to each state's standard deviation: a walking pace, and a hand's turn.
 _SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.05])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors

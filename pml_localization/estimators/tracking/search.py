@@ -36,14 +36,14 @@ class Proposals:
 def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals:
     places, yaws, log_masses = _draw(scorer, prior, rng)
     alive = np.arange(len(places))
-    scores = np.zeros(len(places))
+    scores: Floats = np.zeros(len(places))
     for first, last in zip((0, *_STAGES), _STAGES, strict=False):
         if first < len(scorer.looks):
             scores[alive] += scorer.score(places[alive], yaws[alive], slice(first, last))
             ranks = scores[alive] + prior.log_density(places[alive], yaws[alive])
             alive = alive[np.argsort(-ranks)[: max(len(alive) // 4, 4 * _REFINED)]]
 
-    poses = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
+    poses: Floats = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
     poses = poses[_distinct(poses, scorer.box(poses[:, 0] + 1j * poses[:, 1]) / 2)[:_REFINED]]
     poses, ranks = _climb(scorer, prior, poses, rng)
     poses = poses[np.argsort(-ranks)]
