@@ -254,7 +254,7 @@ class PseudoMlTracking:
             travel.distance,
             looks=lambda: self._finder.looks,
             suspects=order[self._is_heard[order]].tolist(),
-            score=lambda looks: self._finder.best_score(looks, self._site, self._search_area()),
+            score=lambda looks: self._finder.best_fit(looks, self._site, self._search_area()),
         )
 
     def _search_area(self) -> Area:

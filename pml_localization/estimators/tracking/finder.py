@@ -120,11 +120,12 @@ class Finder:
             tracker.follow(look, site, None if has_published else self._area)
         return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest if is_whole else None)
 
-    def best_score(self, looks: list[Look], site: SiteModel, area: Area) -> float:
-        """The log likelihood ratio of the pose that fits these looks best."""
+    def best_fit(self, looks: list[Look], site: SiteModel, area: Area) -> float:
+        """How well the best pose fits these looks: 1 when it explains all of them, and 0 when none."""
         prior = Prior(area, site, between(looks[0].travel.pose, looks[-1].travel.pose))
         rng = np.random.default_rng(0)
-        return float(propose(Scorer(looks, site, self._range, rng), prior, rng).scores.max())
+        scorer = Scorer(looks, site, self._range, rng)
+        return float(propose(scorer, prior, rng).scores.max()) / scorer.ceiling()
 
     def _likely_area(self) -> Area | None:
         """Of a start that was too vague for a hypothesis of its own."""

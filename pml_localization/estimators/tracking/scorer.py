@@ -76,6 +76,10 @@ class Scorer:
         log_ratios = np.log(blocked + direct * (self.direct.ravel()[index] - blocked))
         return self._weights[rows] @ (log_ratios - model.OBSTACLE_COST * self._site.obstruction(arrays))
 
+    def ceiling(self) -> float:
+        """About the score of a pose from which every look's likeliest peak is the direct path."""
+        return float(self._weights @ np.log(1 + model.LINE_OF_SIGHT * self.direct.max(axis=1)))
+
     def direct_ratios(self, places: Complexes, yaws: Floats, count: int) -> Floats:
         """(count, poses) likelihood ratios of the first looks, given a line of sight."""
         headings = _turns(yaws)

@@ -10,7 +10,8 @@ _FIRST_WAY = 5.0  # m without an explanation before the first round; each furthe
 _LONGEST_WAY = 40.0  # m between rounds at most
 _MOST_SUSPECTS = 4  # stations whose names are tried on each other
 _HEIGHT_ERRORS = (-4.0, -2.0, 2.0, 4.0)  # m
-_DECISIVE = 6.0  # nats by which mending a mistake must improve the best pose's fit
+_GOOD_FIT = 0.65  # that mending a mistake must give; reflections among racks reach about 0.4 by chance
+_BETTER = 0.15  # and by which it must improve the fit
 
 Mending = Callable[[Look], Look]
 
@@ -50,7 +51,7 @@ class SurveyCheck:
             self._round = None
 
     def _try_all(self, looks: list[Look], suspects: list[int], score: Callable[[list[Look]], float]) -> Iterator[None]:
-        to_beat = score(looks) + _DECISIVE
+        to_beat = max(score(looks) + _BETTER, _GOOD_FIT)
         finding = None
         for text, mend in self._mistakes(looks, suspects):
             yield None
