@@ -18,6 +18,7 @@ class Decision:
     def __init__(self, usual_range: float, given: Place | None) -> None:
         self._range = usual_range  # m
         self._last = given
+        self._blocked = 0.0  # share of the stations, beyond the usual one
         self.publishes = given is not None
         self.is_trusted = given is not None  # published, and not outweighed by elsewhere since
         self.has_published = given is not None
@@ -25,16 +26,17 @@ class Decision:
 
     @property
     def inflation(self) -> float:
-        """On the covariance. A new place rests on few looks, whose errors have heavier tails than the model's."""
-        return 1 + model.YOUNG_INFLATION * math.exp(-(self._proven or 0.0) / model.YOUTH)
+        """On the covariance. Errors have heavier tails than the model's at a new place, and among obstacles."""
+        youth = math.exp(-(self._proven or 0.0) / model.YOUTH)
+        return 1 + model.YOUNG_INFLATION * youth + model.CLUTTER_INFLATION * self._blocked
 
     def consider(self, place: Place, explained: Floats, searched_way: float, has_plan: bool) -> None:
         """`explained` tells, for each station that is heard, how well the place explains it."""
         self._follow(place)
 
         # Where many stations are blocked, reflections can complete a wrong place, though seldom for long.
-        clutter = max(1 - float(explained.mean()) - model.USUALLY_BLOCKED, 0)
-        clutter /= 1 + (searched_way / (model.CLUTTER_WAY * self._range)) ** 2
+        self._blocked = max(1 - float(explained.mean()) - model.USUALLY_BLOCKED, 0)
+        clutter = self._blocked / (1 + (searched_way / (model.CLUTTER_WAY * self._range)) ** 2)
         if has_plan:  # which tells many of the blocked stations
             clutter /= 2
         over_elsewhere = model.ELSEWHERE_MARGIN + clutter * model.CLUTTER_ELSEWHERE
