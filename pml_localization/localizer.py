@@ -17,7 +17,7 @@ from .estimators.base import Belief, Mount, Observation, Start, TakesFloorPlan, 
 from .inputs.findings import Findings
 from .inputs.frames import RobotFrames
 from .inputs.motion_check import MotionCheck
-from .inputs.odometry import HISTORY, Travel
+from .inputs.odometry import HISTORY, OdometryState
 from .inputs.odometry_intake import ClockJump, OdometryIntake
 from .inputs.snapshot_intake import SnapshotIntake, StationBurst
 from .radio.burst import SHORT
@@ -66,7 +66,7 @@ class Localizer:
         self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // burst_values)
         self._newest_used_ns = 0
         self._newest_pose_ns = 0
-        self._last_pose: tuple[Belief, Travel] | None = None
+        self._last_pose: tuple[Belief, OdometryState] | None = None
         self._odometry_was_faulty = False
         self._held_pose: PoseEstimate | None = None
         self._site: PlannedSite | None = None
@@ -182,7 +182,7 @@ class Localizer:
         """The latest pose, for as long as the estimator stands by it. A gap in the radio does not end that."""
         return None if self._odometry_fault() else self._held_pose
 
-    def travel_at(self, stamp_ns: int | None = None) -> Travel | None:
+    def travel_at(self, stamp_ns: int | None = None) -> OdometryState | None:
         """The continuous odometry at a recent time, or at its newest message."""
         path = self._odometry.path
         stamp_ns = path.newest if stamp_ns is None else stamp_ns
@@ -250,12 +250,12 @@ class Localizer:
         if jump.to_the_start:
             self._restart(Start.from_config(self._config))
         elif carried := self._carried_pose(jump.continues_from):
-            self._restart(Start.from_belief(carried, Travel()))
+            self._restart(Start.from_belief(carried, OdometryState()))
         else:
             self.relocalize()
         self._last_pose = None
 
-    def _carried_pose(self, end: Travel | None) -> Belief | None:
+    def _carried_pose(self, end: OdometryState | None) -> Belief | None:
         """The last pose, moved on by the odometry to `end`."""
         if end is None or self._last_pose is None or not self._localized:
             return None
@@ -307,7 +307,7 @@ class Localizer:
         self._held_pose = PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
         return self._held_pose
 
-    def _trusted_travel(self, stamp_ns: int) -> Travel | None:
+    def _trusted_travel(self, stamp_ns: int) -> OdometryState | None:
         """None where the odometry is missing, or cannot be believed."""
         if fault := self._odometry_fault():
             self._findings.warn(fault)

@@ -10,7 +10,7 @@ from ..core import limits
 from ..core.geometry import Floats
 from ..core.status import Scene
 from ..errors import ConfigError
-from ..inputs.odometry import Travel
+from ..inputs.odometry import OdometryState
 from ..radio.burst import Burst
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Observation:
     station: str
     station_position: Floats  # (3,) in the map frame
     burst: Burst
-    travel: Travel  # the odometry at the capture time
+    travel: OdometryState  # the odometry at the capture time
     mount: Mount
 
 
@@ -44,7 +44,7 @@ class Start:
     """What is known of the robot's pose at one moment of its odometry."""
 
     area: Area
-    travel: Travel = field(default_factory=Travel)
+    travel: OdometryState = field(default_factory=OdometryState)
     yaw: float | None = None
     yaw_stddev: float = 0.0
     belief: Belief | None = None  # when both position and heading were given
@@ -56,11 +56,11 @@ class Start:
             return cls(area, yaw=given.yaw, yaw_stddev=given.yaw_stddev)
         variances = [given.position_stddev**2, given.position_stddev**2, given.yaw_stddev**2]
         belief = Belief(np.array([*given.position, given.yaw or 0.0]), np.diag(variances))
-        start = cls.from_belief(belief, Travel())
+        start = cls.from_belief(belief, OdometryState())
         return start if given.yaw is not None else cls(start.area)
 
     @classmethod
-    def from_belief(cls, belief: Belief, travel: Travel) -> "Start":
+    def from_belief(cls, belief: Belief, travel: OdometryState) -> "Start":
         x, y, yaw = map(float, belief.pose)
         dx, dy, yaw_stddev = map(float, np.sqrt(np.diag(belief.covariance)))
         dx, dy = min(3 * dx, limits.SEARCH_SIDE / 2), min(3 * dy, limits.SEARCH_SIDE / 2)

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.geometry import Floats, between, compose
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
-from .odometry import Travel
+from .odometry import OdometryState
 
 _FEET_PER_METRE = 3.2808
 _MIRRORED = (
@@ -58,7 +58,7 @@ _AZIMUTHS = np.radians(np.arange(0, 360, 4))
 class _Measurement:
     position: Floats  # (3,) of the station in the map frame
     burst: Burst
-    travel: Travel
+    travel: OdometryState
     mount: Sequence[float]  # x, y, z, yaw of the array in the base frame
 
 
@@ -67,7 +67,7 @@ class _Anchor:
     """A pose that the estimator gave, and how the bursts since then have voted on each misreading."""
 
     pose: Floats
-    travel: Travel
+    travel: OdometryState
     stations: set[str]  # that were heard just where this pose predicts them; only they vote
     votes: list[Counter[str]] = field(default_factory=lambda: [Counter() for _ in _MISREADINGS])  # by station
     vetoes: Floats = field(default_factory=lambda: np.zeros(len(_MISREADINGS)))
@@ -85,18 +85,18 @@ class MotionCheck:
         """Forgets the poses and the verdict."""
         self._anchors: deque[_Anchor] = deque(maxlen=_ANCHORS)
         self._latest: dict[str, _Measurement] = {}  # of each station
-        self._voted: dict[str, Travel] = {}  # the odometry at each station's latest vote
+        self._voted: dict[str, OdometryState] = {}  # the odometry at each station's latest vote
         self._next_anchor = 0.0  # m of motion
         self._verdict: tuple[float, str] | None = None  # the odometry's time at which it lapses, and its text
 
-    def fault(self, now: Travel) -> str | None:
+    def fault(self, now: OdometryState) -> str | None:
         """The misreading that the bearings have shown lately."""
         if self._verdict is None or now.time > self._verdict[0]:
             return None
         return self._verdict[1]
 
-    def add_pose(self, pose: Floats, travel: Travel) -> None:
-        motion = _motion(Travel(), travel)
+    def add_pose(self, pose: Floats, travel: OdometryState) -> None:
+        motion = _motion(OdometryState(), travel)
         if motion < self._next_anchor or len(self._latest) < _LEAST_STATIONS:
             return
         stations = {
@@ -111,14 +111,16 @@ class MotionCheck:
         self._anchors.append(_Anchor(pose=pose, travel=travel, stations=stations))
         self._next_anchor = motion + _ANCHOR_SPACING
 
-    def add_burst(self, station: str, position: Floats, burst: Burst, travel: Travel, mount: Sequence[float]) -> None:
+    def add_burst(
+        self, station: str, position: Floats, burst: Burst, travel: OdometryState, mount: Sequence[float]
+    ) -> None:
         """`position` is the station's in the map frame, and `mount` is x, y, z, yaw of the array in the base frame."""
         measurement = _Measurement(position=position, burst=burst, travel=travel, mount=mount)
         self._latest[station] = measurement
         while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
             self._anchors.popleft()
         anchors = [anchor for anchor in self._anchors if station in anchor.stations]
-        if not anchors or abs(_motion(self._voted.get(station, Travel()), travel)) < _VOTE_SPACING:
+        if not anchors or abs(_motion(self._voted.get(station, OdometryState()), travel)) < _VOTE_SPACING:
             return
         self._voted[station] = travel
 
@@ -172,5 +174,5 @@ def _direction(measurement: _Measurement, poses: Floats) -> tuple[Floats, Floats
     return azimuth, elevation
 
 
-def _motion(start: Travel, end: Travel) -> float:
+def _motion(start: OdometryState, end: OdometryState) -> float:
     return end.distance - start.distance + _TURN_RADIUS * (end.turned - start.turned)

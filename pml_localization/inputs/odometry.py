@@ -32,7 +32,7 @@ _DELETE_BATCH = 100  # messages, since deleting from the front moves the whole l
 _STILL = Velocity(stamp_ns=0, forward=0, left=0, turn=0)
 
 
-class Travel(NamedTuple):
+class OdometryState(NamedTuple):
     """The base frame relative to where it was at the first odometry message, and running totals since then."""
 
     time: float = 0.0  # s
@@ -69,7 +69,7 @@ class OdometryPath:
     def __init__(self) -> None:
         self._top_speed = 0.0
         self._stamps: list[int] = []
-        self._travels: list[Travel] = []
+        self._travels: list[OdometryState] = []
         self._messages: list[OdometryPose | Velocity] = []
         self._velocity: Velocity | None = None  # over the last step that was believed
         self._doubted: Velocity | None = None  # over the last step, if it was not
@@ -79,15 +79,15 @@ class OdometryPath:
         return self._stamps[-1] if self._stamps else None
 
     @property
-    def latest(self) -> Travel:
-        return self._travels[-1] if self._travels else Travel()
+    def latest(self) -> OdometryState:
+        return self._travels[-1] if self._travels else OdometryState()
 
     def add(self, message: OdometryPose | Velocity, new_frame: bool = False) -> bool:
         """True when the message was a jump, and its step had to be guessed.
 
         `new_frame` says that its pose is in another frame than the last one.
         """
-        travel = Travel()
+        travel = OdometryState()
         jumped = False
         if self._stamps:
             elapsed = (message.stamp_ns - self._stamps[-1]) / SECOND
@@ -107,7 +107,7 @@ class OdometryPath:
         self._forget_before(message.stamp_ns - HISTORY)
         return jumped
 
-    def at(self, stamp_ns: int) -> Travel | None:
+    def at(self, stamp_ns: int) -> OdometryState | None:
         """None where the odometry does not cover the time."""
         if (place := self._locate(stamp_ns)) is None:
             return None
@@ -116,7 +116,7 @@ class OdometryPath:
         moved = second.distance - first.distance + second.turned - first.turned
         if second.time - first.time > _LONGEST_GAP and moved > _AT_ORIGIN:
             return None
-        return Travel(*(start + place.share * (end - start) for start, end in zip(first, second, strict=True)))
+        return OdometryState(*(start + place.share * (end - start) for start, end in zip(first, second, strict=True)))
 
     def reported_at(self, stamp_ns: int) -> OdometryPose | None:
         """The pose in the odometry's own frame, jumps included. None for velocities, which have no such frame."""
@@ -150,7 +150,7 @@ class OdometryPath:
         share = (stamp_ns - before_ns) / (self._stamps[after] - before_ns)
         return _Place(before=after - 1, after=after, share=share)
 
-    def _integrate(self, last: Velocity, now: Velocity, elapsed: float) -> Travel:
+    def _integrate(self, last: Velocity, now: Velocity, elapsed: float) -> OdometryState:
         mean = Velocity(
             stamp_ns=now.stamp_ns,
             forward=(last.forward + now.forward) / 2,
@@ -161,7 +161,7 @@ class OdometryPath:
             return self._coast(mean, elapsed)
         return self._advance(_arc(mean, elapsed), elapsed)
 
-    def _follow(self, last: OdometryPose, now: OdometryPose, elapsed: float) -> Travel:
+    def _follow(self, last: OdometryPose, now: OdometryPose, elapsed: float) -> OdometryState:
         forward, left = _rotated(now.x - last.x, now.y - last.y, -last.yaw)
         step = _Step(forward=forward, left=left, turn=wrap(now.yaw - last.yaw))
         velocity = Velocity(now.stamp_ns, forward=forward / elapsed, left=left / elapsed, turn=step.turn / elapsed)
@@ -190,17 +190,19 @@ class OdometryPath:
         at_origin = math.hypot(now.x, now.y) < counted and abs(now.yaw) < min(counted, _MOST_RESTART_YAW)
         return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + counted
 
-    def _coast(self, velocity: Velocity, elapsed: float) -> Travel:
+    def _coast(self, velocity: Velocity, elapsed: float) -> OdometryState:
         """Guesses a step that was not measured: anything from stopping to driving on may have happened."""
         step = _arc(velocity, min(elapsed, _LONGEST_GAP))
         reach = math.hypot(velocity.forward, velocity.left) * elapsed
         swing = min(abs(velocity.turn) * elapsed + _UNSEEN_TURNING * min(reach, elapsed), math.pi)
         return self._advance(step, elapsed, position_variance=reach**2 / 2, yaw_variance=swing**2 / 2)
 
-    def _advance(self, step: _Step, elapsed: float, position_variance: float = 0, yaw_variance: float = 0) -> Travel:
+    def _advance(
+        self, step: _Step, elapsed: float, position_variance: float = 0, yaw_variance: float = 0
+    ) -> OdometryState:
         last = self._travels[-1]
         along_x, along_y = _rotated(step.forward, step.left, last.yaw)
-        return Travel(
+        return OdometryState(
             time=last.time + elapsed,
             x=last.x + along_x,
             y=last.y + along_y,

@@ -9,7 +9,7 @@ from ..core.messages import SECOND, OdometryPose, Velocity
 from .conversion import stamp_ns
 from .findings import Findings
 from .frames import RobotFrames
-from .odometry import OdometryPath, Travel
+from .odometry import OdometryPath, OdometryState
 from .odometry_frames import OdometryFrames, frame_names
 from .odometry_sources import ContinuityCheck, SourceChooser, VelocityCheck
 from .pose_or_twist import PoseOrTwist
@@ -35,7 +35,7 @@ class ClockJump:
     from_ns: int
     to_ns: int
     to_the_start: bool  # a bag looped or a simulator was reset, so the robot is where it was at first
-    continues_from: Travel | None  # the end of the old path, when the robot drove on and only the clock stepped
+    continues_from: OdometryState | None  # the end of the old path, when the robot drove on and only the clock stepped
 
 
 class OdometryIntake:

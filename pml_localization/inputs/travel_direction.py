@@ -4,7 +4,7 @@ import math
 
 from ..core.messages import SECOND, OdometryPose
 from .findings import Findings
-from .odometry import Travel
+from .odometry import OdometryState
 
 _LEAST_DISTANCE = 5.0  # m; a robot may well back out of its dock
 _OFF_AXIS = 0.5  # sine of 30 degrees between the heading and the direction of travel
@@ -25,7 +25,7 @@ class DirectionCheck:
         self._climb_start: tuple[OdometryPose, float] | None = None
         self.fault: str | None = None
 
-    def add_step(self, before: Travel, after: Travel) -> None:
+    def add_step(self, before: OdometryState, after: OdometryState) -> None:
         """Raises suspicions only, since some robots do drive sideways, in reverse or fast."""
         length = after.distance - before.distance
         heading = (before.yaw + after.yaw) / 2

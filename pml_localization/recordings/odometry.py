@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..inputs.conversion import velocity_from
 from ..inputs.findings import Findings
 from ..inputs.frames import RobotFrames
-from ..inputs.odometry import Travel
+from ..inputs.odometry import OdometryState
 from ..inputs.odometry_intake import OdometryIntake
 from .bag import Bag
 from .message_types import ODOMETRY
@@ -14,7 +14,7 @@ from .message_types import ODOMETRY
 @dataclass
 class RecordedOdometry:
     stamps_ns: list[int] = field(default_factory=list)  # increasing
-    travels: list[Travel] = field(default_factory=list)  # at each of these stamps
+    travels: list[OdometryState] = field(default_factory=list)  # at each of these stamps
     findings: Findings = field(default_factory=Findings)
     fault: str | None = None  # why some or all of it cannot be believed
     cut_off_ns: int | None = None  # the time of recording from which the bag was left out

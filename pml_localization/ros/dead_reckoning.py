@@ -8,7 +8,7 @@ import numpy as np
 from ..config.site import OdometrySettings
 from ..core.geometry import between, compose, wrap
 from ..core.messages import SECOND, PoseEstimate
-from ..inputs.odometry import Travel
+from ..inputs.odometry import OdometryState
 from ..localizer import Localizer
 
 _RADIUS_95 = 2.0  # standard deviations of the distance; holds at least 95 % of a normal error of any shape
@@ -20,7 +20,7 @@ class DeadReckoning:
         self._noise = noise
         self._max_drift = max_drift
         self._start_ns: int | None = None  # the radio pose's stamp
-        self._start: Travel | None = None  # the odometry then, which the localizer forgets in a long gap
+        self._start: OdometryState | None = None  # the odometry then, which the localizer forgets in a long gap
 
     def pose(self) -> PoseEstimate | None:
         """At the newest odometry. None without a radio pose, and once the drift may exceed the bound."""
@@ -48,7 +48,7 @@ class DeadReckoning:
             covariance=pose.covariance + np.diag([position_variance, position_variance, yaw_variance]),
         )
 
-    def _drift(self, start: Travel, end: Travel, start_yaw_variance: float) -> tuple[float, float]:
+    def _drift(self, start: OdometryState, end: OdometryState, start_yaw_variance: float) -> tuple[float, float]:
         """Variances that the motion from `start` to `end` adds to the position (m²) and to the heading (rad²).
 
         The errors grow with the distance itself, not with its root: a wrong wheel radius does not average out.

@@ -10,7 +10,7 @@ from pml_localization.core.geometry import LIGHT_SPEED
 from pml_localization.core.messages import Snapshot
 from pml_localization.estimators import make_estimator
 from pml_localization.estimators.base import Observation, Start
-from pml_localization.inputs.odometry import Travel
+from pml_localization.inputs.odometry import OdometryState
 from pml_localization.localizer import Localizer
 from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
@@ -82,7 +82,7 @@ def run(name, config=CONFIG):
     config = replace(config, estimator=name)
     estimator = make_estimator(config, AntennaArray.from_settings(config.array), Start.from_config(config))
     for station, moved, y, c in bursts():
-        travel = Travel(x=moved[0], distance=moved[0])
+        travel = OdometryState(x=moved[0], distance=moved[0])
         burst = reduce_burst(y, CARRIER, c)
         belief = estimator.update(Observation(station, np.array(STATIONS[station]), burst, travel, (0, 0, 0, 0)))
     return estimator, estimator.grid.starts(np.arange(estimator.grid.size))[:, :2], belief.pose[:2] - moved

@@ -9,7 +9,7 @@ from pml_localization.config.site import ArraySettings, Config, GridSettings, St
 from pml_localization.core.geometry import LIGHT_SPEED
 from pml_localization.estimators.base import Observation, Start
 from pml_localization.estimators.pseudo_ml import PseudoMl
-from pml_localization.inputs.odometry import Travel
+from pml_localization.inputs.odometry import OdometryState
 from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 from pml_localization.simulation.scenarios import paper_drive
@@ -68,7 +68,7 @@ def test_the_table_gives_what_the_equations_give():
         misses, scores = misses + (distance > DELTA), scores + score * (distance <= DELTA)
         clear_cut &= np.abs(distance - DELTA) > 0.003  # the table's step could tip these either way
         burst = reduce_burst(Y, LIGHT_SPEED / wavelength, c)
-        belief = estimator.update(Observation("s", STATION, burst, Travel(k, *moved, 0, moved[0]), (0, 0, 0, 0)))
+        belief = estimator.update(Observation("s", STATION, burst, OdometryState(k, *moved, 0, moved[0]), (0, 0, 0, 0)))
 
     assert clear_cut.mean() > 0.7
     assert len(np.unique(misses[clear_cut])) > 4

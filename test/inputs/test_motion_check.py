@@ -6,7 +6,7 @@ import pytest
 from pml_localization.config.site import ArraySettings
 from pml_localization.core.geometry import LIGHT_SPEED, between, compose
 from pml_localization.inputs.motion_check import MotionCheck
-from pml_localization.inputs.odometry import Travel
+from pml_localization.inputs.odometry import OdometryState
 from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 
@@ -22,12 +22,12 @@ def verdict(steps, reported, stations=STATIONS, unit=1.0, pose_error=(0, 0, 0)):
     """`steps` are true, and `reported` the odometry's. The map has `unit` of its lengths in a metre."""
     check = MotionCheck(ARRAY)
     pose = START
-    travel = Travel()
+    travel = OdometryState()
     for step, told in zip(steps, reported, strict=True):
         pose = compose(pose, step)
         x, y, yaw = compose(travel.pose, told)
         distance = travel.distance + np.hypot(*told[:2])
-        travel = Travel(travel.time + 0.1, x, y, yaw, distance=distance, turned=travel.turned + abs(told[2]))
+        travel = OdometryState(travel.time + 0.1, x, y, yaw, distance=distance, turned=travel.turned + abs(told[2]))
         for index, place in enumerate(stations):
             ahead, left, _ = between(pose, [*place[:2], 0])
             elevation = np.arctan2(place[2], np.hypot(ahead, left))

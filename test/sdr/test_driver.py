@@ -180,7 +180,10 @@ def documented_heimdall():
     return settings
 
 
-EXAMPLE_SITES = {"krakensdr.yaml": lambda: (ROOT / "config/krakensdr.yaml").read_text()}
+EXAMPLE_SITES = {
+    "krakensdr.yaml": lambda: (ROOT / "config/krakensdr.yaml").read_text(),
+    "README": lambda: blocks_in("README.md", "yaml")[0],
+}
 
 
 @pytest.mark.parametrize("example", EXAMPLE_SITES)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.geometry import Complexes, Floats
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from . import model
 from .hypotheses import Hypotheses
 from .likelihood import DIRECT, REFLECTED, excess_level, line_of_sight_chance, path_chances, path_variances, peak_ratios
@@ -43,7 +43,7 @@ class Association:
 
 
 def associate(
-    hypotheses: Hypotheses, travel: Travel, look: Look, site: SiteModel, *, openness: float, lasting_state: int
+    hypotheses: Hypotheses, travel: OdometryState, look: Look, site: SiteModel, *, openness: float, lasting_state: int
 ) -> Association:
     """The hypotheses hold for `travel`. `lasting_state` is the state with the station's lasting bearing error."""
     # Where the array was, and which paths the site lets it expect there.
@@ -100,7 +100,7 @@ def associate(
     )
 
 
-def _array_poses(hypotheses: Hypotheses, travel: Travel, look: Look) -> tuple[Complexes, Floats]:
+def _array_poses(hypotheses: Hypotheses, travel: OdometryState, look: Look) -> tuple[Complexes, Floats]:
     """Each hypothesis's array in the map frame, at the time when the look was truly captured."""
     clock_offsets = hypotheses.means[:, CLOCK]
     rotations = hypotheses.means[:, 2] - travel.yaw  # from the odometry's frame to the map's

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.geometry import Floats, wrap
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from ..base import Belief
 from . import model
 from .hypotheses import Hypotheses
@@ -24,12 +24,12 @@ _RIVAL_ANGLE = 0.04  # rad by which the bearings of a place that is not in the s
 class Place:
     mean: Floats  # (STATES,)
     covariance: Floats  # (STATES, STATES)
-    travel: Travel  # for which it holds
+    travel: OdometryState  # for which it holds
     over_rivals: float  # log odds against the other hypotheses
     over_elsewhere: float  # and against all that no hypothesis stands for
 
     @classmethod
-    def of(cls, hypotheses: Hypotheses, log_elsewhere: float, travel: Travel) -> "Place":
+    def of(cls, hypotheses: Hypotheses, log_elsewhere: float, travel: OdometryState) -> "Place":
         best = int(hypotheses.log_weights.argmax())
         log_best = float(hypotheses.log_weights[best])
         weights = np.exp(hypotheses.log_weights - log_best)
@@ -64,7 +64,7 @@ class Place:
         """Root mean square error of the position, in metres."""
         return math.sqrt(max(self.covariance[0, 0] + self.covariance[1, 1], 0))
 
-    def belief_at(self, now: Travel, motion: Motion, usual_range: float, inflation: float) -> Belief:
+    def belief_at(self, now: OdometryState, motion: Motion, usual_range: float, inflation: float) -> Belief:
         """Carried on by the odometry. `inflation` is a factor on the covariance."""
         x, y, yaw, scale, crab, turn_scale = self.mean[: TURN_SCALE + 1].tolist()
         then = self.travel

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.site import Config
 from ...core.status import Scene
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from ...radio.array import AntennaArray
 from ..base import Area, Belief, Observation, Start, search_area
 from . import model
@@ -207,7 +207,7 @@ class PseudoMlTracking:
             if log_odds > -1:
                 self._log_elsewhere = max(self._log_elsewhere, log_best + min(log_odds, _MOST_CARRIED))
 
-    def _lose(self, now: Travel) -> None:
+    def _lose(self, now: OdometryState) -> None:
         self._decision.is_trusted = False
         if now.time > self._start.travel.time + _EARLY:
             self._finder.forget(self._log_elsewhere)
@@ -243,7 +243,7 @@ class PseudoMlTracking:
             has_plan=self._site is not self._unknown_site,
         )
 
-    def _check_survey(self, travel: Travel) -> None:
+    def _check_survey(self, travel: OdometryState) -> None:
         if self._tracker is None:
             return
         if self._decision.publishes and len(self._diagnosis.discounted) < 2:

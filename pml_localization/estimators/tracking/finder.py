@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.geometry import Floats, between, compose, inverse
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from ..base import Area, Start
 from .hypotheses import Hypotheses
 from .look import Look
@@ -132,7 +132,7 @@ class Finder:
         start = self._start
         return None if start.area == self._area or is_sharp(start) else start.area
 
-    def _heading(self, origin: Travel) -> tuple[float, float] | None:
+    def _heading(self, origin: OdometryState) -> tuple[float, float] | None:
         """The given heading carried on to `origin`, and its standard deviation."""
         start = self._start
         if start.yaw is None or is_sharp(start):

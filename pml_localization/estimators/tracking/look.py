@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.geometry import Complexes, Floats
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 
 
 class Transmitter(NamedTuple):
@@ -25,7 +25,7 @@ class Look:
     reference: Transmitter  # the loudest other station, or this one when it is heard alone
     level: float  # dB over the reference's, which no gain control can change
 
-    travel: Travel  # the odometry at the last burst
+    travel: OdometryState  # the odometry at the last burst
     place: complex  # of the array, in the odometry's frame
     facing: float  # rad in the odometry's frame: where azimuths count from, or the line's axis
     velocity: complex  # m/s of the array, in the odometry's frame

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...config.site import OdometrySettings
 from ...core.geometry import Floats, Indices
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from . import model
 
 # A state starts with x, y and yaw, and goes on with the steady errors of the odometry and the installation.
@@ -62,7 +62,9 @@ class Motion:
         configured = [settings.translation_noise, settings.translation_noise, settings.rotation_noise]
         self._noise = (_NOISE_FACTORS * configured) ** 2  # (kinds, 3) variance for each metre
 
-    def predict(self, means: Floats, covariances: Floats, kinds: Indices, start: Travel, end: Travel) -> None:
+    def predict(
+        self, means: Floats, covariances: Floats, kinds: Indices, start: OdometryState, end: OdometryState
+    ) -> None:
         """Moves (n, states) means and their covariances in place, forward in time."""
         step = complex(end.x - start.x, end.y - start.y) * cmath.rect(1, -start.yaw)
         turn = end.yaw - start.yaw
@@ -96,7 +98,7 @@ class Motion:
         along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))
         covariances[:, :2, :2] += along[:, :, None] * along[:, None]
 
-    def drift(self, start: Travel, end: Travel) -> tuple[float, float]:
+    def drift(self, start: OdometryState, end: OdometryState) -> tuple[float, float]:
         """The variances that ordinary wheels add to each coordinate of the position, and to the heading."""
         distance = abs(end.distance - start.distance)
         turned = abs(end.turned - start.turned)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.geometry import Complexes, Floats, Indices
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from . import model
 from .likelihood import excess_level, line_of_sight_chance, path_variances, peak_ratios
 from .look import Look, directions_to
@@ -121,7 +121,7 @@ def _turns(angles: Floats) -> Complexes:
     return (np.cos(angles) + 1j * np.sin(angles)).astype(np.complex64)
 
 
-def _drift_variance(middle: Travel, travel: Travel, usual_range: float) -> float:
+def _drift_variance(middle: OdometryState, travel: OdometryState, usual_range: float) -> float:
     """Of a direction, from the steady errors of ordinary wheels between the middle of the looks and this one."""
     way = travel.distance - middle.distance  # at 1 m/s, also the time
     by_turning = WHEEL_ERRORS.turn_scale * (travel.yaw - middle.yaw)

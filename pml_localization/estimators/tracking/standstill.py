@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.geometry import Complexes, wrap
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from ...radio.array import AntennaArray
 from ..base import Observation
 from .belief import Place
@@ -33,9 +33,9 @@ class Standstill:
         self._array = array
         self._references: dict[str, _Reference] = {}
         self._witnesses: set[str] = set()  # whose bursts should have changed by now, and have not
-        self._anchor: Travel | None = None  # where the robot stands
-        self._reported: Travel | None = None  # the odometry when it was last seen to stand
-        self._corrected = Travel()  # and what that was corrected to
+        self._anchor: OdometryState | None = None  # where the robot stands
+        self._reported: OdometryState | None = None  # the odometry when it was last seen to stand
+        self._corrected = OdometryState()  # and what that was corrected to
 
     @property
     def holds(self) -> bool:
@@ -104,7 +104,7 @@ class Standstill:
             reference.observation = replace(reference.observation, travel=anchor)
 
 
-def _moved_on(corrected: Travel, reported: Travel, now: Travel) -> Travel:
+def _moved_on(corrected: OdometryState, reported: OdometryState, now: OdometryState) -> OdometryState:
     """`corrected`, after the step that the odometry has made from `reported` to `now`."""
     step = complex(now.x - reported.x, now.y - reported.y) * cmath.rect(1, corrected.yaw - reported.yaw)
     return now._replace(

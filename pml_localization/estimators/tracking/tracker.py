@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...inputs.odometry import Travel
+from ...inputs.odometry import OdometryState
 from ..base import Area
 from . import model
 from .association import Association, associate
@@ -20,7 +20,7 @@ _OPENNESS = (-2.5, 1.0)  # log odds of a line of sight that a site may add: amon
 
 
 class Tracker:
-    def __init__(self, hypotheses: Hypotheses, travel: Travel, motion: Motion, usual_range: float) -> None:
+    def __init__(self, hypotheses: Hypotheses, travel: OdometryState, motion: Motion, usual_range: float) -> None:
         self.hypotheses = hypotheses
         self.travel = travel  # for which the hypotheses hold
         self._motion = motion
@@ -47,7 +47,7 @@ class Tracker:
         self.hypotheses = corrected(self.hypotheses, association, is_first).pruned()
         return association, best
 
-    def predict(self, travel: Travel) -> None:
+    def predict(self, travel: OdometryState) -> None:
         if travel.time > self.travel.time:
             self._allow_for_slipping(travel)
             self._weigh_kinds(travel)
@@ -70,7 +70,7 @@ class Tracker:
         self._heard |= other._heard
         self.hypotheses = self.hypotheses.united(other.hypotheses).pruned()
 
-    def _allow_for_slipping(self, travel: Travel) -> None:
+    def _allow_for_slipping(self, travel: OdometryState) -> None:
         """The best hypothesis always has a twin whose wheels slip or, if its own do, one whose wheels grip again."""
         hypotheses = self.hypotheses
         best = int(hypotheses.log_weights.argmax())
@@ -84,7 +84,7 @@ class Tracker:
             self.hypotheses.kinds[-1] = WHEELS if slips else SLIPPING
             self.hypotheses.log_weights[-1] = least
 
-    def _weigh_kinds(self, travel: Travel) -> None:
+    def _weigh_kinds(self, travel: OdometryState) -> None:
         """Freedom from the odometry also lets a hypothesis follow a reflection, so it has a running cost."""
         costs = np.zeros(len(KIND_CHANCES))
         costs[POOR] = model.POOR_ODOMETRY_COST * abs(travel.distance - self.travel.distance) / self._range
