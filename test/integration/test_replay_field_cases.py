@@ -137,7 +137,8 @@ def test_parking_for_five_minutes_in_a_bias_does_not_collapse_the_covariance(rep
     drive = replace(field_drive(308, {"simulation.burst_rate": 2.0}), odometry_rate=2).parked(at=8, seconds=300)
     poses, _ = replay(drive.reflected("north", at=8, seconds=300, angle=math.radians(10)))
     assert_ends_on_the_truth(poses, drive)
-    assert np.trace(poses[-1].covariance) > 0.8 * np.trace(between_seconds(poses, drive, 9)[0].covariance)
+    parked = between_seconds(poses, drive, 9, 307)
+    assert np.trace(parked[-1].covariance) > 0.8 * np.trace(parked[0].covariance)
 
 
 def test_driving_straight_at_a_single_station_gives_no_pose_even_with_a_heading(replay):

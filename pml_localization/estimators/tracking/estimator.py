@@ -146,7 +146,8 @@ class PseudoMlTracking:
 
     @property
     def _publishes(self) -> bool:
-        return self._decision.publishes and not self._unconfirmed and not self._wiring.fault
+        has_fault = self._wiring.fault or self._survey.finding
+        return self._decision.publishes and not self._unconfirmed and not has_fault
 
     @property
     def _site(self) -> SiteModel:
@@ -246,7 +247,7 @@ class PseudoMlTracking:
     def _check_survey(self, travel: OdometryState) -> None:
         if self._tracker is None:
             return
-        if self._decision.publishes and len(self._diagnosis.discounted) < 2:
+        if self._publishes and len(self._diagnosis.discounted) < 2:
             self._survey.clear()
             return
         order = np.argsort(self._tracker.hypotheses.explained[0], kind="stable")

@@ -21,6 +21,7 @@ _SHORT_MEMORY = 3.3  # looks, for the jitter
 _WIDEST_JITTER = 1.3  # beamwidths; a peak that leaps further has gone over to another path
 _PARALLAX = 3.0  # times that at the usual range, which a peak may move without jittering
 _LEVEL_WAVE_ERROR = 0.1  # share of each turn that it may move, too
+_STANDING = 0.05  # wavelengths and beamwidths of motion, which change no burst
 _USUAL_LEAP = 1.5  # dB by which a level changes from one look to the next with no cause
 _WIDEST_LEAP = 5.0  # dB beyond that; a passer-by makes as much
 _USUAL_CHANGE = 0.15  # by which the similarity of two looks falls below its mean with no cause
@@ -55,6 +56,7 @@ class Measured(NamedTuple):
     echo_odds: Floats
     weight: float
     richness: float
+    is_pushed: bool
     surprise: float
 
 
@@ -111,6 +113,7 @@ class Link:
         weight, of_source = self._sources.weigh(peak, moved, novelty)
         surprise = model.NEW_SOURCE_SURPRISE * of_source + self._echo_surprise(stretch, arrivals)
         surprise += (1 - richness) * self._level_surprise(power)
+        is_pushed = novelty == 1 and self._stands(stretch, arrivals)
         self._last = (stretch, arrivals)
         return Measured(
             moved=moved,
@@ -120,8 +123,18 @@ class Link:
             echo_odds=echo * sparseness,
             weight=weight + (1 - weight) * richness,
             richness=richness,
+            is_pushed=is_pushed,
             surprise=surprise,
         )
+
+    def _stands(self, stretch: Stretch, arrivals: Arrivals) -> bool:
+        """Whether the odometry and the carrier give the bursts no reason to have changed."""
+        if self._last is None:
+            return False
+        last, _ = self._last
+        by_odometry = abs(stretch.place - last.place) / last.wavelength
+        by_odometry += abs(stretch.facing - last.facing) / arrivals.beamwidth
+        return by_odometry < _STANDING and math.isclose(stretch.wavelength, last.wavelength)
 
     def _richness(self, strengths: Floats) -> float:
         self._looks += 1

@@ -43,6 +43,7 @@ class Look:
     novelty: float  # 1 when the echoes' phases are new since the last look, and 0 when that is only repeated
     weight: float  # its share of a fully independent look, when places are compared
     richness: float  # 1 among many equal echoes, of which none lasts; 0 among walls
+    is_pushed: bool  # the bursts have changed on one carrier, although the odometry stands
     surprise: float  # nats by which its change speaks for the robot having been carried
 
     def residuals(self, expected: Floats) -> Floats:

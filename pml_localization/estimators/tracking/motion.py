@@ -46,7 +46,7 @@ _NOISE_FACTORS = np.array(
     [[1.0, 0.1, 0.02], [model.WHEEL_NOISE, 0.1, model.HEADING_NOISE], [2.0, 1.5, 3.0], [2.0, 1.5, 3.0]]
 )
 # What a second of slipping adds to each state's standard deviation: a walking pace, and a hand's turn.
-_SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.05])
+_SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.2])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
 LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
 _CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held

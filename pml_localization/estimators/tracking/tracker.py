@@ -15,6 +15,7 @@ from .motion import KIND_CHANCES, LONGEST_SLIP, POOR, SLIPPING, STATES, WHEELS, 
 from .site_model import SiteModel
 from .weighing import weigh
 
+_PUSHED_CHANCE = 0.05  # that the robot moves, and not its surroundings, when only the bursts say so
 _FAST_TURN = 0.5  # rad/s
 _OPENNESS = (-2.5, 1.0)  # log odds of a line of sight that a site may add: among racks, and in an empty room
 
@@ -26,6 +27,7 @@ class Tracker:
         self._motion = motion
         self._range = usual_range  # m
         self._openness = 0.0
+        self._pushed_looks = 0  # in a row
         self._heard: set[int] = set()
         self._lasting_states: dict[int, int] = {}  # of each station's lasting error, least recently heard first
 
@@ -36,6 +38,7 @@ class Tracker:
         """
         is_first = look.station not in self._heard
         self._heard.add(look.station)
+        self._pushed_looks = self._pushed_looks + 1 if look.is_pushed else 0
         self.predict(look.travel)
         best = int(self.hypotheses.log_weights.argmax())
         state = self._age_lasting_error(look, best)
@@ -77,6 +80,8 @@ class Tracker:
         slips = hypotheses.kinds[best] == SLIPPING
         turn_rate = abs(travel.turned - self.travel.turned) / (travel.time - self.travel.time)
         log_slip_chance = math.log(model.SLIP_CHANCE) + model.SLIP_IN_TURNS * min(turn_rate / _FAST_TURN, 1)
+        if self._pushed_looks > len(self._heard):  # a passer-by changes one or two stations' bursts, and not all
+            log_slip_chance = math.log(_PUSHED_CHANCE)
         least = hypotheses.log_weights[best] + (math.log(model.GRIP_CHANCE) if slips else log_slip_chance)
         twins = (hypotheses.kinds == SLIPPING) != slips
         if not (twins & (hypotheses.log_weights > least - 1)).any():
