@@ -10,7 +10,7 @@ from pml_localization import Localizer, Snapshot
 from pml_localization.core.geometry import between, compose
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
 
-MOMENTS = {3.0: "Searching, after 3 s: no pose yet", 100.0: "Tracking, after 100 s"}
+MOMENTS = {0.7: "Searching, after 0.7 s: no pose yet", 100.0: "Tracking, after 100 s"}
 CHI_SQUARE_95 = 5.99
 
 

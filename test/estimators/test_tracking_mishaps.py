@@ -52,9 +52,9 @@ def seconds_wrong(poses, drive):
     return np.minimum(np.diff(times, append=times[-1]), 0.25)[wrong].sum()
 
 
-def assert_follows(poses, drive, wrong=0.5, within=0.5):
+def assert_follows(poses, drive, wrong=0.5):
     assert seconds_wrong(poses, drive) <= wrong
-    assert_ends_on_the_truth(between_seconds(poses, drive, drive.duration - 2), drive, within)
+    assert_ends_on_the_truth(between_seconds(poses, drive, drive.duration - 2), drive)
 
 
 def localize_and_listen(config, messages):
@@ -121,9 +121,9 @@ def test_it_learns_a_skid_steered_robot_s_scales(scales):
 
 
 def test_it_follows_a_robot_that_is_pushed():
-    drive = field_drive(20, LINE | {"simulation.speed": 0.4})
-    messages = misread(drive, lambda step, time: step * (not 7 < time < 13))
-    assert_follows(feed(Localizer(drive.config), messages), drive, wrong=1, within=1)
+    drive = field_drive(16)
+    messages = misread(drive, lambda step, time: step * (not 5 < time < 9))
+    assert_follows(feed(Localizer(drive.config), messages), drive, wrong=1)
 
 
 def test_a_steady_clock_offset_is_allowed_for_and_named():
