@@ -45,7 +45,8 @@ def draw_estimate(axes, scene, poses):
 
 
 def main():
-    drive, figure = warehouse_drive(max(MOMENTS)), Figure(figsize=(11, 4.3), layout="constrained")
+    drive = warehouse_drive(max(MOMENTS), changes={"floor_plan": None})
+    figure = Figure(figsize=(11, 4.3), layout="constrained")
     localizer, messages, poses, wheels, truth = Localizer(drive.config), iter(drive), [], [], []
     for axes, (moment, title) in zip(figure.subplots(1, 2), MOMENTS.items(), strict=True):
         for message in messages:

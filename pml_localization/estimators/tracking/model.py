@@ -14,7 +14,7 @@ LASTING_SHARE = 0.34  # the error that lasts, over the one that is new in each l
 LASTING_ANGLE = 0.24  # rad that the robot moves around a station until that error has changed; fitted
 DIRECT_PREFERENCE = 4.9  # exponent on a peak's power, for its chance to be the direct path; fitted
 RESOLUTION_EFFECT = 0.66  # exponent on the array's resolution, by which that preference falls; fitted
-ECHO_PREFERENCE = 1.5  # the same, for being a reflection; fitted
+ECHO_PREFERENCE = 1.5  # exponent on a peak's power, for its chance to be a reflection; fitted
 ANY_PEAK = 0.041  # chance that the direct path is any peak, whatever its power; fitted
 RICH_PEAKS = 9.7  # peaks of equal power from which scattering is rich, as in the paper's channel; fitted
 
