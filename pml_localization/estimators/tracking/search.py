@@ -43,9 +43,9 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
             ranks = scores[alive] + prior.log_density(places[alive], yaws[alive])
             alive = alive[np.argsort(-ranks)[: max(len(alive) // 4, 4 * _REFINED)]]
 
-    poses: Floats = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
-    poses = poses[_distinct(poses, scorer.box(poses[:, 0] + 1j * poses[:, 1]) / 2)[:_REFINED]]
-    poses, ranks = _climb(scorer, prior, poses, rng)
+    starts = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
+    starts = starts[_distinct(starts, scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2)[:_REFINED]]
+    poses, ranks = _climb(scorer, prior, starts, rng)
     poses = poses[np.argsort(-ranks)]
     boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
     kept = _distinct(poses, boxes)[:_PROPOSED]
