@@ -45,8 +45,8 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
 
     starts = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
     starts = starts[_distinct(starts, scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2)[:_REFINED]]
-    poses, ranks = _climb(scorer, prior, starts, rng)
-    poses = poses[np.argsort(-ranks)]
+    poses, log_posteriors = _climb(scorer, prior, starts, rng)
+    poses = poses[np.argsort(-log_posteriors)]
     boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
     kept = _distinct(poses, boxes)[:_PROPOSED]
     poses, boxes = poses[kept], boxes[kept]
