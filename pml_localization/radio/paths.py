@@ -11,7 +11,6 @@ class PathFinder:
     def __init__(self, array: AntennaArray, max_paths: int | None = None) -> None:
         self._max_paths = max_paths
         self._line = array.line if len(array) >= LEAST_ELEMENTS else None
-        self.smooths = self._line is not None
         self._fitter = PlaneWaveFitter(array)
 
     def find(self, burst: Burst, elevation: float | None = None) -> Paths:

@@ -36,6 +36,12 @@ class Stretch:
     facing: float
     wavelength: float
 
+    def motion_since(self, last: "Stretch", beamwidth: float) -> float:
+        """Wavelengths moved plus beamwidths turned, by the odometry."""
+        moved = abs(self.place - last.place) / last.wavelength
+        turned = abs(self.facing - last.facing) / beamwidth
+        return moved + turned
+
     def overlap(self, other: "Stretch") -> float:
         """The inner product of the two covariance matrices."""
         products = self.responses.conj().T @ other.responses
@@ -79,8 +85,7 @@ class Link:
         if self._last is None:
             return 1.0
         last, arrivals = self._last
-        by_odometry = abs(stretch.place - last.place) / last.wavelength
-        by_odometry += abs(stretch.facing - last.facing) / arrivals.beamwidth
+        by_odometry = stretch.motion_since(last, arrivals.beamwidth)
         if by_odometry >= 1:
             return 1.0
         change = stretch.energy + last.energy - 2 * stretch.overlap(last)
@@ -132,8 +137,7 @@ class Link:
         if self._last is None:
             return False
         last, _ = self._last
-        by_odometry = abs(stretch.place - last.place) / last.wavelength
-        by_odometry += abs(stretch.facing - last.facing) / arrivals.beamwidth
+        by_odometry = stretch.motion_since(last, arrivals.beamwidth)
         return by_odometry < _STANDING and math.isclose(stretch.wavelength, last.wavelength)
 
     def _richness(self, strengths: Floats) -> float:
