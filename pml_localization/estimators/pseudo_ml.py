@@ -11,7 +11,7 @@ from ..core.status import Scene
 from ..radio.array import AntennaArray, UniformLine
 from ..radio.burst import Burst
 from ..radio.plane_waves import PlaneWaveFitter
-from ..radio.smoothing import LEAST_ELEMENTS, SmoothedCovariance, line_steering
+from ..radio.smoothing import SmoothedCovariance, line_steering
 from .base import Belief, Observation, Start
 from .trial_grid import TrialGrid
 
@@ -56,8 +56,8 @@ class PseudoMl:
 
     def _tables(self, burst: Burst) -> tuple[np.ndarray, Floats]:
         """For each direction: whether no path lies near it, and otherwise the score of that path as the direct one."""
-        table, line = self.grid.directions, self._array.line
-        if line is not None and len(self._array) >= LEAST_ELEMENTS:
+        table, line = self.grid.directions, self._array.smoothable_line
+        if line is not None:
             response, period = burst.response[line.order], burst.wavelength / line.spacing
             directions, amplitudes, steering = _smoothed_paths(burst, line, self._max_paths)
             elevations = None

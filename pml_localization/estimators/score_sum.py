@@ -10,7 +10,6 @@ from ..core.geometry import Complexes, Floats
 from ..core.status import Scene
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst
-from ..radio.smoothing import LEAST_ELEMENTS
 from .base import Belief, Observation, Start
 from .trial_grid import TrialGrid
 
@@ -27,7 +26,7 @@ class ScoreSum(ABC):
 
     def __init__(self, config: Config, array: AntennaArray, start: Start) -> None:
         self._array, self._max_paths = array, config.max_paths
-        self._line = array.line if len(array) >= LEAST_ELEMENTS else None  # None when it cannot be smoothed
+        self._line = array.smoothable_line
         self.grid = TrialGrid(config, array, start)
         self.scores = np.zeros(self.grid.size)  # the paper's S, or its negative where the least wins
         self._part_scores = np.zeros((_PARTS, self.grid.size), np.float32)

@@ -49,6 +49,7 @@ _CLEARLY_LESS = 0.5  # ratio between the powers in a wrong direction and in the 
 _LEAST_STATIONS = 3  # two are explained as well by the mirror image of the pose
 _LEAST_VOTES = 2  # bursts of each station
 _VETO = 4  # votes that one burst against the misreading cancels
+_RULED_OUT = 20  # votes against a misreading, after which it is no longer tested
 _FIRST_HOLD = 20.0  # s for which the first verdict stands; wheel slip can give a false one
 _HOLD_GROWTH = 4  # each further verdict stands this many times longer
 _AZIMUTHS = np.radians(np.arange(0, 360, 4))
@@ -78,6 +79,7 @@ class MotionCheck:
         self._array = array
         # Votes for each misreading less those for the reported step. A misreading never comes and goes, as slip does.
         self._balance = np.zeros(len(_MISREADINGS))
+        self._satisfied = False
         self._hold = _FIRST_HOLD
         self.restart()
 
@@ -96,6 +98,8 @@ class MotionCheck:
         return self._verdict[1]
 
     def add_pose(self, pose: Floats, travel: OdometryState) -> None:
+        if self._satisfied:
+            return
         motion = _motion(OdometryState(), travel)
         if motion < self._next_anchor or len(self._latest) < _LEAST_STATIONS:
             return
@@ -115,6 +119,8 @@ class MotionCheck:
         self, station: str, position: Floats, burst: Burst, travel: OdometryState, mount: Sequence[float]
     ) -> None:
         """`position` is the station's in the map frame, and `mount` is x, y, z, yaw of the array in the base frame."""
+        if self._satisfied:
+            return
         measurement = _Measurement(position=position, burst=burst, travel=travel, mount=mount)
         self._latest[station] = measurement
         while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
@@ -133,6 +139,7 @@ class MotionCheck:
         misread = shares[:, 1:]
 
         self._balance -= ((reported > _LEAST_SHARE) & (misread < _CLEARLY_LESS * reported)).sum(axis=0)
+        self._satisfied = bool(self._balance.max() <= -_RULED_OUT)
         vetoes = misread < _CLEARLY_LESS * np.maximum(reported, _LEAST_SHARE)
         for anchor, row in zip(anchors, vetoes, strict=True):
             anchor.vetoes += row

@@ -49,6 +49,9 @@ class OdometryState(NamedTuple):
         return self.x, self.y, self.yaw
 
 
+_ORIGIN = OdometryState()
+
+
 class _Step(NamedTuple):
     forward: float
     left: float
@@ -73,6 +76,7 @@ class OdometryPath:
         self._messages: list[OdometryPose | Velocity] = []
         self._velocity: Velocity | None = None  # over the last step that was believed
         self._doubted: Velocity | None = None  # over the last step, if it was not
+        self._last_lookup: tuple[int, OdometryState] | None = None  # the snapshots of several stations share a stamp
 
     @property
     def newest(self) -> int | None:
@@ -80,14 +84,14 @@ class OdometryPath:
 
     @property
     def latest(self) -> OdometryState:
-        return self._travels[-1] if self._travels else OdometryState()
+        return self._travels[-1] if self._travels else _ORIGIN
 
     def add(self, message: OdometryPose | Velocity, new_frame: bool = False) -> bool:
         """True when the message was a jump, and its step had to be guessed.
 
         `new_frame` says that its pose is in another frame than the last one.
         """
-        travel = OdometryState()
+        travel = _ORIGIN
         jumped = False
         if self._stamps:
             elapsed = (message.stamp_ns - self._stamps[-1]) / SECOND
@@ -109,6 +113,8 @@ class OdometryPath:
 
     def at(self, stamp_ns: int) -> OdometryState | None:
         """None where the odometry does not cover the time."""
+        if self._last_lookup is not None and self._last_lookup[0] == stamp_ns:
+            return self._last_lookup[1]
         if (place := self._locate(stamp_ns)) is None:
             return None
         first = self._travels[place.before]
@@ -116,7 +122,10 @@ class OdometryPath:
         moved = second.distance - first.distance + second.turned - first.turned
         if second.time - first.time > _LONGEST_GAP and moved > _AT_ORIGIN:
             return None
-        return OdometryState(*(start + place.share * (end - start) for start, end in zip(first, second, strict=True)))
+        share = place.share
+        state = OdometryState._make([start + share * (end - start) for start, end in zip(first, second, strict=True)])
+        self._last_lookup = (stamp_ns, state)
+        return state
 
     def reported_at(self, stamp_ns: int) -> OdometryPose | None:
         """The pose in the odometry's own frame, jumps included. None for velocities, which have no such frame."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core import limits
-from ..core.geometry import Complexes
+from ..core.geometry import Complexes, Floats
 from ..core.messages import OdometryPose, Snapshot, Velocity
 from .odometry import TOP_SPEED, TOP_TURN_RATE
 
@@ -19,7 +19,8 @@ def odometry_fault(message: OdometryPose | Velocity) -> str | None:
     if isinstance(message, Velocity):
         plausible = math.hypot(message.forward, message.left) <= TOP_SPEED and abs(message.turn) <= TOP_TURN_RATE
     else:
-        plausible = all(abs(value) <= limits.COORDINATE for value in (message.x, message.y, message.yaw))
+        limit = limits.COORDINATE
+        plausible = abs(message.x) <= limit and abs(message.y) <= limit and abs(message.yaw) <= limit
     return None if plausible else "odometry with an impossible value"
 
 
@@ -34,10 +35,10 @@ def snapshot_fault(snapshot: Snapshot) -> str | None:
         return "snapshot of the wrong size"
     if samples.shape[1] > limits.SAMPLES or samples.size > limits.SNAPSHOT_VALUES:
         return "snapshot over the size limit"
-    if pilots is not None and (np.shape(pilots) != samples.shape[1:] or not _in_range(np.abs(pilots).max())):
+    if pilots is not None and (np.shape(pilots) != samples.shape[1:] or not _in_range(_peak(np.abs(pilots)))):
         return "snapshot with unusable pilots"
-    values = np.abs(np.array([samples.real, samples.imag]))
-    peak = values.max()
+    values = np.abs(np.ascontiguousarray(samples, complex).view(float))  # I and Q side by side, an element to a row
+    peak = _peak(values)
     if not _in_range(peak):
         return "snapshot of zeros" if peak < 1 else "snapshot with an impossible value"
     at_peak = values == peak
@@ -46,13 +47,18 @@ def snapshot_fault(snapshot: Snapshot) -> str | None:
     return None
 
 
+def _peak(values: Floats) -> float:
+    """The largest value, or NaN if there is one. On a small array this takes a third of the time of `max`."""
+    return float(values.item(values.argmax()))
+
+
 def _in_range(amplitude: float) -> bool:
-    return bool(_AMPLITUDES[0] < amplitude < _AMPLITUDES[1])
+    return _AMPLITUDES[0] < amplitude < _AMPLITUDES[1]
 
 
 def _is_clipped(samples: Complexes, at_peak: np.ndarray) -> bool:
     """A noiseless simulation also meets its peak often: on one element, or on all with one modulus."""
-    if np.count_nonzero(at_peak.any(axis=(0, 2))) < 2:
+    if np.count_nonzero(at_peak.any(axis=1)) < 2:
         return False
     modulus = np.abs(samples)
     has_one_modulus = np.ptp(modulus) < _SAME_MODULUS * modulus.max()

@@ -13,13 +13,18 @@ from ..core.geometry import Complexes, Floats, Indices
 
 # Listed positions are rounded. An element this close to its place, as a share of the spacing, is on it.
 _ROUNDING = 0.05
+_LEAST_FOR_SMOOTHING = 6  # elements; a shorter line has too little left after spatial smoothing
 
 
 def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     """(3, ...) x, y, z of the given directions. Angles are in radians, and broadcast."""
-    azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
     horizontal = np.cos(elevation)
-    return np.stack([horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.sin(elevation)])
+    x = horizontal * np.cos(azimuth)
+    vectors = np.empty((3, *np.shape(x)))
+    vectors[0] = x
+    vectors[1] = horizontal * np.sin(azimuth)
+    vectors[2] = np.sin(elevation)
+    return vectors
 
 
 def angle_from_axis(direction_cosine: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
@@ -49,7 +54,8 @@ class AntennaArray:
 
         `wavelength` is one for all directions, or one for each.
         """
-        path_differences = np.tensordot(self.positions, unit_vectors(azimuth, elevation), 1)
+        toward = unit_vectors(azimuth, elevation)
+        path_differences = self.positions.dot(toward.reshape(3, -1)).reshape(len(self), *toward.shape[1:])
         return np.exp(2j * np.pi / wavelength * path_differences)
 
     def direction_of(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
@@ -117,3 +123,8 @@ class AntennaArray:
         if np.abs(along[order] - index * spacing).max() > _ROUNDING * spacing:
             return None
         return UniformLine(order=order, spacing=spacing)
+
+    @cached_property
+    def smoothable_line(self) -> UniformLine | None:
+        """`line`, if it has enough elements for spatial smoothing, which MUSIC and ESPRIT need to separate echoes."""
+        return self.line if len(self) >= _LEAST_FOR_SMOOTHING else None

@@ -6,16 +6,14 @@ import numpy as np
 
 from ..core.geometry import LIGHT_SPEED, Complexes
 
-# A matched filter that collects this share of the energy has no carrier offset worth searching for.
-_MATCHED = 0.8
-# Single-precision samples are no cleaner than this share of their power.
-_ROUNDING_NOISE = 1e-13
-SHORT = 32  # samples that are kept as they are
+SHORT = 32  # samples of a burst that is kept as it is; a longer one is compressed
+_MATCHED = 0.8  # share of the energy; a matched filter that collects this has no carrier offset worth searching for
+_ROUNDING_NOISE = 1e-13  # share of their power; single-precision samples are no cleaner
 
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    wavelength: float
+    wavelength: float  # m
     response: Complexes  # (elements,) the matched filter's output, for a waveform of unit energy
     noise: float  # variance of each entry of `response`
     samples: Complexes  # (elements, few) with the same Y Y^H as the burst's own samples
@@ -24,39 +22,54 @@ class Burst:
     @property
     def power(self) -> float:
         """Of the signal, for each element and sample."""
-        return float(np.vdot(self.response, self.response).real) / (len(self.response) * self.length)
+        return energy_of(self.response) / (len(self.response) * self.length)
+
+
+def energy_of(values: Complexes) -> float:
+    """The sum of the squared magnitudes."""
+    return float(np.vdot(values, values).real)
 
 
 def reduce_burst(samples: Complexes, carrier_frequency: float, pilots: Complexes | None = None) -> Burst | None:
     """`samples` is (elements, N). Without pilots the strongest waveform is taken for them. None if nothing matches."""
     samples = np.asarray(samples, complex)
     elements, length = samples.shape
-    energy = float(np.vdot(samples, samples).real)
+    energy = energy_of(samples)
     compact = samples
-    if length > (elements if pilots is None else max(elements, SHORT)):
+    if length > elements and (pilots is None or length > SHORT):
         values, vectors = np.linalg.eigh(samples @ samples.conj().T)
         compact = vectors * np.sqrt(np.maximum(values, 0))
+
     if pilots is not None:
-        response = _match(samples, np.asarray(pilots, complex), energy)
-    elif length > elements:
-        response = compact[:, -1]
+        response, response_energy = _match(samples, np.asarray(pilots, complex), energy)
     else:
-        response = samples @ np.linalg.eigh(samples.conj().T @ samples)[1][:, -1]
-    power = float(np.vdot(response, response).real)
-    if not power > 0:
+        response = compact[:, -1] if length > elements else _principal_response(samples)
+        response_energy = energy_of(response)
+    if not response_energy > 0:
         return None
+
     # What lies across the response is noise, whatever the waveform was.
-    along = response.conj() @ compact
-    across = energy - np.vdot(along, along).real / power
-    noise = max(across / ((elements - 1) * max(length - 1, 1)), _ROUNDING_NOISE * energy / elements)
-    return Burst(LIGHT_SPEED / carrier_frequency, response, float(noise), compact, length)
+    across = energy - energy_of(response.conj().dot(compact)) / response_energy
+    degrees_of_freedom = (elements - 1) * max(length - 1, 1)
+    noise = max(across / degrees_of_freedom, _ROUNDING_NOISE * energy / elements)
+    wavelength = LIGHT_SPEED / carrier_frequency
+    return Burst(wavelength=wavelength, response=response, noise=noise, samples=compact, length=length)
 
 
-def _match(samples: Complexes, pilots: Complexes, energy: float) -> Complexes:
-    """The matched filter at the carrier offset where it collects the most."""
-    template = pilots.conj() * np.vdot(pilots, pilots).real ** -0.5
-    response = samples @ template
-    if np.vdot(response, response).real >= _MATCHED * energy:
-        return response
+def _principal_response(samples: Complexes) -> Complexes:
+    """The response to the strongest waveform, for a burst with no more samples than elements."""
+    _, waveforms = np.linalg.eigh(samples.conj().T @ samples)
+    return samples @ waveforms[:, -1]
+
+
+def _match(samples: Complexes, pilots: Complexes, energy: float) -> tuple[Complexes, float]:
+    """The matched filter's output, and its energy, at the carrier offset where it collects the most."""
+    template = pilots.conj() * energy_of(pilots) ** -0.5
+    response = samples.dot(template)
+    collected = energy_of(response)
+    if collected >= _MATCHED * energy:
+        return response, collected
     spectrum = np.fft.fft(samples * template, 2 * len(pilots))
-    return spectrum[:, np.argmax((spectrum.real**2 + spectrum.imag**2).sum(axis=0))]
+    energies = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+    best = energies.argmax()
+    return spectrum[:, best].copy(), float(energies[best])  # a view would keep the whole spectrum in memory

@@ -4,13 +4,12 @@ from .array import AntennaArray
 from .burst import Burst
 from .esprit import line_paths
 from .plane_waves import Paths, PlaneWaveFitter
-from .smoothing import LEAST_ELEMENTS
 
 
 class PathFinder:
     def __init__(self, array: AntennaArray, max_paths: int | None = None) -> None:
         self._max_paths = max_paths
-        self._line = array.line if len(array) >= LEAST_ELEMENTS else None
+        self._line = array.smoothable_line
         self._fitter = PlaneWaveFitter(array)
 
     def find(self, burst: Burst, elevation: float | None = None) -> Paths:

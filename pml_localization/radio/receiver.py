@@ -1,9 +1,11 @@
 """The array as it really is: calibrated, and watched for faults."""
 
+from collections import deque
+
 import numpy as np
 
 from ..config.site import CALIBRATION_FORMAT, Calibration, Config
-from ..core.geometry import LIGHT_SPEED
+from ..core.geometry import LIGHT_SPEED, Complexes, Indices
 from ..core.messages import Snapshot
 from ..errors import ConfigError
 from .array import AntennaArray
@@ -26,20 +28,17 @@ class Receiver:
         self._correction = None if (errors == 1).all() else 1 / errors[self._live, None]
         self.array = AntennaArray(whole.positions[self._live])  # without the channels that calibration found dead
         self._calibrated_at = config.calibration.carrier_frequency
-        self._levels = np.zeros(len(self._live))  # each channel's mean power, as a share of the burst's
-        self._bursts = 0
+        self._responses: deque[Complexes] = deque(maxlen=_LEVEL_MEMORY)  # of the latest bursts
         self._carrier: float | None = None  # Hz, of the latest burst
 
     def reduce(self, snapshot: Snapshot) -> Burst | None:
         """None when nothing of the signal is left."""
-        samples = np.asarray(snapshot.samples)
+        samples = snapshot.samples
         if self._correction is not None:
-            samples = samples[self._live] * self._correction
+            samples = np.take(samples, self._live, axis=0) * self._correction
         if (burst := reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)) is None:
             return None
-        self._bursts += 1
-        levels = np.abs(burst.response) ** 2 / (burst.power * burst.length)
-        self._levels += (levels - self._levels) / min(self._bursts, _LEVEL_MEMORY)
+        self._responses.append(burst.response)
         self._carrier = snapshot.carrier_frequency
         return burst
 
@@ -58,10 +57,17 @@ class Receiver:
                 f"array does not suit the carrier: its elements are {spacing:.3g} wavelengths apart; "
                 "array.spacing and array.positions are in metres, carrier_frequency in Hz"
             )
-        dead = self._live[self._levels < _DEAD * np.median(self._levels)]
-        if len(dead) and self._bursts >= _LEAST_BURSTS:
+        dead = self._dead_channels()
+        if len(dead):
             found.append(f"poor fit: channel {', '.join(map(str, dead))} looks dead; check its antenna and cable")
         return found
+
+    def _dead_channels(self) -> Indices:
+        if len(self._responses) < _LEAST_BURSTS:
+            return self._live[:0]
+        powers = np.abs(self._responses) ** 2  # (bursts, channels)
+        levels = (powers / powers.sum(axis=1, keepdims=True)).mean(axis=0)
+        return self._live[levels < _DEAD * np.median(levels)]
 
 
 def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray:
