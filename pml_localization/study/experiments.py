@@ -24,7 +24,7 @@ PAPER: dict[str, Experiment] = {
 
 
 def one_lap(site: Site) -> Experiment:
-    """Of `simulation.route`."""
+    """One lap of the site's `simulation.route`."""
     endless = site.drive()
     lap = replace(endless, duration=float(endless.route.times[-1]))
     return partial(_reseeded, lap)

@@ -14,7 +14,7 @@ DELAY_SPREAD = 677e-9  # s
 
 # Coherence time times Doppler spread (325 us and 512 Hz in the paper), and coherence bandwidth times delay spread.
 _COHERENCE = 1 / 6
-_MUCH_GREATER = 10  # the ratio that the appendix takes for it
+_MUCH_GREATER = 10  # the ratio that the appendix takes for "much greater than"
 _ROLL_OFF = 1.0  # of the widest raised-cosine pulse
 
 

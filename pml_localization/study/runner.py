@@ -11,12 +11,24 @@ import numpy as np
 from tqdm import tqdm
 
 from ..core.geometry import Floats
+from ..estimators.tracking.site_model import PlannedSite
 from .experiments import Experiment
-from .trial import Trial, run_trial, scored_times
+from .trial import Trial, run_trial, scored_times, traced_floor_plan
 
 SETTLED = 5 / 8  # share of a drive after which it counts in the summary: the paper's last three seconds
 
-_Task = tuple[Experiment, int, Sequence[str]]  # with the seed and the estimators
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """One trial, as it is sent to a worker."""
+
+    experiment: Experiment
+    seed: int
+    estimators: Sequence[str]
+    floor_plan: PlannedSite | None
+
+    def run(self) -> Trial:
+        return run_trial(self.experiment(self.seed), self.estimators, self.floor_plan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +71,19 @@ def run_study(
     experiments: Mapping[str, Experiment], estimators: Sequence[str], trials: int, jobs: int
 ) -> Iterator[tuple[str, Result]]:
     """Trial n has seed n, so the results do not depend on `jobs`."""
-    tasks = [(experiment, seed, estimators) for experiment in experiments.values() for seed in range(trials)]
+    tasks = []
+    for experiment in experiments.values():
+        floor_plan = traced_floor_plan(experiment(0).config)
+        for seed in range(trials):
+            tasks.append(_Task(experiment=experiment, seed=seed, estimators=estimators, floor_plan=floor_plan))
     with (
         _running(tasks, jobs) as outcomes,
         tqdm(outcomes, total=len(tasks), unit="trial", disable=None, leave=False) as progress,
     ):
         finished = iter(progress)
         for name, experiment in experiments.items():
-            yield name, Result.of(list(islice(finished, trials)), estimators, times=scored_times(experiment(0)))
+            own_trials = list(islice(finished, trials))
+            yield name, Result.of(own_trials, estimators, times=scored_times(experiment(0)))
 
 
 @contextmanager
@@ -74,17 +91,12 @@ def _running(tasks: Sequence[_Task], jobs: int) -> Iterator[Iterator[Trial]]:
     """The tasks' trials, in their order."""
     workers = min(jobs, len(tasks))
     if workers == 1:
-        yield map(_run, tasks)
+        yield map(_Task.run, tasks)
         return
     with multiprocessing.get_context("spawn").Pool(workers, initializer=_ignore_interrupts) as pool:
-        yield pool.imap(_run, tasks)
+        yield pool.imap(_Task.run, tasks)
 
 
 def _ignore_interrupts() -> None:
     """Ctrl-C reaches every process of the terminal. The workers leave it to their parent, which ends them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _run(task: _Task) -> Trial:
-    experiment, seed, estimators = task
-    return run_trial(experiment(seed), estimators)

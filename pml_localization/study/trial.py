@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..config.site import Config
 from ..core.geometry import LIGHT_SPEED, Floats
 from ..core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
+from ..estimators.tracking.site_model import PlannedSite
 from ..localizer import Localizer
 from ..simulation.drive import Drive
+from ..world.floor_plan import read_floor_plan
 from .bound import Bound, DirectPathTap
 
 _MOST_TIMES = 200  # at which a drive is scored; enough for a plot
@@ -31,9 +34,18 @@ def scored_times(drive: Drive) -> Floats:
     return np.arange(stride, bursts + 1, stride) / drive.settings.burst_rate
 
 
-def run_trial(drive: Drive, estimators: Sequence[str]) -> Trial:
+def traced_floor_plan(config: Config) -> PlannedSite | None:
+    """Takes seconds, and serves every trial on the site."""
+    if not config.floor_plan:
+        return None
+    localizer = Localizer(replace(config, floor_plan=None))
+    return localizer.prepare_floor_plan(read_floor_plan(config.floor_plan))
+
+
+def run_trial(drive: Drive, estimators: Sequence[str], floor_plan: PlannedSite | None = None) -> Trial:
+    """Without `floor_plan`, each localizer traces the one that the drive's configuration names."""
     times = scored_times(drive)
-    localizers = [Localizer(replace(drive.config, estimator=name)) for name in estimators]
+    localizers = [_localizer(replace(drive.config, estimator=name), floor_plan) for name in estimators]
     bound = Bound(drive.config, drive.settings.odometry, drive.truth(drive.start_ns))
     shape = (len(estimators), len(times))
     trial = Trial(errors=np.zeros(shape), published=np.zeros(shape), bound=np.zeros(len(times)))
@@ -43,8 +55,10 @@ def run_trial(drive: Drive, estimators: Sequence[str]) -> Trial:
     for column, time in enumerate(times):
         end_ns = drive.start_ns + round(time * SECOND)
         due = []
-        while upcoming is not None and upcoming[0].stamp_ns <= end_ns:
+        while upcoming is not None:
             message, snr = upcoming
+            if message.stamp_ns > end_ns:
+                break
             _advance_bound(bound, drive, message, snr)
             due.append(message)
             upcoming = next(messages, None)
@@ -57,6 +71,14 @@ def run_trial(drive: Drive, estimators: Sequence[str]) -> Trial:
             else:
                 trial.errors[row, column] = _error_of_best_hypothesis(drive, localizer, end_ns)
     return trial
+
+
+def _localizer(config: Config, floor_plan: PlannedSite | None) -> Localizer:
+    if floor_plan is None:
+        return Localizer(config)
+    localizer = Localizer(replace(config, floor_plan=None))
+    localizer.set_floor_plan(floor_plan)
+    return localizer
 
 
 def _messages_with_snr(drive: Drive) -> Iterator[tuple[Message, float]]:

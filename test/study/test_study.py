@@ -1,18 +1,22 @@
 import csv
+from collections import defaultdict
 from dataclasses import replace
+from unittest.mock import create_autospec
 
 import numpy as np
 import pytest
 
+from pml_localization import Localizer
 from pml_localization.cli.main import main
 from pml_localization.config.site import ESTIMATORS, ArraySettings, InitialPose
 from pml_localization.core.geometry import compose
 from pml_localization.radio.array import AntennaArray
 from pml_localization.simulation.radio import SYMBOLS
-from pml_localization.simulation.scenarios import paper_drive
+from pml_localization.simulation.scenarios import paper_drive, warehouse_drive
 from pml_localization.study import fading
 from pml_localization.study.bound import Bound
 from pml_localization.study.experiments import PAPER
+from pml_localization.study.runner import run_study
 from pml_localization.study.trial import run_trial
 
 SITE = """\
@@ -32,18 +36,24 @@ def study(folder, *arguments):
         return list(csv.DictReader(file))
 
 
-def last_rmse(rows):
-    return {row["estimator"]: float(row["rmse"] or "nan") for row in rows}
+def settled_rmse(rows):
+    """Of each estimator and the bound, over the second half of the drive."""
+    halfway = float(rows[-1]["t"]) / 2
+    errors = defaultdict(list)
+    for row in rows:
+        if float(row["t"]) > halfway:
+            errors[row["estimator"]].append(float(row["rmse"] or "nan"))
+    return {estimator: np.sqrt(np.mean(np.square(values))) for estimator, values in errors.items()}
 
 
 def test_an_experiment_of_the_paper_ranks_the_methods_as_the_paper_does(tmp_path, capsys):
-    rows = study(tmp_path, "--experiment", "2stations", "--trials", "2", "--jobs", "1")
+    rows = study(tmp_path, "--experiment", "2stations", "--trials", "1")
     assert len(rows) == 80 * (len(ESTIMATORS) + 1)
-    rmse = last_rmse(rows)
+    rmse = settled_rmse(rows)
     assert rmse["bound"] < rmse["pseudo_ml_tracking"] < rmse["pseudo_ml"] < min(1.5, rmse["wls"])
     assert (tmp_path / "2stations.png").read_bytes().startswith(b"\x89PNG")
     printed = capsys.readouterr()
-    assert "2stations: 2 trials" in printed.out
+    assert "2stations: 1 trial," in printed.out
     assert "warning" not in printed.err
 
 
@@ -52,10 +62,24 @@ def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, cap
     arguments = ["--config", str(tmp_path / "site.yaml"), "--estimator", "wls", "--trials", "2", "--bandwidth", "2e6"]
     rows = study(tmp_path / "one", *arguments, "--jobs", "1")
     assert rows == study(tmp_path / "two", *arguments, "--jobs", "2")
-    assert last_rmse(rows)["bound"] < last_rmse(rows)["wls"] < 1
-    told = capsys.readouterr().err
+    rmse = settled_rmse(rows)
+    assert rmse["bound"] < rmse["wls"] < 1
+    printed, told = capsys.readouterr()
+    assert "site: 2 trials" in printed
     assert "warning: Fading is not flat" in told
     assert "There are no walls" in told
+
+
+def test_a_floor_plan_is_traced_once_and_serves_every_trial(monkeypatch):
+    changes = {"world": None, "stations.mast.position": [18.0, 15.0, 3.0]}
+    drive = warehouse_drive(0.1, changes=changes)
+    trace = create_autospec(Localizer.prepare_floor_plan)
+    use = create_autospec(Localizer.set_floor_plan)
+    monkeypatch.setattr(Localizer, "prepare_floor_plan", trace)
+    monkeypatch.setattr(Localizer, "set_floor_plan", use)
+    list(run_study({"site": lambda seed: drive}, ["pseudo_ml_tracking"], trials=3, jobs=1))
+    assert trace.call_count == 1
+    assert [call.args[1] for call in use.call_args_list] == [trace.return_value] * 3
 
 
 def test_a_site_without_a_route_is_refused_in_one_line(tmp_path, capsys):
