@@ -4,6 +4,7 @@
     python benchmarks/coverage_accuracy.py ACCEPTANCE rank --seeds 4 5 6     # predicted against measured error
     python benchmarks/coverage_accuracy.py ACCEPTANCE place --seeds 4 5 6    # proposed against random stations
 
+With --uneven, only the three westernmost stations of each site are kept, so that its places differ more.
 ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empty that when the code has changed.
 """
 
@@ -27,6 +28,14 @@ from pml_localization.coverage.survey import Survey
 
 STRETCHES = 10  # that a route is cut into; each is one place
 ADDED = 2  # stations
+KEPT_WHEN_UNEVEN = 3  # stations
+
+
+def western_stations_only(site):
+    kept = np.sort(np.argsort(site["stations"][:, 0])[:KEPT_WHEN_UNEVEN])
+    poses_and_stations = site["los"].shape
+    paths = {key: values[:, kept] for key, values in site.items() if values.shape[:2] == poses_and_stations}
+    return site | paths | {"stations": site["stations"][kept]}
 
 
 @dataclass
@@ -37,11 +46,14 @@ class Case:
     seed: int
     radio: str
     work: Path
+    uneven: bool = False
 
     def __post_init__(self):
         self.name = f"{self.kind}{fleet.RADIOS[self.radio][1]}_{self.seed}"
         self.site = dict(np.load(sites.file(self.name)))
-        self.folder = self.work / f"{self.name}_{self.radio}"
+        if self.uneven:
+            self.site = western_stations_only(self.site)
+        self.folder = self.work / f"{self.name}_{self.radio}{'_uneven' if self.uneven else ''}"
         self.folder.mkdir(parents=True, exist_ok=True)
         self.plan = plans.write(self.site["tops"] > 0, float(self.site["cell"]), self.folder)
         self.size, self.boxes = sites.KINDS[self.kind][0](np.random.default_rng([self.seed, *self.kind.encode()]))
@@ -74,11 +86,10 @@ class Case:
 
     def site_file(self, label):
         """With the present stations, or with "random" or "proposed" ones too."""
-        if label == "present":
-            return sites.file(self.name)
         file = self.folder / f"{label}.npz"
         if not file.exists():
-            np.savez(file, **self.with_stations(self.added_stations(label)))
+            site = self.site if label == "present" else self.with_stations(self.added_stations(label))
+            np.savez(file, **site)
         return file
 
     def added_stations(self, label):
@@ -154,16 +165,27 @@ def rank_correlation(one, other):
 
 
 def mean_rank_correlation(ones, others):
-    return np.nanmean([rank_correlation(one, other) for one, other in zip(ones, others, strict=True)])
+    """Over the drives, as text with its standard error."""
+    each = np.array([rank_correlation(one, other) for one, other in zip(ones, others, strict=True)])
+    each = each[np.isfinite(each)]
+    return f"{each.mean():.2f} ± {each.std(ddof=1) / np.sqrt(len(each)):.2f}"
+
+
+def log_deviations(errors, known):
+    """The logarithm of each known stretch's error, less the mean of its drive."""
+    logarithms = np.ma.masked_array(np.log(errors), ~known)
+    return (logarithms - logarithms.mean(axis=1, keepdims=True)).compressed()
 
 
 def rank(cases):
     measured = np.array([case.by_stretch(case.errors()) for case in cases])
     known = np.isfinite(measured)
     print(f"{len(cases)} drives, {known.sum()} of {known.size} stretches with poses")
-    # How far the measurement repeats itself bounds what any prediction can reach.
-    repeatability = mean_rank_correlation(measured[::2], measured[1::2])
-    print(f"Two radios' measured errors on one route correlate by {repeatability:.2f}")
+    print(
+        f"Two radios' measured errors on one route correlate by {mean_rank_correlation(measured[::2], measured[1::2])}"
+    )
+    measured_deviations = log_deviations(measured, known)
+    print(f"Within a drive, the measured error varies by a factor of {np.exp(measured_deviations.std()):.2f}")
     of_each_radio = [np.array([case.radio == radio for case in cases]) for radio in fleet.RADIOS]
     for heights in (False, True):
         predicted = np.array([case.predictor(heights)() for case in cases])
@@ -171,10 +193,14 @@ def rank(cases):
         within_radio = np.mean([rank_correlation(predicted[each], measured[each]) for each in of_each_radio])
         fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)
         ratios = predicted[known] / measured[known]
+        # One drive's luck lowers a correlation, but not this slope, which is 1 for a prediction that is right.
+        deviations = log_deviations(predicted, known)
+        slope = deviations @ measured_deviations / (deviations @ deviations)
         within_factor_2 = np.mean(np.abs(np.log2(ratios)) < 1)
         print("With a world:" if heights else "With the floor plan alone:")
         print(f"  rank correlation {rank_correlation(predicted, measured):.2f}")
-        print(f"  for one radio {within_radio:.2f}, and within one drive {within_drive:.2f}")
+        print(f"  for one radio {within_radio:.2f}, and within one drive {within_drive}")
+        print(f"  within a drive it varies by a factor of {np.exp(deviations.std()):.2f}, with the slope {slope:.2f}")
         print(f"  measured median by fifths of the prediction {np.round([np.median(each) for each in fifths], 2)} m")
         print(f"  predicted over measured {np.median(ratios):.2f}; within a factor of 2 in {within_factor_2:.0%}")
 
@@ -199,13 +225,15 @@ if __name__ == "__main__":
     parser.add_argument(
         "--radios", type=int, choices=[2, 4], default=2, help="of the four, on each site; they take turns"
     )
+    parser.add_argument("--uneven", action="store_true", help="keep only the three westernmost stations")
     parser.add_argument("--work", type=Path, default="build/coverage")
     arguments = parser.parse_args()
     sys.path.append(str(arguments.acceptance))
     drives, fleet, plans, sites, tracing = map(import_module, ["drives", "fleet", "plans", "sites", "tracing"])
     radios = list(fleet.RADIOS)
-    chosen = [
-        Case(kind=kind, seed=seed, radio=radios[(seed + number + turn) % len(radios)], work=arguments.work)
-        for seed, (number, kind), turn in product(arguments.seeds, enumerate(sites.KINDS), range(arguments.radios))
-    ]
-    {"fit": fit, "rank": rank, "place": place}[arguments.task](chosen)
+    cases = []
+    for seed, (number, kind), turn in product(arguments.seeds, enumerate(sites.KINDS), range(arguments.radios)):
+        radio = radios[(seed + number + turn) % len(radios)]
+        cases.append(Case(kind=kind, seed=seed, radio=radio, work=arguments.work, uneven=arguments.uneven))
+    tasks = {"fit": fit, "rank": rank, "place": place}
+    tasks[arguments.task](cases)
