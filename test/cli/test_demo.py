@@ -8,7 +8,12 @@ from pml_localization.cli.main import main
 
 pytest.importorskip("rclpy")
 
-COMMAND = (sys.executable, "-c", "from pml_localization.cli.main import main; exit(main())")
+SHORT_DEMO = """\
+from unittest.mock import patch
+from pml_localization.cli.main import main
+with patch("pml_localization.ros.evaluator._TRACKING_TIME_NS", 0):
+    exit(main())
+"""
 SITE = """\
 /**:
   ros__parameters:
@@ -21,7 +26,7 @@ SITE = """\
 
 def test_it_localizes_on_a_site_that_was_written_for_gazebo(start, tmp_path):
     (tmp_path / "site.yaml").write_text(SITE)
-    demo = start(*COMMAND, "demo", "--config", tmp_path / "site.yaml")
+    demo = start(sys.executable, "-c", SHORT_DEMO, "demo", "--config", tmp_path / "site.yaml")
     assert demo.wait() == 0
     assert "Read 0 walls and 3 stations" in demo.output
     assert "Localized" in demo.output

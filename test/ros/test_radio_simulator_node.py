@@ -1,19 +1,21 @@
 import numpy as np
 import pytest
 
-import ros_support  # noqa: F401  (skips without ROS)
+from ros_support import rclpy  # skips without ROS
 
 # isort: split
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import Marker
 
-from pml_localization import OdometryPose, Snapshot
+from pml_localization import ConfigError, OdometryPose, Snapshot
 from pml_localization.core.messages import SECOND
 from pml_localization.inputs.conversion import odometry_from, snapshot_from, stamp_ns
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import header, odometry_message
+from pml_localization.ros.radio_simulator_node import RadioSimulator
 from pml_localization.simulation.radio import mount_of, on_floor
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
 from processes import ROOT, node_command
@@ -23,10 +25,9 @@ SITE = ROOT / "config/warehouse.yaml"
 
 def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_back(start, probe):
     process = start(*node_command("radio_simulator", SITE, use_sim_time=True))
-    snapshots, odometry, truth = (
-        probe.collect(*topic)
-        for topic in [(ArraySnapshot, "snapshots"), (Odometry, "odom"), (Odometry, "ground_truth")]
-    )
+    snapshots = probe.collect(ArraySnapshot, "snapshots")
+    odometry = probe.collect(Odometry, "odom")
+    truth = probe.collect(Odometry, "ground_truth")
     walls = probe.collect(Marker, "walls", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
     clock = probe.publisher(Clock, "/clock")
     now = 100 * SECOND
@@ -38,7 +39,7 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
         return now
 
     probe.until(lambda: tick() and walls and snapshots and odometry and truth)
-    assert len(walls[0].points) == 10 * 24
+    assert len(walls[0].points) == 10 * 24  # both ends of each box's twelve edges
     assert "Read 10 walls and 4 stations" in process.output
 
     now = SECOND  # every subscription is connected by now, so this run is heard from its start
@@ -53,9 +54,8 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
     first = next(each for each in drive if isinstance(each, Snapshot))
     assert np.array_equal(snapshot_from(heard[0]).samples, first.samples)
     assert (odometry_from(true[25]).x, odometry_from(true[25]).y) == pytest.approx((18, 10))
-    assert sum(each.twist.twist.linear.x for each in wheels[:26]) / 25 == pytest.approx(
-        odometry_from(wheels[25]).x, abs=1e-3
-    )
+    distance_by_twist = sum(each.twist.twist.linear.x for each in wheels[:26]) / 25
+    assert distance_by_twist == pytest.approx(odometry_from(wheels[25]).x, abs=1e-3)
     assert process.stop() == 0
 
 
@@ -66,7 +66,7 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     stamps = iter(range(SECOND, 10**15, SECOND // 10))
 
     def send(x):
-        truth.publish(odometry_message(OdometryPose(next(stamps), x, 3.0, 2.0), "map", "base_link"))
+        truth.publish(odometry_message(OdometryPose(stamp_ns=next(stamps), x=x, y=3.0, yaw=2.0), "map", "base_link"))
 
     probe.until(lambda: send(np.nan) or "ground_truth holds no valid pose" in process.output)
     probe.until(lambda: send(25.0) or len(snapshots) >= 4)
@@ -79,15 +79,18 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     assert process.stop() == 0
 
 
-@pytest.mark.parametrize(
-    ("parameters", "cause"),
-    [
-        ({"world": "absent.sdf"}, "there is no world file absent.sdf"),
-        ({"simulation.route": [1.0, 2.0]}, "simulation.route"),
-    ],
-)
-def test_a_bad_site_ends_it_with_one_line(start, parameters, cause):
-    process = start(*node_command("radio_simulator", SITE, **parameters))
+def test_a_missing_world_ends_it_with_one_line(start):
+    process = start(*node_command("radio_simulator", SITE, world="absent.sdf"))
     assert process.wait() == 1
-    assert cause in process.output
+    assert "there is no world file absent.sdf" in process.output
     assert "Traceback" not in process.output
+
+
+def test_a_route_that_leads_nowhere_is_refused_at_the_start():
+    arguments = ["--ros-args", "--params-file", str(SITE), "-p", "simulation.route:=[1.0, 2.0]"]
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with pytest.raises(ConfigError, match=r"simulation\.route"):
+            RadioSimulator()
+    finally:
+        rclpy.shutdown()
