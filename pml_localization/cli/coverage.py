@@ -21,8 +21,8 @@ from . import options
 
 _log = logging.getLogger(__name__)
 
-_MOST_ADDED = 50
-_FEWEST_STATIONS = 3
+_MOST_ADDED = 50  # stations; a third of the places that are tried
+_FEWEST_STATIONS = 3  # whose bearings give both position and heading
 _STATION_HEIGHT = 2.5  # m; above people and most furniture
 
 
@@ -94,11 +94,13 @@ def _progress(places: Floats, description: str) -> Iterable[Floats]:
 
 def _print_shares(title: str, survey: Survey, coverage: Coverage, error_limit: float) -> None:
     errors = survey.errors(coverage)
+    under_limit = 100 * np.mean(errors < error_limit)
+    with_three = 100 * np.mean(coverage.line_of_sight >= 3)
+    with_none = 100 * np.mean(coverage.line_of_sight == 0)
     print(
-        f"{title}: {100 * np.mean(errors < error_limit):.0f} % of the floor is under {error_limit:g} m, "
+        f"{title}: {under_limit:.0f} % of the floor is under {error_limit:g} m, "
         f"and the median is {np.median(errors):.2f} m. "
-        f"{100 * np.mean(coverage.in_sight >= 3):.0f} % has three or more stations in line of sight, "
-        f"and {100 * np.mean(coverage.in_sight == 0):.0f} % has none."
+        f"{with_three:.0f} % has three or more stations in line of sight, and {with_none:.0f} % has none."
     )
 
 

@@ -18,7 +18,7 @@ from ..world.locate import require
 
 _log = logging.getLogger(__name__)
 
-_GRACE = 10  # s that a node has to end
+_GRACE = 10  # s that a node gets to end, before it is killed
 _SIGNAL_STATUS = 128  # shells report a signal as this plus its number
 
 
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _check_site(file: str, namespace: str) -> None:
     """Says what was read, and refuses a bad site before any node starts."""
     site = Site.from_parameters(read_site_file(file, namespace))
-    next(iter(site.drive()))
+    next(iter(site.drive()))  # its first message needs the route and the mount
     site.report(_log)
 
 

@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 
 _ELLIPSES = 40  # more would hide the route
 _CHI_SQUARE_95 = 5.99  # with two degrees of freedom
+_ELLIPSE_POINTS = 49
 _GAP = 2 * SECOND  # without a pose, across which no line is drawn
 
 
@@ -71,8 +72,8 @@ def _draw_floor_plan(axes: Axes, file: str) -> None:
 
 def _ellipse(pose: PoseEstimate) -> np.ndarray:
     """(2, points) outline, which ends in NaN so that several can be drawn as one line."""
-    variances, axes = np.linalg.eigh(pose.covariance[:2, :2])
-    angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
+    variances, principal_axes = np.linalg.eigh(pose.covariance[:2, :2])
+    angles = np.append(np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS), np.nan)
     radii = np.sqrt(_CHI_SQUARE_95 * np.maximum(variances, 0))
     circle = np.array([np.cos(angles), np.sin(angles)])
-    return (axes * radii) @ circle + [[pose.x], [pose.y]]
+    return (principal_axes * radii) @ circle + [[pose.x], [pose.y]]

@@ -18,29 +18,57 @@ from . import options
 
 _log = logging.getLogger(__name__)
 
-_PAPER_TRIALS = 200
+_PAPER_TRIALS = 200  # as in the paper
 _SITE_TRIALS = 10  # a lap is long, and its walls are the same every time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    count = options.positive(int)
-    amount = options.positive(float)
-    add("--output", type=Path, default="study", metavar="FOLDER", help="for rmse.csv and plots (default: %(default)s)")
-    add("--experiment", action="append", choices=PAPER, metavar="NAME", help=f"only these of {', '.join(PAPER)}")
-    add("--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="default: all, or your site's own")
-    add("--trials", type=count, metavar="N", help=f"of each (default: {_PAPER_TRIALS}, or {_SITE_TRIALS} on your site)")
-    add("--jobs", type=count, metavar="N", help="processes (default: one for each core)")
+    parser.add_argument(
+        "--output", type=Path, default="study", metavar="FOLDER", help="for rmse.csv and plots (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--experiment", action="append", choices=PAPER, metavar="NAME", help=f"only these of {', '.join(PAPER)}"
+    )
+    parser.add_argument(
+        "--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="default: all, or your site's own"
+    )
+    parser.add_argument(
+        "--trials",
+        type=options.positive(int),
+        metavar="N",
+        help=f"of each (default: {_PAPER_TRIALS}, or {_SITE_TRIALS} on your site)",
+    )
+    parser.add_argument(
+        "--jobs", type=options.positive(int), metavar="N", help="processes (default: one for each core)"
+    )
     options.add_config_arguments(parser, "your own site and simulation.route, in place of the paper's", required=False)
-    check = "for the fading check (default: %(default)g)"
-    add("--burst-length", type=amount, default=fading.BURST_LENGTH, metavar="SECONDS", help=f"your signal's, {check}")
-    add("--bandwidth", type=amount, default=fading.BANDWIDTH, metavar="HZ", help=f"your signal's, one-sided, {check}")
-    add("--delay-spread", type=amount, default=fading.DELAY_SPREAD, metavar="SECONDS", help=f"your site's, {check}")
+    parser.add_argument(
+        "--burst-length",
+        type=options.positive(float),
+        default=fading.BURST_LENGTH,
+        metavar="SECONDS",
+        help="your signal's, for the fading check (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--bandwidth",
+        type=options.positive(float),
+        default=fading.BANDWIDTH,
+        metavar="HZ",
+        help="your signal's, one-sided, for the fading check (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--delay-spread",
+        type=options.positive(float),
+        default=fading.DELAY_SPREAD,
+        metavar="SECONDS",
+        help="your site's, for the fading check (default: %(default)g)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     experiments = _experiments(arguments)
-    drive = next(iter(experiments.values()))(0)
+    first_experiment = next(iter(experiments.values()))
+    drive = first_experiment(0)
     for warning in fading.fading_warnings(drive, arguments.burst_length, arguments.bandwidth, arguments.delay_spread):
         _log.warning("%s", warning)
 

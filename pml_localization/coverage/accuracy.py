@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..core.geometry import Floats
 from ..radio.array import AntennaArray
@@ -20,26 +20,39 @@ from .line_of_sight import LINE_OF_SIGHT
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorConstants:
-    beamwidth_share: float = 0.017  # of the beamwidth, that a bearing in line of sight is off at 2.4 GHz
-    wavelength_power: float = 0.38  # of its growth with the wavelength; a longer wave's multipath averages out less
+    beamwidth_share: float = 0.017  # a line-of-sight bearing's error at 2.4 GHz, as a share of the beamwidth
+    wavelength_power: float = 0.38  # that share grows with this power of the wavelength, as multipath averages out less
     least_bearing_error: float = 0.0044  # rad; from the mount and the calibration
     least_offset: float = 0.053  # m of cross-range error, however near the station is
-    nlos_weight: float = 0.2  # information in an NLOS bearing beside line of sight, as a share of that in it
+    nlos_weight: float = 0.2  # information of an NLOS bearing at a shadow's edge, as a share of a line-of-sight one's
     memory: float = 9.3  # m over which odometry carries a bearing along
-    heading_error: float = 0.0087  # rad; what the drive before that leaves
+    heading_error: float = 0.0087  # rad; of the heading's prior, from the drive before that
 
 
 _REFERENCE_WAVELENGTH = 0.125  # m; 2.4 GHz
-_NO_FIX = 10.0  # m along each axis; the error where no station says anything
+_NO_FIX = 10.0  # m along each axis; the error where no station is heard
 _MEDIAN_OF_RMS = 0.8  # the median of a Gaussian position error over its RMS, for an ellipse of 2 to 1
 _WIDEST_BEAM = np.pi  # rad
-_BEAMWIDTH_FACTOR = 0.26  # rad for each wavelength over RMS extent; a uniform line's 0.89 over the square root of 12
+_BEAMWIDTH_FACTOR = 0.26  # rad, times wavelength over RMS extent; a uniform line's 0.89 over the square root of 12
 
 
-def beamwidth(array: AntennaArray, wavelength: float) -> float:
+def _mean_beamwidth(array: AntennaArray, wavelength: float) -> float:
     """Half-power width in azimuth, in radians, from the aperture's RMS extent over all headings."""
     extent = np.sqrt(np.mean(array.centred[:, :2] ** 2))
     return float(min(_BEAMWIDTH_FACTOR * wavelength / max(extent, 1e-9), _WIDEST_BEAM))
+
+
+def _floor_averager(floor: Floor, walls: Walls, reach: float) -> SuperLU:
+    """Its `solve` averages values over about `reach` metres of floor, and never through a wall.
+
+    That is one implicit step of diffusion on the graph of neighbouring places.
+    """
+    places = floor.places
+    pairs = floor.neighbours()
+    pairs = pairs[walls.crossings(places[pairs[:, 0]], places[pairs[:, 1]]) == 0]
+    adjacency = sparse.coo_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(places), len(places)))
+    diffusion = (reach / floor.spacing) ** 2 / 2 * laplacian(adjacency + adjacency.T)
+    return splu(sparse.csc_matrix(sparse.identity(len(places)) + diffusion))
 
 
 class ErrorModel:
@@ -55,18 +68,12 @@ class ErrorModel:
         self._constants = constants
         self._places = floor.places
         share = constants.beamwidth_share * (wavelength / _REFERENCE_WAVELENGTH) ** constants.wavelength_power
-        self._bearing_error = np.hypot(share * beamwidth(array, wavelength), constants.least_bearing_error)
-
-        # Solving with this matrix averages over the floor nearby, and never through a wall.
-        pairs = floor.neighbours()
-        pairs = pairs[walls.crossings(self._places[pairs[:, 0]], self._places[pairs[:, 1]]) == 0]
-        count = len(self._places)
-        links = sparse.coo_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-        diffusion = (constants.memory / floor.spacing) ** 2 / 2 * laplacian(links + links.T)
-        self._averager = splu(sparse.csc_matrix(sparse.identity(count) + diffusion))
+        multipath_error = share * _mean_beamwidth(array, wavelength)
+        self._bearing_error = np.hypot(multipath_error, constants.least_bearing_error)
+        self._averager = _floor_averager(floor, walls, constants.memory)
 
     def information(self, station: Floats, transmission: Floats) -> Floats:
-        """(places, 3, 3) that one station gives about x, y and yaw."""
+        """(places, 3, 3) Fisher information on x, y and yaw from a station, given its direct path's transmission."""
         offsets = station - self._places
         across = np.column_stack([-offsets[:, 1], offsets[:, 0]])  # a step this way changes the bearing
         ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1e-9)

@@ -13,10 +13,11 @@ from ..world.floor_plan import FloorPlan
 from ..world.walls import Walls
 
 _CLEARANCE = 0.2  # m; no robot comes closer to a wall
+_ABOVE_FLOOR = 0.05  # m; keeps the test for obstacles at the base clear of thresholds and mats
 _FINEST_CELL = 0.1  # m; of the raster that finds what is connected
 _MOST_CELLS = 1_000_000  # of that raster
 _FINEST_SPACING = 0.2  # m between places
-_MOST_PLACES = 5000
+_MOST_PLACES = 5000  # keeps a proposal to seconds
 _SMALLEST_ROOM = 0.1  # share of the largest connected floor; what is smaller is the inside of a shelf, or outdoors
 
 
@@ -61,12 +62,14 @@ def find_floor(outline: Floats, walls: Walls, plan: FloorPlan | None, height: fl
     x, y = np.meshgrid(low[0] + (np.arange(columns) + 0.5) * cell, low[1] + (np.arange(rows) + 0.5) * cell)
     clear = np.ones(x.shape, bool) if plan is None else _is_free(plan, x, y)
     margin = max(_CLEARANCE, cell / 2)
-    for z in (margin + 0.05, height):  # the base, and the array
+    for z in (margin + _ABOVE_FLOOR, height):  # the base, and the array
         clear[clear] = ~walls.contain(np.column_stack([x[clear], y[clear], np.full(clear.sum(), z)]), margin)
 
-    rooms = ndimage.label(clear)[0]
+    rooms, _ = ndimage.label(clear)
     areas = np.bincount(rooms[clear], minlength=1)
-    clear &= (areas >= _SMALLEST_ROOM * areas.max())[rooms]
+    is_large = areas >= _SMALLEST_ROOM * areas.max()
+    clear &= is_large[rooms]
+
     step = math.ceil(max(_FINEST_SPACING / cell, math.sqrt(clear.sum() / _MOST_PLACES)))
     drivable = clear[step // 2 :: step, step // 2 :: step]
     if not drivable.any():

@@ -23,6 +23,7 @@ def propose(
     contributions = np.array([survey.coverage([place]).information for place in progress(candidates)])
 
     def best_beside(others: list[int]) -> int:
+        """The candidate that helps most when these others are installed too."""
         information = present.information + contributions[others].sum(axis=0)
         mean_errors = np.array([survey.model.errors(information + each).mean() for each in contributions])
         mean_errors[others] = np.inf

@@ -6,16 +6,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from scipy.spatial import ConvexHull
 
-from ..core.geometry import Floats
+from ..core.geometry import Floats, Indices
+from .floor import Floor
 from .survey import Coverage, Survey
 
-_SIGHT_COLOURS = ["#d7191c", "#fdae61", "#ffffbf", "#abd9e9", "#2c7bb6"]  # for none to four or more stations
+_COUNT_LABELS = ["0", "1", "2", "3", "4+"]  # stations in line of sight
+_COUNT_COLOURS = ["#d7191c", "#fdae61", "#ffffbf", "#abd9e9", "#2c7bb6"]
 _ERROR_TICKS = [0.05, 0.1, 0.2, 0.5, 1, 2]  # m
 _PANEL_WIDTH = 6.0  # inches
+_FIGURE_WIDTH = 13.8  # inches; two panels with their colour bars
+_LABEL_HEIGHT = 0.7  # inches for a panel's title and axis
+_PANEL_SHAPES = (0.4, 1.4)  # the least and the most height over width
 _BORDER = 0.04  # share of the site that is left blank around it
 
 
@@ -24,26 +30,18 @@ def draw(path: Path, survey: Survey, present: Coverage, proposed: Mapping[str, F
     rows: list[tuple[Coverage, Mapping[str, Floats]]] = [(present, {})] if survey.stations else []
     if proposed:
         rows.append((present + survey.coverage(proposed.values()), proposed))
-    floor = survey.floor
-    low = floor.origin - floor.spacing / 2
-    high = low + floor.spacing * np.array(floor.drivable.shape[::-1])
-    panel_height = _PANEL_WIDTH * np.clip((high[1] - low[1]) / (high[0] - low[0]), 0.4, 1.4)
-    figure = Figure(figsize=(2.3 * _PANEL_WIDTH, len(rows) * (panel_height + 0.7)), layout="constrained")
-    extent = (low[0], high[0], low[1], high[1])
+    low, high = _corners(survey.floor)
+    width, depth = high - low
+    panel_height = _PANEL_WIDTH * np.clip(depth / width, *_PANEL_SHAPES)
+    figure = Figure(figsize=(_FIGURE_WIDTH, len(rows) * (panel_height + _LABEL_HEIGHT)), layout="constrained")
 
     for (left, right), (coverage, added) in zip(figure.subplots(len(rows), 2, squeeze=False), rows, strict=True):
         suffix = f", with {len(added)} more" if added else ""
-        steps = BoundaryNorm(np.arange(6) - 0.5, len(_SIGHT_COLOURS))
-        counts = floor.image(np.minimum(coverage.in_sight, 4))
-        image = left.imshow(counts, origin="lower", extent=extent, cmap=ListedColormap(_SIGHT_COLOURS), norm=steps)
-        figure.colorbar(image, ax=left, shrink=0.8).set_ticks(range(5), labels=["0", "1", "2", "3", "4+"])
+        _draw_line_of_sight(left, survey.floor, coverage.line_of_sight)
         left.set_title(f"Stations in line of sight{suffix}")
 
         errors = survey.errors(coverage)
-        scale = LogNorm(_ERROR_TICKS[0], _ERROR_TICKS[-1])
-        image = right.imshow(floor.image(errors), origin="lower", extent=extent, cmap="RdYlBu_r", norm=scale)
-        bar = figure.colorbar(image, ax=right, shrink=0.8, extend="both")
-        bar.set_ticks(_ERROR_TICKS, labels=[f"{tick:g} m" for tick in _ERROR_TICKS])
+        _draw_errors(right, survey.floor, errors)
         right.set_title(f"Expected error{suffix}: {100 * np.mean(errors < error_limit):.0f} % under {error_limit:g} m")
 
         shown = np.vstack([low, high, *(place[:2] for place in [*survey.stations.values(), *added.values()])])
@@ -56,6 +54,32 @@ def draw(path: Path, survey: Survey, present: Coverage, proposed: Mapping[str, F
             axes.set_ylim(shown[:, 1].min() - border, shown[:, 1].max() + border)
             axes.set(xlabel="x (m)", ylabel="y (m)")
     figure.savefig(path, dpi=110)
+
+
+def _corners(floor: Floor) -> tuple[Floats, Floats]:
+    """x, y of the grid's lower left and upper right corners."""
+    rows, columns = floor.drivable.shape
+    low = floor.origin - floor.spacing / 2
+    return low, low + floor.spacing * np.array([columns, rows])
+
+
+def _draw_values(axes: Axes, floor: Floor, values: np.ndarray, colours: Colormap | str, scale: Normalize) -> AxesImage:
+    (west, south), (east, north) = _corners(floor)
+    return axes.imshow(floor.image(values), origin="lower", extent=(west, east, south, north), cmap=colours, norm=scale)
+
+
+def _draw_line_of_sight(axes: Axes, floor: Floor, counts: Indices) -> None:
+    levels = len(_COUNT_LABELS)
+    steps = BoundaryNorm(np.arange(levels + 1) - 0.5, levels)
+    image = _draw_values(axes, floor, np.minimum(counts, levels - 1), ListedColormap(_COUNT_COLOURS), steps)
+    bar = axes.figure.colorbar(image, ax=axes, shrink=0.8)
+    bar.set_ticks(range(levels), labels=_COUNT_LABELS)
+
+
+def _draw_errors(axes: Axes, floor: Floor, errors: Floats) -> None:
+    image = _draw_values(axes, floor, errors, "RdYlBu_r", LogNorm(_ERROR_TICKS[0], _ERROR_TICKS[-1]))
+    bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, extend="both")
+    bar.set_ticks(_ERROR_TICKS, labels=[f"{tick:g} m" for tick in _ERROR_TICKS])
 
 
 def _draw_walls(axes: Axes, survey: Survey) -> None:

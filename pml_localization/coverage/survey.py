@@ -32,11 +32,13 @@ _ABOVE_ANY_STATION = 100.0  # m
 class Coverage:
     """What some stations give at each place of the floor."""
 
-    in_sight: Indices  # (places,) how many of them are in line of sight
-    information: Floats  # (places, 3, 3)
+    line_of_sight: Indices  # (places,) how many of them are in line of sight
+    information: Floats  # (places, 3, 3) Fisher information on x, y and yaw
 
     def __add__(self, other: "Coverage") -> "Coverage":
-        return Coverage(in_sight=self.in_sight + other.in_sight, information=self.information + other.information)
+        return Coverage(
+            line_of_sight=self.line_of_sight + other.line_of_sight, information=self.information + other.information
+        )
 
 
 class Survey:
@@ -52,11 +54,13 @@ class Survey:
 
     def coverage(self, stations: Iterable[Floats]) -> Coverage:
         places = self.floor.places
-        total = Coverage(in_sight=np.zeros(len(places), int), information=np.zeros((len(places), 3, 3)))
+        total = Coverage(line_of_sight=np.zeros(len(places), int), information=np.zeros((len(places), 3, 3)))
         for station in stations:
             transmitted = transmission(self.site.walls, self.site.materials, station, places)
-            in_sight = (transmitted >= LINE_OF_SIGHT).astype(int)
-            total += Coverage(in_sight=in_sight, information=self.model.information(station, transmitted))
+            total += Coverage(
+                line_of_sight=(transmitted >= LINE_OF_SIGHT).astype(int),
+                information=self.model.information(station, transmitted),
+            )
         return total
 
     def errors(self, coverage: Coverage) -> Floats:
@@ -67,7 +71,8 @@ class Survey:
         if plan is not None:
             return free_outline(plan)
         if area := self.site.config.search_area:
-            return np.reshape(area, (2, 2)).T
+            west, east, south, north = area
+            return np.array([[west, south], [east, north]])
         walls = self.site.walls[np.array([name != CEILING for name in self.site.walls.names], bool)]
         outline = np.vstack([walls.corners().reshape(-1, 3), *self.stations.values()])[:, :2]
         if not len(outline) or not np.ptp(outline, axis=0).all():

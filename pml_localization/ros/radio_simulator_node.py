@@ -41,7 +41,7 @@ class RadioSimulator(Node):
         parameters = declare_settings(self, Config, WorldSettings, SimulatorSettings)
         self.site = Site.from_parameters(parameters)
         self.site.report(self.get_logger())
-        self.frames = build(NodeSettings, parameters)
+        self.frame_names = build(NodeSettings, parameters)
         self._snapshots = self.create_publisher(ArraySnapshot, "snapshots", _QUEUE)
         self._publish_walls()
         self._source = _Follower(self) if self.site.settings.follow else _Driver(self)
@@ -52,7 +52,7 @@ class RadioSimulator(Node):
     def _publish_walls(self) -> None:
         self.create_publisher(Marker, "walls", _LATCHED).publish(
             Marker(
-                header=header(0, self.frames.map_frame),
+                header=header(0, self.frame_names.map_frame),
                 type=Marker.LINE_LIST,
                 scale=Vector3(x=0.04),
                 color=ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
@@ -119,7 +119,7 @@ class _Driver:
 
     def _publish_odometry(self, pose: OdometryPose) -> None:
         stamp = pose.stamp_ns
-        names = self._node.frames
+        names = self._node.frame_names
         message = moving_odometry_message(pose, self._previous, ODOM_FRAME, names.base_frame)
         self._previous = pose
         if self._transforms:

@@ -13,7 +13,7 @@ from .materials import Material
 from .tracing import Tracer
 
 _NOISE_FLOOR = 1e-11  # mW; -110 dBm
-_BEST_SNR = 1000.0  # the receiver is clean to 30 dB
+_BEST_SNR = 1000.0  # 30 dB; the receiver's own distortion allows no more
 
 _PAPER_AMPLITUDE = 10 ** (18 / 20)  # 18 dBm at the reference distance
 _PAPER_REFERENCE_DISTANCE = 1.0  # m
@@ -39,7 +39,7 @@ class PaperChannel:
     """Clarke's model as the paper sets it: level echoes as strong as the direct path, redrawn for every burst."""
 
     echoes: tuple[int, int] = (10, 15)  # fewest and most
-    blocked: float = 0.1  # share of bursts without the direct path
+    blocked: float = 0.1  # share of the bursts that are NLOS
 
     def rays(self, station: Numbers, receiver: Floats, wavelength: float, rng: np.random.Generator) -> Rays:
         offset = station - receiver

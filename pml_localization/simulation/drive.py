@@ -18,9 +18,13 @@ from .radio import Radio, mount_of, on_floor
 from .route import Route
 from .wheels import Wheels
 
+_ODOMETRY = 0  # in the schedule, in place of a burst's number
+
 
 @dataclass(frozen=True)
 class Reflection:
+    """A time in which all of a station's signal arrives from a wrong direction."""
+
     station: str
     start: float  # s
     end: float  # s
@@ -48,7 +52,7 @@ class Drive:
         for elapsed_ns, burst in self._schedule(radio.period_ns):
             stamp = self.start_ns + elapsed_ns
             time = elapsed_ns / SECOND
-            if burst:
+            if burst != _ODOMETRY:
                 station = radio.sender(burst)
                 array_pose = on_floor(self.route.pose(time)) @ mount @ self._deflection(station, time)
                 if snapshot := radio.hear(stamp, station, array_pose):
@@ -80,12 +84,14 @@ class Drive:
         return replace(self, reflections=(*self.reflections, reflection))
 
     def _schedule(self, burst_period_ns: int) -> Iterator[tuple[int, int]]:
-        """Nanoseconds from the start at which each message is due, with the burst's number, or 0 for odometry."""
+        """Nanoseconds from the start at which each message is due, with the burst's number or `_ODOMETRY`."""
         odometry_period_ns = round(SECOND / self.odometry_rate)
-        ticks = ((tick * odometry_period_ns, 0) for tick in count())
+        ticks = ((tick * odometry_period_ns, _ODOMETRY) for tick in count())
         bursts = ((burst * burst_period_ns, burst) for burst in count(1))
         return takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts))
 
     def _deflection(self, station: str, time: float) -> Floats:
-        angle = sum(one.angle for one in self.reflections if one.station == station and one.start <= time < one.end)
+        """(4, 4) turn of the array that stands for the station's reflections at this time."""
+        active = [each for each in self.reflections if each.station == station and each.start <= time < each.end]
+        angle = sum(each.angle for each in active)
         return frames.from_angles((0.0, 0.0, 0.0), yaw=-angle) if angle else np.eye(4)

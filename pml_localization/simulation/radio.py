@@ -15,7 +15,7 @@ from ..world import frames
 from .channels import Channel
 
 SYMBOLS = 16  # in a burst
-_WEAKEST = 0.25  # signal over noise power, below which a burst goes unnoticed
+_WEAKEST = 0.25  # signal-to-noise ratio (-6 dB) below which a burst is not detected
 
 
 def mount_setting(config: Config) -> Numbers:
@@ -59,7 +59,10 @@ class Radio:
         return self._names[(burst - 1) % len(self._names)]
 
     def listen(self, stamp_ns: int, array_pose: Callable[[], Floats | None]) -> list[Snapshot]:
-        """For a clock kept elsewhere: hears now the bursts that fell due since the last call, one a station at most."""
+        """For a clock that another simulator keeps: the bursts that fell due since the last call, all stamped now.
+
+        Each station sends at most once. `array_pose` is called only when a burst is due.
+        """
         burst = stamp_ns // self.period_ns
         missed = 0 if self._last_burst is None else min(burst - self._last_burst, len(self._names))
         self._last_burst = burst
@@ -74,7 +77,7 @@ class Radio:
         carrier = self._carriers[rng.integers(len(self._carriers))]
         wavelength = LIGHT_SPEED / carrier
         rays = self._channel.rays(self._stations[station].position, array_pose[:3, 3], wavelength, rng)
-        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T  # m by which each element is nearer
+        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T  # m; path difference of each element
         response = self.element_errors * (np.exp(2j * np.pi / wavelength * lead) @ rays.gains)
         power = float(np.vdot(response, response).real) / len(response)
         noise_power = self._channel.noise_power(power)

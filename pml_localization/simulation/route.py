@@ -23,7 +23,8 @@ class Route:
         if not settings.route or len(settings.route) % 2:
             raise ConfigError("simulation.route must give x, y for each waypoint")
         points = np.reshape(np.array(settings.route, float), (-1, 2))
-        points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
+        differs_from_next = (points != np.roll(points, -1, axis=0)).any(axis=1)
+        points = points[differs_from_next]
         if len(points) < 2:
             raise ConfigError("simulation.route needs two different waypoints")
         legs = np.roll(points, -1, axis=0) - points
@@ -48,9 +49,11 @@ class Route:
         return np.append(between(before, after)[:2], wrap(after[2] - before[2]))
 
     def _driven(self, time: float) -> float:
+        """Seconds of the route that the robot has driven by then."""
         return time - sum(min(max(time - start, 0), seconds) for start, seconds in self.stops)
 
     def _skipped(self, time: float) -> float:
+        """Seconds of the route that it has been carried past by then."""
         return sum(seconds for start, seconds in self.kidnaps if time >= start)
 
     def _at(self, progress: float) -> Floats:

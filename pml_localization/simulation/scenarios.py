@@ -25,12 +25,17 @@ from .site_walls import CEILING, site_walls
 
 WAREHOUSE = "package://pml_localization/config/warehouse.yaml"
 
+_INSIDE_WALL = 0.001  # m; a station that is less deep in a wall hangs on its face
+
 _PAPER_SECONDS = 8.0
 _PAPER_STATIONS = {"ahead": (72.0, 18.0, 0.0), "beside": (25.0, -9.0, 0.0)}  # chosen here; the paper names no places
 _PAPER_SPEED_NOISE = 0.1  # share of each speed reading
 _PAPER_START = (13.0, 7.0)  # m
 _PAPER_SPEEDS = (25, 50, 50, 25)  # km/h, at the start and after each third
 _PAPER_LATERAL_ACCELERATION = -0.025  # m/s², to the left
+_PAPER_HALF_AREA = 20.0  # m; half of the search area's side
+_PAPER_AREA_OFFSET = 8.0  # m along each axis; the most that the area's centre lies from the start
+_PAPER_ROUTE_POINTS = 801  # one every 10 ms
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Site:
         if not walls and self.settings.channel != "paper":
             logger.warning("There are no walls: give a world that has some, or floor_plan and simulation.wall_height")
         for name, station in self.config.stations.items():
-            if self.walls.contain(np.array([station.position]), margin=-0.001)[0]:
+            if self.walls.contain(np.array([station.position]), margin=-_INSIDE_WALL)[0]:
                 logger.warning(f"The station {name} is inside a wall, which weakens all of its signal: move it out")
 
     @cached_property
@@ -104,15 +109,16 @@ def paper_drive(
     )
     settings = Simulation(channel="paper", phase_error=0, gain_error=0, seed=seed, odometry=errors)
     route = _paper_route()
-    rate = settings.burst_rate * stations
+    rate = settings.burst_rate * stations  # Hz; one odometry message for each burst
     length = np.hypot(*np.diff(route.poses[:, :2], axis=0).T).sum()
     step = length / (_PAPER_SECONDS * rate)  # m from one odometry message to the next
-    x, y = (route.poses[0, :2] + np.random.default_rng([seed, 2]).uniform(-8, 8, 2)).tolist()
+    offset = np.random.default_rng([seed, 2]).uniform(-_PAPER_AREA_OFFSET, _PAPER_AREA_OFFSET, 2)
+    x, y = (route.poses[0, :2] + offset).tolist()
     spacing = LIGHT_SPEED / settings.carrier_frequency / 2
     config = Config(
         array=ArraySettings(shape="linear", count=elements, spacing=spacing, mount=(0.0, 0.0, 0.0, 0.0)),
         stations={name: Station(position=place) for name, place in list(_PAPER_STATIONS.items())[:stations]},
-        search_area=(x - 20, x + 20, y - 20, y + 20),
+        search_area=(x - _PAPER_HALF_AREA, x + _PAPER_HALF_AREA, y - _PAPER_HALF_AREA, y + _PAPER_HALF_AREA),
         max_paths=assumed_echoes + 1,
         odometry=OdometrySettings(translation_noise=_PAPER_SPEED_NOISE * math.sqrt(step)),
         initial_pose=InitialPose(yaw=0.0, yaw_stddev=0.0) if heading_known else InitialPose(),
@@ -129,10 +135,10 @@ def paper_drive(
 
 def _paper_route() -> Route:
     """The car speeds up, keeps its speed and slows down, for a third of the time each, in a slight right curve."""
-    times, step = np.linspace(0, _PAPER_SECONDS, 801, retstep=True)
+    times, step = np.linspace(0, _PAPER_SECONDS, _PAPER_ROUTE_POINTS, retstep=True)
     middle_times = times[:-1] + step / 2
     thirds = np.linspace(0, _PAPER_SECONDS, 4)
-    speed = np.interp(middle_times, thirds, _PAPER_SPEEDS) / 3.6
+    speed = np.interp(middle_times, thirds, _PAPER_SPEEDS) / 3.6  # m/s
     yaw = np.append(0, np.cumsum(_PAPER_LATERAL_ACCELERATION / speed * step))
     middle_yaw = (yaw[:-1] + yaw[1:]) / 2
     x = _PAPER_START[0] + np.append(0, np.cumsum(speed * step * np.cos(middle_yaw)))

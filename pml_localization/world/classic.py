@@ -23,7 +23,7 @@ def rewrite_classic_elements(world: Element, folder: Path) -> list[str]:
     tags = []
     for population in world.findall("population"):
         world.remove(population)
-        world.extend(_clones(population, room=limits.MODELS - len(world)))
+        world.extend(_clones(population, models_left=limits.MODELS - len(world)))
         tags.append("<population>")
     for state in world.findall("state"):
         world.remove(state)
@@ -46,19 +46,21 @@ def _apply_state(state: Element, world: Element, folder: Path) -> bool:
         if not np.allclose(read_pose(pose, f"<pose> of {name}"), scope.frame(name), rtol=0, atol=_SAME_POSE):
             _replace_pose(scope.entries[name], pose)
             changed = True
-    for name in {(element.text or "").strip() for element in state.findall("deletions/name")} & scope.entries.keys():
+    deleted = {(element.text or "").strip() for element in state.findall("deletions/name")}
+    for name in deleted & scope.entries.keys():
         world.remove(scope.entries[name])
         changed = True
     return changed
 
 
-def _clones(population: Element, room: int) -> list[Element]:
+def _clones(population: Element, models_left: int) -> list[Element]:
     name = population.get("name")
     model = population.find("model")
     if model is None:
         raise ConfigError(f"the population {name} has no <model>")
+    collisions = len(model.findall(".//collision"))
     try:
-        offsets = _offsets(population, room // max(len(model.findall(".//collision")), 1))
+        offsets = _offsets(population, most=models_left // max(collisions, 1))
     except ConfigError as error:
         raise ConfigError(f"the population {name}: {error}") from None
     clones = []

@@ -49,16 +49,19 @@ def find_lines(points: Floats, tolerance: float) -> Iterator[Line]:
 
 
 class _Grower:
+    """Region growing: each line starts at a seed, the point whose neighbourhood is straightest of those left."""
+
     def __init__(self, points: Floats, tolerance: float) -> None:
         self._points = points
         self._tolerance = tolerance
         self._tree = cKDTree(points)
         self.taken = np.zeros(len(points), bool)
         roundness = np.zeros(len(points))
+        ranks = list(range(1, min(_NEIGHBOURS, len(points)) + 1))  # as a list, so that the result is always 2-D
         for first in range(0, len(points), _SEEDS_AT_ONCE):
             chunk = slice(first, first + _SEEDS_AT_ONCE)
-            _, neighbours = self._tree.query(points[chunk], list(range(1, min(_NEIGHBOURS, len(points)) + 1)))
-            roundness[chunk] = _principal_axis(points[neighbours])[1]
+            _, neighbours = self._tree.query(points[chunk], ranks)
+            _, roundness[chunk] = _principal_axis(points[neighbours])
         self.seeds = np.argsort(roundness, kind="stable")
 
     def grow(self, seed: int) -> Line:
@@ -84,17 +87,22 @@ class _Grower:
         centre = self._points[seed]
         reach = _FIRST_REACH * self._tolerance
         near = np.array(self._tree.query_ball_point(centre, reach))
+
+        # A first direction, by a Hough vote of the free points near the seed.
         offsets = self._points[near[~self.taken[near]]] - centre
         distances = offsets @ [-_TRIAL_DIRECTIONS[:, 1], _TRIAL_DIRECTIONS[:, 0]]
         votes = np.exp(-((distances * _CELLS_TO_TOLERANCE / self._tolerance) ** 2)).sum(axis=0)
         direction = _TRIAL_DIRECTIONS[votes.argmax()]
+
+        # Fit the line to its inliers, and look twice as far for as long as they reach the rim.
         while True:
             along, across = self._coordinates(near, seed, direction, centre)
-            on_face = (np.abs(across) <= self._tolerance / 2) & ~self.taken[near] | (near == seed)
+            on_face = (np.abs(across) <= self._tolerance / 2) & ~self.taken[near]
+            on_face |= near == seed
             own, core = self._unbroken_run(along, on_face)
             centre = self._points[near[core]].mean(axis=0)
             if np.ptp(along[core]) > 2 * self._tolerance:
-                direction = _principal_axis(self._points[near[core]])[0]
+                direction, _ = _principal_axis(self._points[near[core]])
             if np.abs(along[own]).max() < reach - (_GAP + 1) * self._tolerance:
                 return direction, centre, near
             reach *= 2

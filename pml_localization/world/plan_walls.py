@@ -16,6 +16,7 @@ from .surfaces import upright_axes
 from .walls import Walls
 
 _TOLERANCE = 0.2  # m; a lidar's walls are this ragged
+_TOLERANCE_CELLS = 1.5  # the least tolerance, so that a coarse plan's slanted wall is not a staircase
 _SPECK = 0.15  # m; a spot that is no wider is a chair's leg or a stray cell, and hides nothing
 _PILLAR = 0.6  # m; a spot that is no wider becomes one box
 _MOST_EDGE_CELLS = 1_000_000  # 50 km of wall at 5 cm
@@ -35,7 +36,8 @@ def _walls_in_plan_frame(plan: FloorPlan, height: float) -> Iterator[Walls]:
     if np.count_nonzero(outline) > _MOST_EDGE_CELLS:
         raise _too_many_walls()
 
-    spots = ndimage.label(outline, structure=np.ones((3, 3)))[0]
+    # Small connected spots become one box each, or nothing, and leave the outline.
+    spots, _ = ndimage.label(outline, structure=np.ones((3, 3)))
     for label, (rows, columns) in enumerate(ndimage.find_objects(spots), start=1):
         cells = np.array([columns.stop - columns.start, rows.stop - rows.start])
         size = cells * plan.resolution
@@ -52,7 +54,7 @@ def _walls_in_plan_frame(plan: FloorPlan, height: float) -> Iterator[Walls]:
 
 
 def _straight_walls(points: Floats, resolution: float, height: float) -> Iterator[Walls]:
-    for line in find_lines(points, tolerance=max(_TOLERANCE, 1.5 * resolution)):
+    for line in find_lines(points, tolerance=max(_TOLERANCE, _TOLERANCE_CELLS * resolution)):
         axes = upright_axes(line.direction)
         along = points[line.members] @ axes[0, :2]
         faces = np.percentile(points[line.core] @ axes[1, :2], FACE_PERCENTILES)

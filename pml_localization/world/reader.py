@@ -50,12 +50,14 @@ class World:
     @property
     def walls(self) -> Walls:
         """From the collisions of the static models, stations aside."""
-        return self._shapes[0]
+        walls, _ = self._shapes
+        return walls
 
     @property
     def left_out(self) -> dict[str, str]:
         """The models that may stand in the way but are transparent here, wholly or in part, each with the reason."""
-        return self._shapes[1]
+        _, left_out = self._shapes
+        return left_out
 
     def _gather(self, scope: Scope, prefix: str, origin: Floats, static: bool) -> None:
         for name, model in scope.models.items():
@@ -118,7 +120,8 @@ class World:
                     continue
                 except ConfigError as error:
                     raise ConfigError(f"{collision.name}: {error}") from None
-                walls = walls[walls.corners()[..., 2].max(axis=1) > _FLOOR_HEIGHT]
+                tops = walls.corners()[..., 2].max(axis=1)
+                walls = walls[tops > _FLOOR_HEIGHT]
                 parts.append(walls.named(collision.name))
                 count += len(walls)
                 if count > limits.WALLS:

@@ -23,14 +23,19 @@ def cover(points: Floats, spacing: float, smallest_cell: float = 0.0) -> Iterato
     cells = np.minimum((points - origin) // cell, shape - 1).astype(int)
     counts = np.bincount(cells[:, 0] * shape[1] + cells[:, 1], minlength=shape.prod()).reshape(shape)
     filled = counts * spacing**2 >= _FILLED * cell.prod()
-    padded = np.pad(filled, 2, mode="edge")
-    filled = ndimage.binary_closing(padded, np.ones((2, 2)))[2:-2, 2:-2]  # fills the holes that sampling leaves
+    filled = _without_pinholes(filled)
     while filled.any():
         start, stop = _largest_rectangle(filled)
         if np.prod((stop - start) * cell) < SMALLEST_AREA:
             return
         filled[start[0] : stop[0], start[1] : stop[1]] = False
         yield origin + start * cell, origin + stop * cell
+
+
+def _without_pinholes(filled: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Sampling leaves single cells empty. The padding keeps the closing from eating into the rim."""
+    padded = np.pad(filled, 2, mode="edge")
+    return ndimage.binary_closing(padded, np.ones((2, 2)))[2:-2, 2:-2]
 
 
 def _largest_rectangle(filled: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

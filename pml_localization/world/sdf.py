@@ -59,14 +59,14 @@ class _Tally:
     """Includes multiply, so a few small files can make a world of any size."""
 
     models: int = 0
-    bytes: int = 0
+    size: int = 0  # bytes
 
-    def add(self, models: int = 0, bytes: int = 0) -> None:
+    def add(self, models: int = 0, size: int = 0) -> None:
         self.models += models
-        self.bytes += bytes
+        self.size += size
         if self.models > limits.MODELS:
             raise ConfigError(f"it has too many models: the limit is {limits.MODELS}")
-        if self.bytes > limits.WORLD_BYTES:
+        if self.size > limits.WORLD_BYTES:
             raise ConfigError(f"its includes are too large: the limit is {limits.WORLD_BYTES // 10**6} MB")
 
 
@@ -98,8 +98,9 @@ class Scope:
             outer = name
             inner = ""
         if model := self.models.get(outer):
-            placed = model.frame(model.element.get("placement_frame", ""))
-            return self.pose_of(model.element) @ np.linalg.inv(placed) @ model.frame(inner)
+            # A model's <pose> is that of its placement frame, which is its own origin unless it names another.
+            placement = model.frame(model.element.get("placement_frame", ""))
+            return self.pose_of(model.element) @ np.linalg.inv(placement) @ model.frame(inner)
         for merged in self._merged:
             if outer in self.models[merged]._parts or outer in self.models[merged].models:
                 return self.frame(f"{merged}::{name}")
@@ -136,7 +137,7 @@ class Scope:
             missing = f"{uri or 'its <uri>'} was not found"
         else:
             root = parse(file)
-            self._tally.add(bytes=file.stat().st_size)
+            self._tally.add(size=file.stat().st_size)
             if (found := root.find("model")) is not None:
                 model = found
             elif root.find("light") is None:
@@ -158,5 +159,6 @@ def _model_file(uri: str, beside: Path) -> Path | None:
     manifest = file / "model.config"
     listed = parse(manifest).findall("sdf") if manifest.exists() else []
     versions = {entry.get("version", ""): (entry.text or "").strip() for entry in listed}
-    file /= versions[max(versions, key=lambda version: (len(version), version))] if versions else "model.sdf"
+    newest = max(versions, key=lambda version: (len(version), version), default="")  # 1.10 comes after 1.9
+    file /= versions.get(newest, "model.sdf")
     return file if file.is_file() else None

@@ -22,7 +22,8 @@ from .walls import Walls
 _ROUND = ("cylinder", "capsule", "cone", "sphere", "ellipsoid")
 _SIDES = 24  # of the polygon that stands for a circle
 _EQUAL_AREA_SIDE = math.sqrt(math.pi) / 2  # of the square that is as large as a circle of diameter 1
-_WIDEST_SURFACE = 2000.0  # m; the largest search area's side, so a wider mesh is in the wrong unit
+_WIDEST_SURFACE = limits.SEARCH_SIDE  # m; a wider mesh is in the wrong unit
+_THICKEST_DISC = SMALL / 4  # m; a round shape that is no longer becomes one box
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class ShapeReader:
     """Reads each mesh once, and reduces it once for all the copies that are only moved and turned about z."""
 
     def __init__(self) -> None:
-        self._triangles: dict[tuple[Path, str], Floats] = {}
+        self._triangles: dict[tuple[Path, str], Floats] = {}  # by file and submesh
         self._reduced: dict[tuple[object, ...], Walls] = {}
 
     def walls(self, collision: Collision) -> Walls:
@@ -56,7 +57,7 @@ class ShapeReader:
             return _plane(shape).moved(collision.pose)
         if shape.tag in _ROUND:
             size = _round_size(shape)
-            if np.median(size) <= SMALL or size[2] <= SMALL / 4:  # a post, a pipe or a disc
+            if np.median(size) <= SMALL or size[2] <= _THICKEST_DISC:  # a post, a pipe or a disc
                 return _box(size * [_EQUAL_AREA_SIDE, _EQUAL_AREA_SIDE, 1]).moved(collision.pose)
             return self._surface(_round_triangles(shape.tag, size), collision.pose, key=(shape.tag, *size))
         if shape.tag == "polyline":
@@ -70,9 +71,10 @@ class ShapeReader:
         file = collision.mesh_file()
         if file is None:
             raise Unreadable(f"{text_of(mesh, 'uri', 'its <uri>')} was not found")
-        source = (file.resolve(), text_of(mesh, "submesh/name"))
+        submesh = text_of(mesh, "submesh/name")
+        source = (file.resolve(), submesh)
         if source not in self._triangles:
-            self._triangles[source] = read_triangles(file, submesh=source[1])
+            self._triangles[source] = read_triangles(file, submesh)
         triangles = self._triangles[source]
         centred = is_true(mesh.findtext("submesh/center"))
         if centred:
@@ -125,7 +127,7 @@ def _rotation_between(start: Floats, end: Floats) -> Rotation:
 
 
 def _round_size(shape: Element) -> Floats:
-    """Of its bounding box. The defaults are SDFormat's."""
+    """The size of its bounding box. The defaults are SDFormat's."""
     if shape.tag == "ellipsoid":
         return 2 * numbers_of(shape, "radii", "1 1 1")
     diameter = 2 * numbers_of(shape, "radius", "0.5" if shape.tag == "capsule" else "1")[0]

@@ -27,6 +27,7 @@ _STEP = 0.6  # m; the height and the depth of the steps that stand for a slope
 _MOST_SAMPLES = 400_000  # of one surface; bounds the time and the memory
 _SMALLEST_BOX = 3.0  # m² of surface, for a part to be tested for being a box
 _SMALLEST_ROOM = 2.2  # m each way; a smaller closed box is solid, and a larger one may be driven in
+_BOX_VOLUME_ERROR = 0.01  # share of its bounding box that a part may leave empty and still be a box
 _HULL_CORNERS = 500  # the most that are tried for the best heading of a box
 _PLASTIC_NUMBER = 1.324717957244746  # steps of its inverse powers fill a square evenly
 
@@ -41,7 +42,8 @@ def walls_of_surface(triangles: Floats) -> Iterator[Walls]:
         return
 
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    areas = np.linalg.norm(normals, axis=1) / 2
+    normal_lengths = np.linalg.norm(normals, axis=1)
+    areas = normal_lengths / 2
     remaining = areas > 0
     for members in _large_parts(triangles, areas):
         if box := _as_box(triangles[members]):
@@ -50,17 +52,19 @@ def walls_of_surface(triangles: Floats) -> Iterator[Walls]:
 
     tolerance = min(_TOLERANCE, width / _TOLERANCES_IN_A_SURFACE)
     spacing = max(tolerance / SAMPLES_TO_CELL, np.sqrt(areas[remaining].sum() / _MOST_SAMPLES))
-    upright = remaining & (np.abs(normals[:, 2]) < _UPRIGHT * 2 * areas)
-    level = remaining & (np.abs(normals[:, 2]) > _LEVEL * 2 * areas)
+    upright = remaining & (np.abs(normals[:, 2]) < _UPRIGHT * normal_lengths)
+    level = remaining & (np.abs(normals[:, 2]) > _LEVEL * normal_lengths)
+    sloping = remaining & ~upright & ~level
     found: list[Walls] = []
 
     def uncovered(chosen: NDArray[np.bool_]) -> Floats:
+        """Samples of the chosen triangles that lie in no wall so far."""
         points = _samples(triangles, areas * chosen, spacing)
         return points[~Walls.joined(found).contain(points, margin=tolerance / 2)]
 
     found += _upright_walls(uncovered(upright), tolerance, spacing)
     found += _level_slabs(uncovered(level), tolerance, spacing)
-    found += _steps(uncovered(remaining & ~upright & ~level), spacing)
+    found += _steps(uncovered(sloping), spacing)
     yield from found
 
 
@@ -71,7 +75,7 @@ def upright_axes(direction: Floats) -> Floats:
 
 
 def _best_axes(points: Floats) -> Floats:
-    """Those of the smallest upright box around the points, which has a side along an edge of their convex hull."""
+    """The axes of the smallest upright box around the points, which has a side along an edge of their convex hull."""
     flat = points[:, :2] - points[0, :2]
     if len(flat) < 4 or not flat.any():
         return np.eye(3)
@@ -98,10 +102,14 @@ def _large_parts(triangles: Floats, areas: Floats) -> Iterator[Indices]:
     """The triangles of each part. Those that share a corner, to the millimetre, are of one part."""
     millimetres = np.rint(triangles.reshape(-1, 3) * 1000).astype(np.int64)
     keys = millimetres @ [1, 1 << 21, 1 << 42]  # 21 bits hold 2 km
-    corners = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
-    links = (corners[:, :2].ravel(), corners[:, 1:].ravel())
-    graph = sparse.coo_matrix((np.ones(len(links[0])), links), shape=(corners.max() + 1,) * 2)
-    parts = connected_components(graph, directed=False)[1][corners[:, 0]]
+    vertices, corners = np.unique(keys, return_inverse=True)
+    corners = corners.reshape(-1, 3)  # each triangle's three vertex numbers
+    edge_starts = corners[:, :2].ravel()
+    edge_ends = corners[:, 1:].ravel()
+    shape = (len(vertices), len(vertices))
+    graph = sparse.coo_matrix((np.ones(len(edge_starts)), (edge_starts, edge_ends)), shape=shape)
+    _, part_of_vertex = connected_components(graph, directed=False)
+    parts = part_of_vertex[corners[:, 0]]
     order = np.argsort(parts)
     counts = np.bincount(parts)
     ends = np.cumsum(counts)
@@ -113,10 +121,11 @@ def _as_box(triangles: Floats) -> Walls | None:
     """The bounding box of a closed surface that fills it, unless that may be a room."""
     vertices = triangles.reshape(-1, 3)
     box = _bounding_box(vertices, _best_axes(vertices))
-    volume = abs(np.linalg.det(triangles - box.centres[0]).sum()) / 6
+    volume = abs(np.linalg.det(triangles - box.centres[0]).sum()) / 6  # a signed tetrahedron for each triangle
     size = box.sizes[0]
-    allowed = min(0.01 * size.prod(), SMALLEST_AREA * size.min())  # less than a door would take from a long wall
-    return box if abs(volume - size.prod()) < allowed and size.min() < _SMALLEST_ROOM else None
+    smallest_opening = SMALLEST_AREA * size.min()  # m³; a door takes only a tiny share of a long wall
+    fills_box = abs(volume - size.prod()) < min(_BOX_VOLUME_ERROR * size.prod(), smallest_opening)
+    return box if fills_box and size.min() < _SMALLEST_ROOM else None
 
 
 def _samples(triangles: Floats, areas: Floats, spacing: float) -> Floats:
@@ -124,7 +133,7 @@ def _samples(triangles: Floats, areas: Floats, spacing: float) -> Floats:
     index = np.arange(int(areas.sum() / spacing**2))
     corners = triangles[np.searchsorted(np.cumsum(areas), (index + 0.5) * spacing**2)]
     shares = index[:, None] / np.array([_PLASTIC_NUMBER, _PLASTIC_NUMBER**2]) % 1
-    outside = shares.sum(axis=1) > 1
+    outside = shares.sum(axis=1) > 1  # in the other half of the parallelogram, which is folded over
     shares[outside] = 1 - shares[outside]
     return corners[:, 0] + np.einsum("ns,nsk->nk", shares, corners[:, 1:] - corners[:, :1])
 

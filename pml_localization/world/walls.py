@@ -34,14 +34,14 @@ class Faces:
         )
 
     def height_of(self, points: Floats) -> Floats:
-        """How far a point, or one point for each face, lies in front."""
+        """The signed distance of a point, or of one point for each face, in front of each face."""
         return np.einsum("ij,ij->i", points - self.centres, self.normals)
 
     def mirror(self, points: Floats) -> Floats:
         return points - 2 * self.height_of(points)[:, None] * self.normals
 
     def bounce(self, images: Floats, targets: Floats) -> tuple[Indices, Floats]:
-        """Which faces lie between their image and the target, and where the line meets each of those."""
+        """The indices of the faces that lie between their image and the target, and the points of reflection."""
         ahead = self.height_of(targets)
         behind = self.height_of(images)
         share = ahead / np.maximum(ahead - behind, _SKIN)
@@ -142,7 +142,7 @@ class Walls:
         return points[points[:, 2] > _SKIN]
 
     def corners(self) -> Floats:
-        """(walls, 8, 3)"""
+        """(walls, 8, 3) in the map frame."""
         return self._points(list(product((-1, 1), repeat=3)))
 
     def outline(self) -> Floats:

@@ -54,7 +54,7 @@ def predicted_at(parameters, x, y):
     survey = Survey(parameters)
     coverage = survey.coverage(survey.stations.values())
     nearest = np.linalg.norm(survey.floor.places[:, :2] - [x, y], axis=1).argmin()
-    return coverage.in_sight[nearest], survey.errors(coverage)[nearest]
+    return coverage.line_of_sight[nearest], survey.errors(coverage)[nearest]
 
 
 def test_testing_walls_by_sector_misses_none():
@@ -105,8 +105,11 @@ def test_proposals_go_to_the_dark_room_and_paste_into_the_site_file(command, two
         assert stations[name].position[2] == 2.5
 
 
-def test_one_station_alone_is_not_promised_much(command, two_rooms):
-    assert "Expect more error" in command(two_rooms | {"stations.a.position": [0.5, 0.5, 2.5]})[2]
+def test_one_station_alone_is_not_promised_much(command, two_rooms, monkeypatch):
+    monkeypatch.setattr("pml_localization.cli.coverage.draw", lambda path, *_: path.touch())  # most of the time
+    status, _, err = command(two_rooms | {"stations.a.position": [0.5, 0.5, 2.5]})
+    assert status == 0
+    assert "Expect more error" in err
 
 
 def test_a_site_with_no_station_yet_gets_its_first_ones(command, two_rooms):

@@ -26,6 +26,7 @@ def test_materials_go_by_the_name_of_a_model_or_a_link(caplog):
 
 @pytest.mark.parametrize(("metal", "reflected"), [(None, 0.138), (["ceiling"], 1.0)])
 def test_a_ceiling_reflects_by_its_material(metal, reflected):
+    """0.138 is Fresnel's coefficient of concrete at this angle."""
     site = site_with(ONE_MAST | {"simulation.ceiling_height": 4.0, "simulation.materials.metal": metal})
     rays = site.channel.rays((30.0, 9.0, 0.8), np.array([18.0, 9.0, 0.8]), 0.05, None)
     to_image = np.array([12, 0, 6.4])

@@ -28,7 +28,7 @@ def gain_from(source, walls, materials=None):
 def test_an_open_field_has_the_direct_path_and_a_ground_bounce():
     assert len(Tracer(Walls(), STATION).trace(RECEIVER, WAVELENGTH)[1]) == 2
     assert gain_from(STATION, Walls()) == pytest.approx(1)
-    assert gain_from([0, 0, -2], Walls()) is not None
+    assert gain_from([0, 0, -2], Walls()) == pytest.approx(0.0241, abs=1e-4)  # Fresnel, close to Brewster's angle
 
 
 def test_the_ground_bounce_vanishes_at_brewsters_angle():

@@ -1,3 +1,5 @@
+"""Stations and walls are read from SDF as sdformat places them."""
+
 import os
 import shutil
 import subprocess
