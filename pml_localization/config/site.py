@@ -98,7 +98,8 @@ class GridSettings:
 
     spacing: float = setting("Distance between trial points.", 0.5, unit="m", limits=(0.01, 100))
     tolerance: float = setting(
-        "How far a path may lie from the predicted direction and still be associated.",
+        "How far a path may lie from the predicted direction and still be associated. `pseudo_ml` narrows it "
+        "for a burst with so many paths that 30 % of all directions would be.",
         0.035,
         unit="rad",
         limits=(0.001, 1),

@@ -19,7 +19,8 @@ class MaxPower(ScoreSum):
         # With R = V L V^H and W = L^(-1/2) V^H, the output w^H Y is (W a)^H (W Y) / |W a|².
         whitener = (covariance.vectors / np.sqrt(covariance.values)).conj().T
         whitened = whitener @ steering[subarray]
-        return _energies((whitener @ burst.samples[subarray]).conj().T @ whitened) / _energies(whitened) ** 2
+        outputs = (whitener @ burst.samples[subarray]).conj().T @ whitened
+        return _energies(outputs) / _energies(whitened) ** 2
 
 
 def _energies(columns: Complexes) -> Floats:

@@ -25,20 +25,21 @@ class Wls(ScoreSum):
         self._fitter = PlaneWaveFitter(array)
 
     def table(self, burst: Burst) -> Floats:
-        directions, strongest = self.grid.directions, self._strongest(burst)
+        directions = self.grid.directions
+        strongest = self._strongest(burst)
         if strongest is None:
             return np.zeros(len(directions))
-        if self._array.axis is not None:
-            directions, strongest = np.arcsin(directions), np.arcsin(np.clip(strongest, -1, 1))
-        return -(np.sin(directions - strongest) ** 2)
+        residuals = self._array.azimuth_of(directions) - self._array.azimuth_of(strongest)
+        return -(np.sin(residuals) ** 2)
 
     def _strongest(self, burst: Burst) -> float | None:
         """The MUSIC peak with the most power at the output of its Capon beam."""
         if self._line is None:
             return float(self._fitter.fit(burst, self._max_paths).directions[0])
         covariance = SmoothedCovariance.of(burst, self._line, self._max_paths)
-        if not len(cones := covariance.music(self._max_paths)):
+        cosines = covariance.music(self._max_paths)
+        if not len(cosines):
             return None
-        weights = covariance.capon_weights(cones)
+        weights = covariance.capon_weights(cosines)
         outputs = weights.conj().T @ burst.samples[self._line.order[: len(weights)]]
-        return float(cones[np.linalg.norm(outputs, axis=1).argmax()])
+        return float(cosines[np.linalg.norm(outputs, axis=1).argmax()])

@@ -13,6 +13,7 @@ from ..core.geometry import Complexes, Floats, Indices
 
 # Listed positions are rounded. An element this close to its place, as a share of the spacing, is on it.
 _ROUNDING = 0.05
+WIDEST_BEAM = 2.0  # rad, or direction cosine; an array that is smaller still tells no direction
 _LEAST_FOR_SMOOTHING = 6  # elements; a shorter line has too little left after spatial smoothing
 
 
@@ -74,8 +75,8 @@ class AntennaArray:
         return np.asarray(self.axis_angle + np.multiply(side, angle_from_axis(direction, elevation)))
 
     def beamwidth(self, wavelength: float) -> float:
-        """The change of direction that turns the elements' phases by 1 rad RMS; at most 2."""
-        return 1 / max(2 * math.pi * self._aperture / wavelength, 0.5)
+        """The change of direction that turns the elements' phases by 1 rad RMS."""
+        return 1 / max(2 * math.pi * self._aperture / wavelength, 1 / WIDEST_BEAM)
 
     @cached_property
     def _aperture(self) -> float:
@@ -105,7 +106,8 @@ class AntennaArray:
     @cached_property
     def axis(self) -> Floats | None:
         """The (2,) direction of an array that is a line seen from above, and cannot tell its two sides apart."""
-        axis = np.linalg.svd(self.centred[:, :2], full_matrices=False)[2][0]
+        _, _, principal_axes = np.linalg.svd(self.centred[:, :2], full_matrices=False)
+        axis = principal_axes[0]
         along = self.centred[:, :2] @ axis
         if np.abs(self.centred[:, :2] - np.outer(along, axis)).max() > _ROUNDING * self.spacing:
             return None

@@ -2,32 +2,48 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.geometry import Complexes, Floats
-from .array import AntennaArray
-from .burst import Burst
+from .array import WIDEST_BEAM, AntennaArray
+from .burst import Burst, energy_of
 
+# How many waves are fitted.
 _MOST_WAVES = 4  # more cost time and measured no better
-_GRID_PHASE = 0.5  # rad that the outermost element turns from one grid direction to the next
-_GRID_VALUES = 1 << 19
-USUAL_ELEVATION, _ELEVATION_SPREAD, _HINT_SPREAD = 0.15, 0.35, 0.1  # rad; stations mostly stand a little above a robot
 _WORTHWHILE = 3e-3  # share of the power that a further wave must explain; element errors hide what is weaker
-_MOST_BY_CHANCE, _ABOVE_NOISE = 0.4, 8.0
-_BY_CHANCE = 4.5  # times its even share of the rest that the best of many directions explains by chance
-_LONGEST_STEP, _SETTLED = 0.2, 0.6  # rad; a step that leaves this share of the rest needs no other
-_NO_PERIOD = 4.0  # no two cones are half of this apart
-_RIDGE = 0.01  # keeps two waves from cancelling each other with huge amplitudes
+_ABOVE_NOISE = 8.0  # times the noise, likewise
+_BY_CHANCE = 4.5  # times its even share of the residual that the best of many directions explains by chance
+_MOST_BY_CHANCE = 0.4  # share of the residual; a small array would otherwise never get a second wave
+
+# The prior of a wave's elevation.
+_USUAL_ELEVATION = 0.15  # rad; stations mostly stand a little above a robot
+_ELEVATION_STDDEV = 0.35  # rad about that
+_EXPECTED_STDDEV = 0.1  # rad about an elevation that the caller expects
+_LEAST_ELEVATION = 0.05  # rad; a level array's response has no slope at zero, so a fit could not leave it
+_HELD = 1e6  # 1/rad²; the prior precision of an elevation that the array cannot measure
+
+# The grid of directions from which a fit starts.
+_GRID_PHASE = 0.5  # rad that the outermost element turns from one direction to the next
+_LEAST_AZIMUTHS = 48  # so that a small array's fit starts within one step of its wave
+_GRID_VALUES = 1 << 19  # complex numbers, which is 4 MB
+_STEEPEST = 1.2  # rad; a wave from higher up tells little about its azimuth
+_LEVEL_COSINES = (0.995, 0.1)  # of the flattest and steepest elevation; a level array measures only this cosine
+_PREFERENCE = 0.03  # power of the elevation's prior; so weak that a clear wave from overhead still wins
+
+# The Gauss-Newton step.
+_LONGEST_STEP = 0.2  # rad; the linear model holds no further
+_SETTLED = 0.6  # a step that leaves this share of the residual needs no other
+_RIDGE = 0.01  # share of the diagonal; keeps two waves from cancelling each other with huge amplitudes
+
+_NO_PERIOD = 4.0  # no two direction cosines are over half of this apart
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Strongest first. A direction is an azimuth in the array frame, or a cone for an array with an `axis`.
-
-    A cone is the cosine of the angle between the wave and that axis: all that such an array can tell.
-    """
+    """Strongest first. A direction is an azimuth in the array frame or, for a line, the direction cosine along it."""
 
     directions: Floats
     stddevs: Floats  # of the directions, were the unexplained rest of the burst white noise
@@ -39,124 +55,207 @@ class Paths:
     beamwidth: float  # the change of direction that turns the elements' phases by 1 rad RMS
 
 
+class _Problem(NamedTuple):
+    response: Complexes  # (elements,) of unit energy
+    positions: Floats  # (elements, 3) about their centre, in radians of phase
+    least_noise: float  # variance of each entry of `response`
+    elevation: float  # rad; the prior's mean
+    elevation_stddev: float | None  # rad; None holds the elevations where they are
+
+
+class _Fit(NamedTuple):
+    angles: Floats  # (2, waves) azimuths and elevations, after the step
+    stddevs: Floats  # (waves,) of the azimuths
+    amplitudes: Complexes  # (waves,) before the step
+    steering: Complexes  # (elements, waves) before the step
+    residual: Complexes  # (elements,) expected after the step
+    unexplained: float  # its energy
+    settled: bool
+
+
+class _Grid(NamedTuple):
+    angles: Floats  # (2, directions) azimuths and elevations
+    filters: Complexes  # (directions, elements) matched to them
+
+
 class PlaneWaveFitter:
     def __init__(self, array: AntennaArray) -> None:
-        self._array, self._flat = array, np.cov(array.centred[:, :2].T, bias=True).tolist()
+        self._array = array
+        self._extent = np.cov(array.centred[:, :2].T, bias=True)  # m²; of the elements, seen from above
         self._fits_elevation = array.axis is None or not array.level
         # The waves must leave some of the 2 M real numbers over, or the fit says nothing.
-        self._most = max(1, min(_MOST_WAVES, (len(array) + 1) // 3))
+        self._most_waves = max(1, min(_MOST_WAVES, (len(array) + 1) // 3))
 
     def fit(self, burst: Burst, max_paths: int | None = None, elevation: float | None = None) -> Paths:
-        power, wavenumber = np.vdot(burst.response, burst.response).real, 2 * np.pi / burst.wavelength
-        response, positions = burst.response / math.sqrt(power), self._array.centred * wavenumber
-        usual, spread = (USUAL_ELEVATION, _ELEVATION_SPREAD) if elevation is None else (elevation, _HINT_SPREAD)
-        usual = max(abs(usual), 0.05) if self._array.level else usual
-        least_noise = burst.noise / power
-        grid, matched, preference = _grid(self._array, round(math.log(burst.wavelength), 2), round(usual, 1), spread)
-        refine = partial(_Fit, response, positions, usual, spread if self._fits_elevation else 0.0, least_noise)
-        angles, rest, enough = np.zeros((2, 0)), response, 0.0
-        for _ in range(min(self._most, max_paths or self._most)):
-            matches = np.abs(matched @ rest.astype(np.complex64))
-            best = (matches * preference).argmax()
-            if matches[best] ** 2 / len(response) < enough:
-                break
-            fit = refine(np.concatenate([angles, grid[:, best, None]], axis=1))
-            angles, rest = fit.angles, fit.rest
-            by_chance = min(_BY_CHANCE / len(response), _MOST_BY_CHANCE) * fit.unexplained
-            enough = max(_WORTHWHILE, _ABOVE_NOISE * least_noise, by_chance)
-        if not fit.settled:
-            fit = refine(angles)
+        """`elevation` is where the direct path is expected, if that is known."""
+        energy = energy_of(burst.response)
+        stddev = _ELEVATION_STDDEV if elevation is None else _EXPECTED_STDDEV
+        elevation = _USUAL_ELEVATION if elevation is None else elevation
+        if self._array.level:
+            elevation = max(abs(elevation), _LEAST_ELEVATION)
+        problem = _Problem(
+            response=burst.response / math.sqrt(energy),
+            positions=self._array.centred * (2 * np.pi / burst.wavelength),
+            least_noise=burst.noise / energy,
+            elevation=elevation,
+            elevation_stddev=stddev if self._fits_elevation else None,
+        )
+        # Rounded, so that similar bursts share them.
+        log_wavelength = round(math.log(burst.wavelength), 2)
+        grid = _grid(self._array, log_wavelength)
+        preference = _preference(self._array, log_wavelength, round(elevation, 1), stddev)
+        fit = _add_waves(problem, grid, preference, min(self._most_waves, max_paths or self._most_waves))
+        return self._paths(fit, problem.response, math.sqrt(energy), burst.wavelength)
 
+    def _paths(self, fit: _Fit, response: Complexes, scale: float, wavelength: float) -> Paths:
+        array = self._array
         order = np.argsort(-np.abs(fit.amplitudes))
-        (azimuths, elevations), stddevs = fit.angles[:, order], fit.stddevs[order]
-        found = fit.amplitudes[order] * math.sqrt(power), np.abs(elevations) if self._array.level else elevations
-        quality = misfit_of(response, fit.steering[:, order[0]]), fit.unexplained
-        (xx, xy), (_, yy) = self._flat
-        if (axis := self._array.axis) is None:
-            cos, sin = math.cos(azimuths[0]), math.sin(azimuths[0])
-            across = wavenumber * math.sqrt(max(xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos, 0))
-            return Paths(azimuths, stddevs, *found, *quality, 2 * np.pi, 1 / max(across, 0.5))
-        off_axis, stddevs = azimuths - math.atan2(axis[1], axis[0]), np.minimum(stddevs, 1)
-        # The error of a cone is first order in that of the angle, but second order along the axis.
-        cones, stddevs = np.cos(off_axis) * np.cos(elevations), stddevs * np.hypot(np.sin(off_axis), stddevs)
-        period = burst.wavelength / self._array.line.spacing if self._array.line else _NO_PERIOD
-        return Paths(cones, stddevs, *found, *quality, period, 1 / (wavenumber * math.sqrt(xx + yy)))
+        azimuths, elevations = fit.angles[:, order]
+        stddevs = fit.stddevs[order]
+        wavenumber = 2 * np.pi / wavelength
+        if array.axis is None:
+            directions = azimuths
+            period = 2 * np.pi
+            across = np.array([-math.sin(azimuths[0]), math.cos(azimuths[0])])
+            aperture = math.sqrt(max(across @ self._extent @ across, 0))
+            beamwidth = 1 / max(wavenumber * aperture, 1 / WIDEST_BEAM)
+        else:
+            off_axis = azimuths - array.axis_angle
+            directions = np.cos(off_axis) * np.cos(elevations)
+            # The error of a direction cosine is first order in that of the angle, but second order along the axis.
+            stddevs = np.minimum(stddevs, 1)
+            stddevs *= np.hypot(np.sin(off_axis), stddevs)
+            period = wavelength / array.line.spacing if array.line else _NO_PERIOD
+            beamwidth = 1 / (wavenumber * math.sqrt(self._extent.trace()))
+        return Paths(
+            directions=directions,
+            stddevs=stddevs,
+            amplitudes=fit.amplitudes[order] * scale,
+            elevations=np.abs(elevations) if array.level else elevations,
+            misfit=misfit_of(response, fit.steering[:, order[0]]),
+            unexplained=fit.unexplained,
+            period=period,
+            beamwidth=beamwidth,
+        )
 
 
 def misfit_of(response: Complexes, steering: Complexes) -> Floats:
-    return np.abs(response - steering * (np.vdot(steering, response) / len(response))) ** 2
+    """(elements,) the power that one wave leaves in each channel."""
+    amplitude = np.vdot(steering, response) / len(response)
+    return np.abs(response - amplitude * steering) ** 2
 
 
-def _frames(azimuths: list[float], elevations: list[float]) -> Floats:
-    """(3, 3 * waves): each wave's direction, then their derivatives by azimuth, then those by elevation."""
-    toward, around, upward = [], [], []
-    for azimuth, elevation in zip(azimuths, elevations, strict=True):
-        cos, sin, flat, up = math.cos(azimuth), math.sin(azimuth), math.cos(elevation), math.sin(elevation)
-        toward.append((flat * cos, flat * sin, up))
-        around.append((-flat * sin, flat * cos, 0.0))
-        upward.append((-up * cos, -up * sin, flat))
-    return np.array(toward + around + upward).T
+def noise_from_residual(energy: float, elements: int, waves: int) -> float:
+    """The variance in each channel. A wave's amplitude and direction take up one and a half complex numbers."""
+    return energy / max(elements - 1.5 * waves, 0.5)
 
 
-class _Fit:
-    """The best amplitudes for waves from `angles` (azimuths, elevations), then one Gauss-Newton step of those angles.
+def _add_waves(problem: _Problem, grid: _Grid, preference: Floats, most: int) -> _Fit:
+    """Adds the direction that best matches the residual, for as long as it explains more than chance would."""
+    elements = len(problem.response)
+    angles: Floats = np.zeros((2, 0))
+    residual = problem.response
+    least_explained = 0.0
+    for _ in range(most):
+        matches = np.abs(grid.filters @ residual.astype(np.complex64))
+        best = (matches * preference).argmax()
+        if matches[best] ** 2 / elements < least_explained:
+            break
+        fit = _refine(problem, np.concatenate([angles, grid.angles[:, best, None]], axis=1))
+        angles = fit.angles
+        residual = fit.residual
+        by_chance = min(_BY_CHANCE / elements, _MOST_BY_CHANCE) * fit.unexplained
+        least_explained = max(_WORTHWHILE, _ABOVE_NOISE * problem.least_noise, by_chance)
+    return fit if fit.settled else _refine(problem, angles)
 
-    Elevations are drawn to `usual` as by a prior of that `spread`; a spread of zero holds them.
-    """
 
-    def __init__(
-        self, response: Complexes, positions: Floats, usual: float, spread: float, least_noise: float, angles: Floats
-    ) -> None:
-        count, phases = angles.shape[1], positions @ _frames(*angles.tolist())
-        self.steering = np.exp(1j * phases[:, :count])
-        solver = self.steering.conj().T
-        if count > 1:
-            gram = solver @ self.steering
-            gram.ravel()[:: count + 1] *= 1 + _RIDGE
-            solver = np.linalg.inv(gram) @ solver
-        else:
-            solver /= len(response)
-        self.amplitudes = solver @ response
-        waves = self.steering * (1j * self.amplitudes)
-        # The response and its slopes over the angles, less what other amplitudes could make up for.
-        columns = np.concatenate([waves, waves, response[:, None]], axis=1)
-        columns[:, :-1] *= phases[:, count:]
-        columns -= self.steering @ (solver @ columns)
-        products = (columns.conj().T @ columns).real
-        gradient = products[-1, :-1]
-        noise = max(products[-1, -1] / max(len(response) - 1.5 * count, 0.5), least_noise) / 2
-        pull = noise / spread**2 if spread else 1e6
-        if spread:
-            gradient[count:] += pull * (usual - angles[1])
-        curvature = products[:-1, :-1].copy()
-        curvature.ravel()[:: 2 * count + 1] += [noise] * count + [pull] * count
-        inverse = np.linalg.inv(curvature)
-        step = np.minimum(np.maximum(inverse @ gradient, -_LONGEST_STEP), _LONGEST_STEP)
-        self.angles, self.stddevs = angles + step.reshape(2, count), np.sqrt(noise * np.abs(inverse.diagonal()[:count]))
-        self.rest = columns[:, -1] - columns[:, :-1] @ step
-        self.unexplained = float(np.vdot(self.rest, self.rest).real)
-        self.settled = self.unexplained > _SETTLED * products[-1, -1]
+def _refine(problem: _Problem, angles: Floats) -> _Fit:
+    """The best amplitudes for waves from `angles`, and then one Gauss-Newton step of those angles."""
+    response = problem.response
+    count = angles.shape[1]
+    phases = problem.positions @ _directions_and_derivatives(angles)
+    steering = np.exp(1j * phases[:, :count])
+    pseudo_inverse = _pseudo_inverse(steering)
+    amplitudes = pseudo_inverse @ response
+    residual = response - steering @ amplitudes
+    residual_energy = energy_of(residual)
+
+    # Of the response by the angles, less what other amplitudes could make up for.
+    waves = steering * (1j * amplitudes)
+    jacobian = np.concatenate([waves, waves], axis=1) * phases[:, count:]
+    jacobian -= steering @ (pseudo_inverse @ jacobian)
+    adjoint = jacobian.conj().T
+    gradient = (adjoint @ residual).real
+
+    # Of a real or an imaginary part. The priors are scaled by it, and an azimuth's has a deviation of 1 rad.
+    noise = max(noise_from_residual(residual_energy, len(response), count), problem.least_noise) / 2
+    if problem.elevation_stddev is None:
+        prior_precision = _HELD
+    else:
+        prior_precision = noise / problem.elevation_stddev**2
+        gradient[count:] += prior_precision * (problem.elevation - angles[1])
+    priors = np.diag([noise] * count + [prior_precision] * count)
+    inverse = np.linalg.inv((adjoint @ jacobian).real + priors)
+    step = np.minimum(np.maximum(inverse @ gradient, -_LONGEST_STEP), _LONGEST_STEP)
+
+    residual -= jacobian @ step
+    unexplained = energy_of(residual)
+    return _Fit(
+        angles=angles + step.reshape(2, count),
+        stddevs=np.sqrt(noise * np.abs(inverse.diagonal()[:count])),
+        amplitudes=amplitudes,
+        steering=steering,
+        residual=residual,
+        unexplained=unexplained,
+        settled=unexplained > _SETTLED * residual_energy,
+    )
+
+
+def _pseudo_inverse(steering: Complexes) -> Complexes:
+    elements, count = steering.shape
+    adjoint = steering.conj().T
+    if count == 1:
+        return adjoint / elements
+    return np.linalg.inv(adjoint @ steering + _RIDGE * elements * np.eye(count)) @ adjoint
+
+
+def _directions_and_derivatives(angles: Floats) -> Floats:
+    """(3, 3 * waves): each wave's unit vector, then their derivatives by azimuth, then those by elevation."""
+    toward = []
+    by_azimuth = []
+    by_elevation = []
+    for azimuth, elevation in angles.T.tolist():
+        cos = math.cos(azimuth)
+        sin = math.sin(azimuth)
+        horizontal = math.cos(elevation)
+        vertical = math.sin(elevation)
+        toward.append((horizontal * cos, horizontal * sin, vertical))
+        by_azimuth.append((-horizontal * sin, horizontal * cos, 0.0))
+        by_elevation.append((-vertical * cos, -vertical * sin, horizontal))
+    return np.array(toward + by_azimuth + by_elevation).T
 
 
 @lru_cache(maxsize=32)
-def _grid(array: AntennaArray, log_wavelength: float, usual: float, spread: float) -> tuple[Floats, Complexes, Floats]:
-    """Directions (2, n) to start a fit from, their matched filters (n, elements), and a preference among them."""
-    angles, matched = _matched_filters(array, log_wavelength)
-    # It has heavy tails: a clear wave from overhead still wins.
-    return angles, matched, (1 + ((angles[1] - usual) / spread) ** 2).astype(np.float32) ** -0.03
+def _preference(array: AntennaArray, log_wavelength: float, elevation: float, stddev: float) -> Floats:
+    """A weight for each direction of the grid, by the prior of its elevation."""
+    deviations = (_grid(array, log_wavelength).angles[1] - elevation) / stddev
+    return (1 + deviations**2).astype(np.float32) ** -_PREFERENCE
 
 
 @lru_cache(maxsize=8)
-def _matched_filters(array: AntennaArray, log_wavelength: float) -> tuple[Floats, Complexes]:
-    wavelength, budget = math.exp(log_wavelength), _GRID_VALUES // len(array)
-    reach = 2 * np.pi / wavelength * np.linalg.norm(array.centred, axis=1).max()
-    count = min(max(math.ceil(2 * np.pi * reach / _GRID_PHASE), 48), budget)
-    rows = min(math.ceil(reach / _GRID_PHASE), budget // count)
+def _grid(array: AntennaArray, log_wavelength: float) -> _Grid:
+    wavelength = math.exp(log_wavelength)
+    most_directions = _GRID_VALUES // len(array)
+    radius = 2 * np.pi / wavelength * np.linalg.norm(array.centred, axis=1).max()  # in radians of phase
+    columns = min(max(math.ceil(2 * np.pi * radius / _GRID_PHASE), _LEAST_AZIMUTHS), most_directions)
+    rows = min(math.ceil(radius / _GRID_PHASE), most_directions // columns)
+    azimuths = 2 * np.pi * (np.arange(columns) + 0.5) / columns
     if not array.level:
-        elevations = np.linspace(-1.2, 1.2, 2 * rows + 1)
+        elevations = np.linspace(-_STEEPEST, _STEEPEST, 2 * rows + 1)
     elif array.axis is None:
-        elevations = np.arccos(np.linspace(0.995, 0.1, rows + 1))
+        elevations = np.arccos(np.linspace(*_LEVEL_COSINES, rows + 1))
     else:
         elevations = np.zeros(1)
-    angles = np.array(np.meshgrid(2 * np.pi * (np.arange(count) + 0.5) / count, elevations)).reshape(2, -1)
-    return angles, np.ascontiguousarray(array.steering(wavelength, *angles).conj().T, np.complex64)
+    angles = np.array(np.meshgrid(azimuths, elevations)).reshape(2, -1)
+    filters = np.ascontiguousarray(array.steering(wavelength, *angles).conj().T, np.complex64)
+    return _Grid(angles=angles, filters=filters)

@@ -91,6 +91,16 @@ def test_it_reaches_the_papers_metre_with_an_ellipse_that_grows_with_the_drift(c
     assert poses[-1].covariance[0, 0] > 1.2 * min(pose.covariance[0, 0] for pose in poses)
 
 
+def test_many_paths_narrow_the_tolerance_so_that_few_points_are_associated_by_chance():
+    drive = paper_drive(0, echoes=(35, 35), assumed_echoes=25)
+    snapshot = next(message for message in drive if isinstance(message, Snapshot))
+    burst = reduce_burst(snapshot.samples, snapshot.carrier_frequency, snapshot.pilots)
+    around_the_station = Start(area=(-20, 20, -20, 20), yaw=0.0)
+    estimator = PseudoMl(drive.config, AntennaArray.from_settings(drive.config.array), around_the_station)
+    estimator.update(Observation("s", np.zeros(3), burst, OdometryState(), mount=(0, 0, 0, 0)))
+    assert 0.2 < np.mean(estimator.misses == 0) < 0.33
+
+
 @pytest.mark.parametrize(
     "array",
     [
