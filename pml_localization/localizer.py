@@ -54,7 +54,7 @@ class Localizer:
         self._findings = Findings()
         self._snapshots = SnapshotIntake(config, self._receiver, self._findings)
         self._odometry = OdometryIntake(self._frames, self._findings)
-        self._motion_check = MotionCheck(self._receiver.array)
+        self._motion_check: MotionCheck | None = None  # from when the mount is known
         self._counts = Counter({"snapshots": 0, "snapshots used": 0, "odometry": 0, "poses": 0})
 
         self._mount: Mount | None = None
@@ -73,7 +73,7 @@ class Localizer:
         self._restart(Start.from_config(config))
         if config.array.mount is not None:
             self.set_mount(config.array.mount)
-        if config.floor_plan and isinstance(self._estimator, TakesFloorPlan):
+        if config.floor_plan and self.uses_floor_plan:
             from .world.floor_plan import read_floor_plan
 
             self.set_floor_plan(self.prepare_floor_plan(read_floor_plan(config.floor_plan)))
@@ -86,6 +86,11 @@ class Localizer:
     def odometry_frame(self) -> str:
         """The frame of `odometry_at`; empty until an `Odometry` message has told it."""
         return self._odometry.frame
+
+    @property
+    def uses_floor_plan(self) -> bool:
+        """The published estimators ignore one."""
+        return isinstance(self._estimator, TakesFloorPlan)
 
     def add_snapshot(self, snapshot: Snapshot) -> list[PoseEstimate]:
         return self._after_snapshot(self._snapshots.take(snapshot))
@@ -198,7 +203,8 @@ class Localizer:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
         if self._site is not None:
             self.set_floor_plan(self._site)
-        self._motion_check.restart()
+        if self._motion_check is not None:
+            self._motion_check.restart()
         self._localized = False
         self._held_pose = None
         self._odometry_was_faulty = False
@@ -221,6 +227,8 @@ class Localizer:
             for _ in range(len(self._waiting) - len(recent)):
                 self.count_dropped("snapshot that waited too long")
             self._waiting = recent
+        if mount != self._mount:
+            self._motion_check = MotionCheck(self._receiver.array, mount)
         self._mount = mount
         self._mount_base = base_frame
 
@@ -266,24 +274,26 @@ class Localizer:
 
     def _use_waiting(self) -> list[PoseEstimate]:
         newest_ns = self._odometry.path.newest
-        if newest_ns is None or self._mount is None or self._odometry.clock_in_doubt:
+        if not self._waiting or newest_ns is None or self._mount is None or self._motion_check is None:
             return []
         ready = [heard for heard in self._waiting if heard.stamp_ns <= newest_ns]
-        if not ready:
+        if not ready or self._odometry.clock_in_doubt:
             return []
         self._waiting = [heard for heard in self._waiting if heard.stamp_ns > newest_ns]
         ready.sort(key=lambda heard: (heard.stamp_ns, heard.station))
-        poses = [self._use(heard, self._mount) for heard in ready]
+        poses = [self._use(heard, self._mount, self._motion_check) for heard in ready]
         return [pose for pose in poses if pose is not None]
 
-    def _use(self, heard: StationBurst, mount: Mount) -> PoseEstimate | None:
+    def _use(self, heard: StationBurst, mount: Mount, motion_check: MotionCheck) -> PoseEstimate | None:
         travel = self._trusted_travel(heard.stamp_ns)
         if travel is None:
             self.count_dropped("snapshot without odometry")
             return None
         self._counts["snapshots used"] += 1
         position = self._stations[heard.station]
-        self._motion_check.add_burst(heard.station, position, heard.burst, travel, mount)
+        motion_check.add_burst(heard.station, position, heard.burst, travel)
+        if motion_check.fault:
+            self._findings.warn(motion_check.fault)
         observation = Observation(
             station=heard.station, station_position=position, burst=heard.burst, travel=travel, mount=mount
         )
@@ -294,22 +304,26 @@ class Localizer:
 
         is_late = heard.stamp_ns < self._newest_used_ns
         self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
-        if belief is None or is_late or heard.stamp_ns <= self._newest_pose_ns or self._odometry_fault():
+        if belief is None or is_late or heard.stamp_ns <= self._newest_pose_ns:
             return None
         if not (np.isfinite(belief.pose).all() and np.isfinite(belief.covariance).all()):
             self.relocalize()
             return None
+        # The estimator runs on under a verdict, since only its poses can refute one.
+        motion_check.add_pose(belief.pose, travel)
+        if motion_check.fault:
+            self._held_pose = None
+            return None
         self._counts["poses"] += 1
         self._newest_pose_ns = heard.stamp_ns
         self._last_pose = (belief, travel)
-        self._motion_check.add_pose(belief.pose, travel)
         x, y, yaw = belief.pose.tolist()
         self._held_pose = PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
         return self._held_pose
 
     def _trusted_travel(self, stamp_ns: int) -> OdometryState | None:
         """None where the odometry is missing, or cannot be believed."""
-        if fault := self._odometry_fault():
+        if fault := self._odometry.fault:
             self._findings.warn(fault)
             self._odometry_was_faulty = True
             return None
@@ -320,7 +334,7 @@ class Localizer:
         return self._odometry.path.at(stamp_ns)
 
     def _odometry_fault(self) -> str | None:
-        return self._odometry.fault or self._motion_check.fault(self._odometry.path.latest)
+        return self._odometry.fault or (self._motion_check.fault if self._motion_check else None)
 
     def _blocking_reason(self) -> str | None:
         """What keeps snapshots from reaching the estimator."""

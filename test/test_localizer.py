@@ -229,6 +229,7 @@ def test_odometry_with_z_down_is_named_at_the_first_turn():
     poses = feed(localizer, changed(drive, OdometryPose, lambda m: replace(m, y=-m.y, yaw=-m.yaw)))
     assert "the bearings turn the other way" in localizer.status().summary
     assert 2 < drive.seconds(poses[-1].stamp_ns) < 6
+    assert localizer.held_pose() is None
 
 
 @pytest.mark.parametrize(

@@ -1,185 +1,238 @@
-"""Tests the odometry's axes and the map's unit against the bearings.
+"""Tests the odometry's axes, and the map's unit and handedness, against the bearings.
 
 Odometry with z down agrees with itself, and so does a site in feet. But from a known pose, the stations are then heard
 where a mirrored, turned or stretched path predicts them, and not where the reported one does.
+
+Places and steps are complex numbers x + jy, in metres.
 """
 
-from collections import Counter, deque
+import cmath
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Floats, between, compose
+from ..core.geometry import Complexes, Floats
 from ..radio.array import AntennaArray
-from ..radio.burst import Burst
+from ..radio.burst import Burst, energy_of
 from .odometry import OdometryState
 
 _FEET_PER_METRE = 3.2808
-_MIRRORED = (
+
+# Motion is the distance driven plus the angle turned.
+_TURN_RADIUS = 3.0  # m that count as much as one radian of turning
+_ANCHOR_SPACING = 3.0  # m of motion between anchors
+_RECENT = 1.0  # m of motion within which a burst can confirm a pose, and after which another pose is tried
+_ANCHOR_REACH = 12.0  # m of motion, over which the odometry's own drift is small
+_VOTE_SPACING = 0.2  # m of motion between two bursts of a station; closer ones only repeat each other
+_STILL = 0.02  # m of motion; less is the noise of a parked robot's odometry
+_PARKED_RETRY = 1.0  # s after which a parked robot's pose is tried again
+
+_LEAST_SHARE = 0.5  # of a burst's power, that comes from the direction of a station in line of sight
+_NOT_HEARD = 0.25  # likewise; a direction with less holds only echoes and sidelobes
+_ON_PEAK = 0.85  # of the power in the strongest direction
+_CLEARLY_LESS = 0.85  # ratio between the powers in a wrong direction and in the right one: 0.4 beamwidths apart
+_AZIMUTHS = np.radians(np.arange(0, 360, 4))  # from the predicted one, among which the strongest is sought
+
+_LEAST_STATIONS = 3  # that confirm a pose; two are explained as well by its mirror image
+_LEAST_VOTERS = 2  # stations; one alone may be heard by an echo
+_LEAST_VOTES = 2  # bursts of each station
+_VETO = 4  # votes that one burst against the misreading cancels
+_CERTAIN = 20  # net votes; so many against a misreading rule it out, and more for it are not counted
+
+
+@dataclass(frozen=True, eq=False)
+class _Misreading:
+    """The true step is `factor` times the reported one, which is first mirrored left to right if `is_mirrored`."""
+
+    text: str
+    factor: complex = 1
+    is_mirrored: bool = False
+
+
+_AS_REPORTED = _Misreading("")
+_Z_DOWN = _Misreading(
     "odometry axes: the bearings turn the other way than the odometry does; "
-    "REP 103 wants z up and yaw counter-clockwise, which NED odometry breaks"
+    "REP 103 wants z up and yaw counter-clockwise, which NED odometry breaks",
+    is_mirrored=True,
 )
 _TURNED = (
     "odometry axes: the bearings show the robot moving {} where the odometry says forwards; "
     "REP 103 wants x forward; check the yaw of array.mount too"
 )
-_STRETCHED = (
-    "wrong unit: the bearings show 3.3 times the distance that the odometry does; give the stations in metres, not feet"
+_ON_ANY_ARRAY = (
+    _Z_DOWN,
+    _Misreading(_TURNED.format("backwards"), factor=-1),
+    _Misreading(_TURNED.format("left"), factor=1j),
+    _Misreading(_TURNED.format("right"), factor=-1j),
+    _Misreading(
+        "wrong unit: the bearings show 3.3 times the distance that the odometry does; "
+        "give the stations in metres, not feet",
+        factor=_FEET_PER_METRE,
+    ),
 )
-# Each misreading, with the matrix that takes a reported step (forward, left, turn) to the true one.
-_MISREADINGS = [
-    (_MIRRORED, [[1, 0, 0], [0, -1, 0], [0, 0, -1]]),
-    (_TURNED.format("backwards"), [[-1, 0, 0], [0, -1, 0], [0, 0, 1]]),
-    (_TURNED.format("left"), [[0, -1, 0], [1, 0, 0], [0, 0, 1]]),
-    (_TURNED.format("right"), [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
-    (_STRETCHED, [[_FEET_PER_METRE, 0, 0], [0, _FEET_PER_METRE, 0], [0, 0, 1]]),
-]
-_CORRECTIONS = np.array([np.eye(3), *(matrix for _, matrix in _MISREADINGS)])  # the reported step comes first
-
-_TURN_RADIUS = 3.0  # m that count as much as one radian of turning
-_ANCHOR_SPACING = 3.0  # m of motion between anchors
-_RECENT = 1.0  # m of motion within which a burst can confirm a pose, and after which another pose is tried
-_ANCHOR_REACH = 12.0  # m of motion, over which the odometry's own drift is small
-_ANCHORS = 4  # that are kept; together they span that reach
-_VOTE_SPACING = 0.2  # m of motion between two bursts of a station; closer ones only repeat each other
-_LEAST_SHARE = 0.5  # of a burst's power, that comes from the direction of a station in line of sight
-_ON_PEAK = 0.85  # of the power in the strongest direction
-_CLEARLY_LESS = 0.5  # ratio between the powers in a wrong direction and in the right one
-_LEAST_STATIONS = 3  # two are explained as well by the mirror image of the pose
-_LEAST_VOTES = 2  # bursts of each station
-_VETO = 4  # votes that one burst against the misreading cancels
-_RULED_OUT = 20  # votes against a misreading, after which it is no longer tested
-_FIRST_HOLD = 20.0  # s for which the first verdict stands; wheel slip can give a false one
-_HOLD_GROWTH = 4  # each further verdict stands this many times longer
-_AZIMUTHS = np.radians(np.arange(0, 360, 4))
+_MIRRORED_MAP = (
+    "mirrored map: the bearings show the mirror image of the odometry's motion; "
+    "check that the stations' x and y are not swapped: if y is north, x is east"
+)
 
 
-@dataclass(frozen=True, eq=False)
-class _Measurement:
+class _Measurement(NamedTuple):
     position: Floats  # (3,) of the station in the map frame
     burst: Burst
     travel: OdometryState
-    mount: Sequence[float]  # x, y, z, yaw of the array in the base frame
 
 
 @dataclass(eq=False)
 class _Anchor:
     """A pose that the estimator gave, and how the bursts since then have voted on each misreading."""
 
-    pose: Floats
+    place: complex
+    yaw: float
     travel: OdometryState
-    stations: set[str]  # that were heard just where this pose predicts them; only they vote
-    votes: list[Counter[str]] = field(default_factory=lambda: [Counter() for _ in _MISREADINGS])  # by station
-    vetoes: Floats = field(default_factory=lambda: np.zeros(len(_MISREADINGS)))
+    stations: set[str] = field(default_factory=set)  # that were heard just where this pose predicts; only they vote
+    votes: dict[_Misreading, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by station
+    vetoes: Counter[_Misreading] = field(default_factory=Counter)
+
+    def moved(self, now: OdometryState, reading: _Misreading) -> tuple[complex, float]:
+        """The robot's place and yaw in the map frame, if this reading of the odometry is the true one."""
+        step = complex(now.x - self.travel.x, now.y - self.travel.y) * cmath.rect(1, -self.travel.yaw)
+        turn = now.yaw - self.travel.yaw
+        if reading.is_mirrored:
+            step = step.conjugate()
+            turn = -turn
+        return self.place + reading.factor * step * cmath.rect(1, self.yaw), self.yaw + turn
 
 
 class MotionCheck:
-    def __init__(self, array: AntennaArray) -> None:
+    """A misreading never comes and goes, as wheel slip does. So one that is ruled out is not tested again."""
+
+    def __init__(self, array: AntennaArray, mount: Sequence[float]) -> None:
+        """`mount` is x, y, z, yaw of the array in the base frame."""
         self._array = array
-        # Votes for each misreading less those for the reported step. A misreading never comes and goes, as slip does.
-        self._balance = np.zeros(len(_MISREADINGS))
-        self._satisfied = False
-        self._hold = _FIRST_HOLD
+        self._mount_place = complex(mount[0], mount[1])
+        self._mount_height = mount[2]
+        self._mount_yaw = mount[3]
+        # Of each misreading that is still possible: the votes for it, less those for the reported step.
+        self._balance = dict.fromkeys(_ON_ANY_ARRAY, 0)
+        if array.axis is not None:
+            # A line hears a mirrored map as it does the true one, and the robot's motion mirrored about its axis.
+            reflection = cmath.rect(1, 2 * (self._mount_yaw + array.axis_angle))
+            self._balance[_Misreading(_MIRRORED_MAP, factor=reflection, is_mirrored=True)] = 0
         self.restart()
 
     def restart(self) -> None:
         """Forgets the poses and the verdict."""
-        self._anchors: deque[_Anchor] = deque(maxlen=_ANCHORS)
+        self._anchors: deque[_Anchor] = deque()
         self._latest: dict[str, _Measurement] = {}  # of each station
         self._voted: dict[str, OdometryState] = {}  # the odometry at each station's latest vote
-        self._next_anchor = 0.0  # m of motion
-        self._verdict: tuple[float, str] | None = None  # the odometry's time at which it lapses, and its text
+        self._last_try: OdometryState | None = None  # the odometry when a pose was last tried as an anchor
+        self._shown: list[_Misreading] = []  # several may fit until the robot turns
 
-    def fault(self, now: OdometryState) -> str | None:
-        """The misreading that the bearings have shown lately."""
-        if self._verdict is None or now.time > self._verdict[0]:
-            return None
-        return self._verdict[1]
+    @property
+    def fault(self) -> str | None:
+        """The misreading that the bearings show best. It stands until as many bursts have voted against it."""
+        return max(self._shown, key=self._balance.__getitem__).text if self._shown else None
 
     def add_pose(self, pose: Floats, travel: OdometryState) -> None:
-        if self._satisfied:
+        if not self._balance or len(self._latest) < _LEAST_STATIONS or not self._is_anchor_due(travel):
             return
-        motion = _motion(OdometryState(), travel)
-        if motion < self._next_anchor or len(self._latest) < _LEAST_STATIONS:
+        self._last_try = travel
+        anchor = _Anchor(place=complex(pose[0], pose[1]), yaw=float(pose[2]), travel=travel)
+        for station, latest in self._latest.items():
+            is_recent = _motion(latest.travel, travel) < _RECENT
+            if is_recent and self._is_on_peak(latest, *anchor.moved(latest.travel, _AS_REPORTED)):
+                anchor.stations.add(station)
+        if len(anchor.stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
             return
-        stations = {
-            station
-            for station, latest in self._latest.items()
-            if abs(_motion(latest.travel, travel)) < _RECENT
-            and self._is_on_peak(latest, compose(pose, between(travel.pose, latest.travel.pose)))
-        }
-        if len(stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
-            self._next_anchor = motion + _RECENT
-            return
-        self._anchors.append(_Anchor(pose=pose, travel=travel, stations=stations))
-        self._next_anchor = motion + _ANCHOR_SPACING
+        if self._anchors and _motion(self._anchors[-1].travel, travel) < _STILL:
+            self._anchors.pop()  # the robot may have been pushed meanwhile
+        self._anchors.append(anchor)
 
-    def add_burst(
-        self, station: str, position: Floats, burst: Burst, travel: OdometryState, mount: Sequence[float]
-    ) -> None:
-        """`position` is the station's in the map frame, and `mount` is x, y, z, yaw of the array in the base frame."""
-        if self._satisfied:
+    def add_burst(self, station: str, position: Floats, burst: Burst, travel: OdometryState) -> None:
+        """`position` is the station's in the map frame."""
+        if not self._balance:
             return
-        measurement = _Measurement(position=position, burst=burst, travel=travel, mount=mount)
+        measurement = _Measurement(position, burst, travel)
         self._latest[station] = measurement
-        while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
-            self._anchors.popleft()
-        anchors = [anchor for anchor in self._anchors if station in anchor.stations]
-        if not anchors or abs(_motion(self._voted.get(station, OdometryState()), travel)) < _VOTE_SPACING:
+        if not self._anchors or not self._is_new(station, travel):
             return
         self._voted[station] = travel
+        while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
+            self._anchors.popleft()
+        if anchors := [anchor for anchor in self._anchors if station in anchor.stations]:
+            self._count_votes(anchors, station, measurement)
+            self._drop_what_is_refuted()
 
-        # Where the robot is, from each anchor and under each reading: (anchors, readings, 3).
-        steps = between([anchor.travel.pose for anchor in anchors], travel.pose)
-        corrected = np.einsum("rij,aj->ari", _CORRECTIONS, steps)
-        poses = compose(np.array([[anchor.pose] for anchor in anchors]), corrected)
-        shares = self._shares(burst, *_direction(measurement, poses))
-        reported = shares[:, :1]
-        misread = shares[:, 1:]
+    def _is_anchor_due(self, travel: OdometryState) -> bool:
+        if self._last_try is None:
+            return True
+        motion = _motion(self._last_try, travel)
+        if motion < _STILL:
+            return travel.time - self._last_try.time > _PARKED_RETRY
+        has_succeeded = bool(self._anchors) and self._anchors[-1].travel is self._last_try
+        return motion >= (_ANCHOR_SPACING if has_succeeded else _RECENT)
 
-        self._balance -= ((reported > _LEAST_SHARE) & (misread < _CLEARLY_LESS * reported)).sum(axis=0)
-        self._satisfied = bool(self._balance.max() <= -_RULED_OUT)
-        vetoes = misread < _CLEARLY_LESS * np.maximum(reported, _LEAST_SHARE)
-        for anchor, row in zip(anchors, vetoes, strict=True):
-            anchor.vetoes += row
-        for index, reading in np.argwhere((misread > _LEAST_SHARE) & (reported < _CLEARLY_LESS * misread)):
-            if self._is_on_peak(measurement, poses[index, reading + 1]):
-                self._vote(anchors[index], reading, station, travel.time)
+    def _is_new(self, station: str, travel: OdometryState) -> bool:
+        """Whether the robot has moved enough since the station's last vote. Only turning tells of z down."""
+        last = self._voted.get(station)
+        if last is None:
+            return True
+        if len(self._balance) == 1 and _Z_DOWN in self._balance:
+            return _TURN_RADIUS * abs(travel.yaw - last.yaw) >= _VOTE_SPACING
+        return _motion(last, travel) >= _VOTE_SPACING
 
-    def _vote(self, anchor: _Anchor, reading: int, station: str, time: float) -> None:
-        votes = anchor.votes[reading]
+    def _count_votes(self, anchors: list[_Anchor], station: str, measurement: _Measurement) -> None:
+        misreadings = list(self._balance)
+        readings = [_AS_REPORTED, *misreadings]
+        poses = [anchor.moved(measurement.travel, reading) for anchor in anchors for reading in readings]
+        places, yaws = map(np.array, zip(*poses, strict=True))
+        shares = self._shares(measurement.burst, *self._direction(measurement.position, places, yaws))
+        for anchor, (reported, *others) in zip(anchors, shares.reshape(len(anchors), -1).tolist(), strict=True):
+            for misreading, share in zip(misreadings, others, strict=True):
+                if reported > _LEAST_SHARE and share < _CLEARLY_LESS * reported:
+                    self._balance[misreading] -= 1
+                    anchor.vetoes[misreading] += 1
+                elif share < _NOT_HEARD:  # the motion may be neither, as when the wheels slip
+                    anchor.vetoes[misreading] += 1
+                elif share > _LEAST_SHARE and reported < _CLEARLY_LESS * share:
+                    self._vote_for(misreading, anchor, station, measurement)
+
+    def _vote_for(self, misreading: _Misreading, anchor: _Anchor, station: str, measurement: _Measurement) -> None:
+        if not self._is_on_peak(measurement, *anchor.moved(measurement.travel, misreading)):
+            return
+        votes = anchor.votes[misreading]
         votes[station] += 1
-        self._balance[reading] += 1
-        convinced = sum(count >= _LEAST_VOTES for count in votes.values())
-        is_unopposed = votes.total() > _VETO * anchor.vetoes[reading] and self._balance[reading] > 0
-        if convinced >= _LEAST_STATIONS and is_unopposed and self._verdict is None:
-            self._verdict = (time + self._hold, _MISREADINGS[reading][0])
-            self._hold *= _HOLD_GROWTH
+        self._balance[misreading] = min(self._balance[misreading] + 1, _CERTAIN)
+        convinced_stations = sum(count >= _LEAST_VOTES for count in votes.values())
+        is_unopposed = votes.total() > _VETO * anchor.vetoes[misreading] and self._balance[misreading] > 0
+        if convinced_stations >= _LEAST_VOTERS and is_unopposed and misreading not in self._shown:
+            self._shown.append(misreading)
 
-    def _is_on_peak(self, measurement: _Measurement, pose: Floats) -> bool:
+    def _drop_what_is_refuted(self) -> None:
+        self._shown = [misreading for misreading in self._shown if self._balance[misreading] > 0]
+        self._balance = {misreading: votes for misreading, votes in self._balance.items() if votes > -_CERTAIN}
+
+    def _is_on_peak(self, measurement: _Measurement, place: complex, yaw: float) -> bool:
         """Whether the burst comes mainly from where the station is seen from this pose."""
-        azimuth, elevation = _direction(measurement, pose)
+        azimuth, elevation = self._direction(measurement.position, place, yaw)
         shares = self._shares(measurement.burst, azimuth + _AZIMUTHS, elevation)
         return bool(shares[0] >= max(_LEAST_SHARE, _ON_PEAK * shares.max()))
 
+    def _direction(self, station: Floats, places: Complexes | complex, yaws: Floats | float) -> tuple[Floats, Floats]:
+        """Azimuth and elevation of a station in the array frame, from poses of the base frame."""
+        in_base_frame = (complex(station[0], station[1]) - places) * np.exp(-1j * yaws)
+        from_array = in_base_frame - self._mount_place
+        azimuth = np.arctan2(from_array.imag, from_array.real) - self._mount_yaw
+        return azimuth, np.arctan2(station[2] - self._mount_height, np.abs(from_array))
+
     def _shares(self, burst: Burst, azimuth: Floats, elevation: Floats) -> Floats:
         """The share of the burst's power that comes from each direction: a Bartlett beamformer."""
-        steering = self._array.steering(burst.wavelength, azimuth, elevation)
-        power = np.vdot(burst.response, burst.response).real
-        return np.abs(np.tensordot(burst.response.conj(), steering, 1)) ** 2 / (len(burst.response) * power)
-
-
-def _direction(measurement: _Measurement, poses: Floats) -> tuple[Floats, Floats]:
-    """Azimuth and elevation of the station in the array frame, from (..., 3) poses of the base frame."""
-    x, y, height, yaw = measurement.mount
-    arrays = compose(poses, [x, y, yaw])
-    east = measurement.position[0] - arrays[..., 0]
-    north = measurement.position[1] - arrays[..., 1]
-    azimuth = np.arctan2(north, east) - arrays[..., 2]
-    elevation = np.arctan2(measurement.position[2] - height, np.hypot(east, north))
-    return azimuth, elevation
+        outputs = burst.response.conj().dot(self._array.steering(burst.wavelength, azimuth, elevation))
+        return np.abs(outputs) ** 2 / (len(burst.response) * energy_of(burst.response))
 
 
 def _motion(start: OdometryState, end: OdometryState) -> float:
-    return end.distance - start.distance + _TURN_RADIUS * (end.turned - start.turned)
+    return abs(end.distance - start.distance + _TURN_RADIUS * (end.turned - start.turned))
