@@ -21,13 +21,13 @@
     # Velocities only: the odometry's pose lies in another frame, and drifts.
     odom0: odom
     odom0_config: [false, false, false,   false, false, false,   true, true, false,   false, false, true,   false, false, false]
-    odom0_queue_size: 100  # what piles up while the filter is starved
+    odom0_queue_size: 500  # what piles up while the filter is starved: history_length at 100 Hz
 
     # Absolute, and with no rejection threshold, which would shut out the first pose and a relocalization.
     pose0: pml_pose_weighted
     pose0_config: [true, true, false,   false, false, true,   false, false, false,   false, false, false,   false, false, false]
     pose0_differential: false
-    pose0_queue_size: 100
+    pose0_queue_size: 500
 
     # Odometry usually comes first. The filter must not take that to mean that the robot is at the origin.
     initial_estimate_covariance: [1.0e+14, 1.0e+14, 1.0e-6,   1.0e-6, 1.0e-6, 100.0,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]

@@ -24,11 +24,13 @@ from .running import run_node, steady_timer
 
 _STATES = 15  # of robot_localization
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw among them
-_QUEUE = 100  # messages; 2 s of poses
-_CLOCK_CHECK_PERIOD = 0.2  # s
+# A pose holds all that the earlier ones did. A starved feeder that worked through a queue would stay seconds behind.
+_NEWEST_ONLY = 1  # messages in a queue
+_OUTGOING_QUEUE = 10  # messages, as is usual in ROS
+_CLOCK_CHECK_PERIOD = 0.2  # s between checks for a jump back
 _CLOCK_JUMP_NS = SECOND // 2  # the filter waits out a smaller step back
 _LONGEST_LEAD_NS = 2 * SECOND  # by which a stamp may be ahead of the clock, since a starved node reads /clock late
-_RESET_WINDOW = 30  # s
+_RESET_WINDOW = 30  # s over which resets are counted
 _MANY_RESETS = 3  # within that window; a relocalization needs one
 
 
@@ -43,12 +45,12 @@ class EkfFeeder(Node):
         self._latest_time_ns = 0
         self._filter_stuck_until_ns = 0
 
-        self._weighted = self.create_publisher(PoseWithCovarianceStamped, "pml_pose_weighted", _QUEUE)
+        self._weighted = self.create_publisher(PoseWithCovarianceStamped, "pml_pose_weighted", _OUTGOING_QUEUE)
         self._set_pose = self.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)
         self._reset = self.create_client(Empty, "reset")
-        any_publisher = QoSProfile(depth=_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+        any_publisher = QoSProfile(depth=_NEWEST_ONLY, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(Odometry, "odometry/global", self._on_fused, any_publisher)
-        self.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, _QUEUE)
+        self.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, _NEWEST_ONLY)
         reporter = diagnostics.Reporter(self, "fusion")
         steady_timer(self, diagnostics.PERIOD, lambda: reporter.report(self.status()))
         steady_timer(self, _CLOCK_CHECK_PERIOD, self._check_clock)
@@ -56,8 +58,8 @@ class EkfFeeder(Node):
     def status(self) -> Status:
         now_ns = self.get_clock().now().nanoseconds
         warnings = []
-        reset_ages = [(now_ns - reset_ns) / SECOND for reset_ns in self._reset_times_ns]
-        if sum(0 <= age < _RESET_WINDOW for age in reset_ages) == _MANY_RESETS:
+        recent_resets = sum(0 <= now_ns - reset_ns < _RESET_WINDOW * SECOND for reset_ns in self._reset_times_ns)
+        if recent_resets >= _MANY_RESETS:
             warnings.append(
                 f"repeated resets: the filter has left the radio's poses {_MANY_RESETS} times in {_RESET_WINDOW} s. "
                 "Check the odometry's twist, and any second source of position"

@@ -1,6 +1,7 @@
 """Weights the localizer's poses for a Kalman filter, which assumes that its measurements are independent.
 
-Nothing here assumes that a message is on time: a pose is compared with the filter's output of the same stamp.
+Nothing here assumes that a message is on time, or that every message is seen: a pose is compared with the filter's
+output of the nearest stamp, with an allowance for the motion between the two.
 """
 
 import math
@@ -19,14 +20,13 @@ _GATE = 11.3  # chi-squared with 3 degrees of freedom at 99 %
 _OVERCONFIDENT = 0.7  # share of the pose's variance; a filter that claims less is reset
 _UNDERCONFIDENT = 1.5  # times the variance that the pose's age explains; a filter that claims more has missed a pose
 _GROWTH_TIME = 0.5  # s that the process noise is given to widen the filter's covariance, in place of a reset
-_SAME_TIME_NS = SECOND // 5  # the furthest that an output is extrapolated to meet a pose
 _RESPONSE_TIME_NS = 2 * SECOND  # of the filter's output, after which a message to the filter counts as lost
-_HISTORY = 500  # poses and outputs; 10 s of latency at 50 Hz
+_HISTORY = 300  # outputs; 10 s of latency at 30 Hz
 
-# A reset takes effect at a time that is known only roughly, so it has to allow for unseen motion.
-_RESET_DELAY = 1.0  # s, on a starved machine
-_UNSEEN_SPEED = 1.0  # m/s, beyond the filter's own
+_UNSEEN_SPEED = 1.0  # m/s beyond the filter's own, for a time that its output does not cover
 _UNSEEN_TURN_RATE = 0.5  # rad/s, likewise
+
+_RESET_DELAY = 1.0  # s from sending a reset until it takes effect, on a starved machine
 _RESET_INFLATION = 4  # of the pose's own covariance, so that the next pose outweighs the reset
 _RESET_SEEN = 0.5  # share of the reset's variance; an output that has more shows that the filter took the reset
 
@@ -43,7 +43,6 @@ class FilterFeed:
         """`process_noise` is the (3, 3) covariance over x, y, yaw that the filter gains in a second."""
         self._process_noise = process_noise
         self._outputs: deque[_Output] = deque(maxlen=_HISTORY)  # since the last reset
-        self._sent: deque[PoseEstimate] = deque(maxlen=_HISTORY)  # likewise
         self._expected: PoseEstimate | None = None  # what the filter holds after the last pose
         self._pending_reset: PoseEstimate | None = None  # sent, and not yet seen in the output
         self._reset_ns = 0  # the filter can use only poses that are stamped later
@@ -70,9 +69,9 @@ class FilterFeed:
         """
         if not self._outputs or pose.stamp_ns <= self._reset_ns or self._agrees_with_filter(pose):
             return None
-        self._pending_reset = self._rough_guess(pose, max(now_ns, self._outputs[-1].pose.stamp_ns))
+        present_ns = max(now_ns, pose.stamp_ns, self._outputs[-1].pose.stamp_ns)  # a starved node reads /clock late
+        self._pending_reset = self._rough_guess(pose, present_ns)
         self._outputs.clear()
-        self._sent.clear()
         self._underconfident_since_ns = None
         return self._pending_reset
 
@@ -83,7 +82,6 @@ class FilterFeed:
         """
         if self._pending_reset or pose.stamp_ns <= self._reset_ns:
             return None
-        self._sent.append(pose)
         if self._expected is None or pose.stamp_ns <= self._expected.stamp_ns or self._has_missed_a_pose(pose):
             self._expected = pose
             self._underconfident_since_ns = None
@@ -97,23 +95,19 @@ class FilterFeed:
         self._expected = replace(pose, covariance=axes @ np.diag(posterior_variances) @ axes.T)
         return replace(pose, covariance=axes @ np.diag(1 / information_gain) @ axes.T)
 
-    def _agrees_with_filter(self, newest: PoseEstimate) -> bool:
-        """Judges by the newest pose whose time the filter's output has reached."""
-        reached_ns = self._outputs[-1].pose.stamp_ns + _SAME_TIME_NS
-        pose = next((each for each in [newest, *reversed(self._sent)] if each.stamp_ns <= reached_ns), None)
-        if pose is None:
-            return True
+    def _agrees_with_filter(self, pose: PoseEstimate) -> bool:
+        """Whether the filter is near the pose, and no surer of itself than the pose allows."""
         output = self._output_nearest(pose.stamp_ns)
-        if abs(output.pose.stamp_ns - pose.stamp_ns) > _SAME_TIME_NS:
-            return True
-        fused = output.pose
-        predicted = _advanced(_xy_yaw(fused), output.velocity, pose.stamp_ns - fused.stamp_ns)
+        gap_ns = pose.stamp_ns - output.pose.stamp_ns
+        predicted = _advanced(_xy_yaw(output.pose), output.velocity, gap_ns)
+        predicted_covariance = output.pose.covariance + _unseen_motion(output.velocity, abs(gap_ns) / SECOND)
+
         innovation = _xy_yaw(pose) - predicted
         innovation[2] = wrap(innovation[2])
-        squared_mahalanobis = innovation @ np.linalg.solve(pose.covariance + fused.covariance, innovation)
+        squared_mahalanobis = innovation @ np.linalg.solve(pose.covariance + predicted_covariance, innovation)
         if squared_mahalanobis > _GATE:
             return False
-        _, variances = _diagonalize(fused.covariance + _GROWTH_TIME * self._process_noise, unit=pose.covariance)
+        _, variances = _diagonalize(predicted_covariance + _GROWTH_TIME * self._process_noise, unit=pose.covariance)
         return bool(variances.min() >= _OVERCONFIDENT)
 
     def _output_nearest(self, stamp_ns: int) -> _Output:
@@ -148,11 +142,8 @@ class FilterFeed:
         velocity = self._outputs[-1].velocity
         x, y, yaw = _advanced(carried, velocity, stamp_ns - carried_ns).tolist()
 
-        unseen_time = abs(stamp_ns - carried_ns) / SECOND + _RESET_DELAY
-        position_stddev = unseen_time * (math.hypot(velocity.forward, velocity.left) + _UNSEEN_SPEED)
-        yaw_stddev = min(unseen_time * (abs(velocity.turn) + _UNSEEN_TURN_RATE), math.pi)
-        unseen_covariance = np.diag([position_stddev, position_stddev, yaw_stddev]) ** 2
-        covariance = _RESET_INFLATION * pose.covariance + unseen_covariance
+        unseen_time = (stamp_ns - pose.stamp_ns) / SECOND + _RESET_DELAY
+        covariance = _RESET_INFLATION * pose.covariance + _unseen_motion(velocity, unseen_time)
         return PoseEstimate(stamp_ns=stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=covariance)
 
 
@@ -170,6 +161,13 @@ def _xy_yaw(pose: PoseEstimate) -> Floats:
 def _advanced(pose: Floats, velocity: Velocity, duration_ns: int) -> Floats:
     motion = np.array([velocity.forward, velocity.left, velocity.turn]) * duration_ns / SECOND
     return compose(pose, motion)
+
+
+def _unseen_motion(velocity: Velocity, seconds: float) -> Floats:
+    """The (3, 3) covariance of a pose that is extrapolated for so long, while the robot may stop, speed up or turn."""
+    position_stddev = seconds * (math.hypot(velocity.forward, velocity.left) + _UNSEEN_SPEED)
+    yaw_stddev = min(seconds * (abs(velocity.turn) + _UNSEEN_TURN_RATE), math.pi)
+    return np.diag([position_stddev, position_stddev, yaw_stddev]) ** 2
 
 
 def _variance_ratios(pose: PoseEstimate, covariance: Floats) -> Floats:

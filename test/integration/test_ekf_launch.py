@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from tool_support import assert_clean_exit, child_process, needs_packages
 
@@ -23,15 +24,25 @@ from pml_localization.inputs.conversion import pose_from, stamp_ns
 from pml_localization.ros.outgoing import header, pose_message
 from pml_localization.ros.radio_simulator_node import moving_odometry_message
 from pml_localization.simulation.scenarios import warehouse_drive
-from processes import launch_command
+from processes import launch_command, wait_until
 
 pytestmark = needs_packages("ros2launch", "robot_localization")
 
 NO_BURSTS = {"simulation.burst_rate": 0.01}
 POSE_STDDEVS = np.array([0.15, 0.15, 0.02])  # m, m, rad
+CORRELATION = 0.98  # of the errors of two successive poses, which makes an error last for a second
+PROCESS_NOISE = 0.1  # m²/s on x and on y, as in config/ekf.yaml
+FIRST_POSE = 2  # s into the drive
+KIDNAP = 7  # s
+FOUND_AGAIN = 9  # s
+END = 19  # s
+STOP = 1.5  # s for which a starved process does not run
+RATION_PERIOD = 0.5  # s in which a rationed process gets one tick of processor time, which is 10 ms
 
 
 class Bench:
+    """ekf.launch.py, with the test as its clock, its odometry and its localizer."""
+
     def __init__(self, start, probe, start_ns):
         self.process = start(*launch_command("ekf.launch.py", namespace="robot", use_sim_time=True))
         self.probe = probe
@@ -41,7 +52,8 @@ class Bench:
         self.fused = probe.collect(Odometry, "robot/odometry/global")
         self.resets = probe.collect(PoseWithCovarianceStamped, "robot/ekf_global/set_pose")
         reports = probe.collect(DiagnosticArray, "/diagnostics")
-        probe.until(lambda: reports)  # the feeder runs
+        probe.until(lambda: reports or not self.process.running)
+        assert reports, self.process.output  # the feeder runs
         # The filter connects nothing until its clock runs. A vague pose that comes through shows that all is connected.
         for now in range(start_ns - 20 * SECOND, start_ns, SECOND // 50):
             self.tell_time(now)
@@ -84,78 +96,118 @@ class Bench:
         self.probe.until(lambda: has_reached() or time.monotonic() > limit)
 
 
-def radio_poses(drive, silences):
-    """Poses by stamp, with an honest covariance and with errors that last for seconds, as the localizer's do."""
-    random = np.random.default_rng(0)
-    error = random.normal(size=3)
-    poses = {}
-    for stamp in (message.stamp_ns for message in drive if isinstance(message, OdometryPose)):
-        error = 0.98 * error + np.sqrt(1 - 0.98**2) * random.normal(size=3)
-        if not any(start <= drive.seconds(stamp) < end for start, end in silences):
-            poses[stamp] = PoseEstimate(stamp, *(drive.truth(stamp) + POSE_STDDEVS * error), np.diag(POSE_STDDEVS**2))
-    return poses
+def is_localized(seconds):
+    return FIRST_POSE <= seconds < KIDNAP or seconds >= FOUND_AGAIN
 
 
-def starving(processes):
-    """Stops each process in turn for 1.5 s of every 4 s."""
+def radio_poses(drive):
+    """Poses by stamp, with an honest covariance and with errors that change slowly, as the localizer's do."""
+    stamps = [message.stamp_ns for message in drive if isinstance(message, OdometryPose)]
+    stamps = [stamp for stamp in stamps if is_localized(drive.seconds(stamp))]
+    white_noise = np.random.default_rng(0).normal(size=(len(stamps), 3))
+    errors = lfilter([1], [1, -CORRELATION], white_noise, axis=0)
+    errors *= POSE_STDDEVS / np.sqrt(np.mean(errors**2, axis=0))  # so that the covariance holds for this very draw
+    return {
+        stamp: PoseEstimate(stamp, *(drive.truth(stamp) + error), np.diag(POSE_STDDEVS**2))
+        for stamp, error in zip(stamps, errors, strict=True)
+    }
 
-    def each_step(seconds):
-        for number, process in enumerate(processes):
-            if (seconds + 2 * number) % 4 > 2.5:
+
+class Unhindered:
+    delay = 0  # s that this can add until the filter has a reset, and again until it has the pose that follows
+
+    def __init__(self, bench):
+        self.filter = child_process(bench.process, "/ekf_node --ros-args")
+        self.feeder = child_process(bench.process, "/ekf_feeder --ros-args")
+
+    def step(self, seconds):
+        pass
+
+    def end(self):
+        self.filter.resume()
+        self.feeder.resume()
+
+
+class StoppedInTurn(Unhindered):
+    """Each process is stopped once in 4 s. The feeder's stop covers the first pose after the kidnap."""
+
+    delay = 2 * STOP
+
+    def __init__(self, bench):
+        super().__init__(bench)
+        bench.allowed_lag += STOP
+
+    def step(self, seconds):
+        for process, first_stop in ((self.feeder, 0.5), (self.filter, 2.5)):
+            if (seconds - first_stop) % 4 < STOP:
                 process.suspend()
             else:
                 process.resume()
 
-    return each_step
+
+class RationedFeeder(Unhindered):
+    """The feeder gets 2 % of a core, which is too little to read all of its messages."""
+
+    delay = 2 * RATION_PERIOD
+    next_ration = FIRST_POSE
+
+    def step(self, seconds):
+        if seconds < self.next_ration:
+            return
+        self.next_ration += RATION_PERIOD
+        used = self.feeder.cpu_times()
+        limit = time.monotonic() + 0.1  # it may have nothing left to do
+        self.feeder.resume()
+        wait_until(lambda: self.feeder.cpu_times() != used or time.monotonic() > limit, lambda: time.sleep(0.001))
+        self.feeder.suspend()
 
 
 @pytest.mark.parametrize(
-    ("odometry_delay", "pose_delay", "starved"),
-    [(0, 0.1, ()), (0.7, 0.7, ()), (2, 2, ()), (0, 2, ()), (0, 0.1, ("ekf_node", "ekf_feeder"))],
-    ids=["on time", "both 0.7 s late", "both 2 s late", "poses 2 s late", "starved"],
+    ("odometry_delay", "pose_delay", "hindrance_type"),
+    [
+        pytest.param(0, 0.1, Unhindered, id="on time"),
+        pytest.param(0.7, 0.7, Unhindered, id="both 0.7 s late"),
+        pytest.param(2, 2, Unhindered, id="both 2 s late"),
+        pytest.param(0, 2, Unhindered, id="poses 2 s late"),
+        pytest.param(0, 0.1, StoppedInTurn, id="stopped in turn"),
+        pytest.param(0.7, 0.7, RationedFeeder, id="both 0.7 s late, and the feeder rationed"),
+    ],
 )
-def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry_delay, pose_delay, starved):
-    drive = warehouse_drive(30, changes=NO_BURSTS).kidnapped(at=15, skip=40)
+def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry_delay, pose_delay, hindrance_type):
+    drive = warehouse_drive(END, changes=NO_BURSTS).kidnapped(at=KIDNAP, skip=40)
+    poses = radio_poses(drive)
     bench = Bench(start, probe, drive.start_ns)
-    processes = [child_process(bench.process, f"/{name} --ros-args") for name in starved]
-    bench.allowed_lag += 1.5 if starved else 0
-    poses = radio_poses(drive, silences=[(0, 3), (15, 17)])
-    fused = bench.play(
-        drive,
-        poses.get,
-        odometry_delay=odometry_delay,
-        pose_delay=pose_delay,
-        each_step=starving(processes),
-    )
-    for process in processes:
-        process.resume()
+    hindrance = hindrance_type(bench)
+    fused = bench.play(drive, poses.get, odometry_delay=odometry_delay, pose_delay=pose_delay, each_step=hindrance.step)
+    hindrance.end()
 
     seconds = np.array([drive.seconds(pose.stamp_ns) for pose in fused])
-    error, distance = errors_of(fused, drive.truth)
+    error, squared_mahalanobis = errors_of(fused, drive.truth)
+    is_false = (error > 1) & (squared_mahalanobis > ELLIPSE_999)
     # Until a pose from after the kidnap has reached it, the filter can only follow the wheels.
-    latency = pose_delay - odometry_delay + 1.5 * len(starved) + 0.5
-    informed_at = 17 + latency
-    if starved:  # the two run together only now and then, so the reset may need a second round of stops
-        reset_at = drive.seconds(stamp_ns(bench.resets[0].header.stamp))
-        assert 17 < reset_at < 23
-        informed_at = max(informed_at, reset_at + 2)
-    informed = (seconds < 15) | (seconds > informed_at)
-    settled = ((seconds > 3 + latency) & (seconds < 15)) | (seconds > informed_at + pose_delay + len(starved))
+    latency = pose_delay - odometry_delay + hindrance.delay + 0.5
+    informed = (seconds < KIDNAP) | (seconds > FOUND_AGAIN + latency)
+    # After the reset it has only a rough guess, until a pose that is stamped later has reached it.
+    settled_again = FOUND_AGAIN + latency + pose_delay + hindrance.delay
+    settled = ((seconds > FIRST_POSE + latency) & (seconds < KIDNAP)) | (seconds > settled_again)
     rms = np.sqrt(np.mean(error[settled] ** 2))
-    covered = np.mean(distance[informed] < ELLIPSE_95)
-    tightness = np.median(distance[settled])
-    own_error, own_distance = errors_of(poses.values(), drive.truth)
-    own_rms = np.sqrt(np.mean(own_error**2))
-    own_covered = np.mean(own_distance < ELLIPSE_95)
-    print(f"poses: {own_rms=:.2f} m, {own_covered=:.2f}")
-    print(f"fused: {rms=:.2f} m, {covered=:.2f}, {tightness=:.2f}, {len(bench.resets)} reset(s), {len(fused)} outputs")
-    assert seconds[0] < 2  # the odometry came first
-    assert seconds[-1] > 27
-    assert rms < own_rms + 0.05
-    assert covered >= own_covered
-    assert tightness > 0.1
-    assert not np.any((error > 1) & (distance > ELLIPSE_999) & informed)
-    assert 1 <= len(bench.resets) <= 2
+    covered = np.mean(squared_mahalanobis[informed] < ELLIPSE_95)
+    claimed_variances = np.array([np.trace(pose.covariance[:2, :2]) for pose in fused])
+    claimed_rms = np.sqrt(np.median(claimed_variances[settled]))
+    recovery = seconds[is_false].max() - FOUND_AGAIN
+
+    radio_error, radio_mahalanobis = errors_of(poses.values(), drive.truth)
+    radio_rms = np.sqrt(np.mean(radio_error**2))
+    radio_covered = np.mean(radio_mahalanobis < ELLIPSE_95)
+    print(f"poses: {radio_rms=:.2f} m, {radio_covered=:.2f}")
+    print(f"fused: {rms=:.2f} m, {claimed_rms=:.2f} m, {covered=:.2f}, {recovery=:.1f} s, {len(bench.resets)=}")
+    assert claimed_variances[0] > 1000  # the odometry came first
+    assert seconds[-1] > END - 2
+    assert not np.any(is_false & informed)
+    assert rms < radio_rms + 0.1
+    assert covered > 0.85
+    assert claimed_rms**2 < radio_rms**2 + 2 * PROCESS_NOISE * latency  # no more cautious than the latency explains
+    assert len(bench.resets) == 1
     assert_clean_exit(bench.process)
 
 

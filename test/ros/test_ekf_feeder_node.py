@@ -13,6 +13,7 @@ from rosgraph_msgs.msg import Clock
 
 from pml_localization import PoseEstimate
 from pml_localization.core.messages import SECOND
+from pml_localization.inputs.conversion import pose_from
 from pml_localization.ros.ekf_feeder_node import EkfFeeder
 from pml_localization.ros.outgoing import header, pose_message
 
@@ -52,12 +53,18 @@ def test_repeated_resets_are_warned_of(probe, feeder, set_time):
     assert not feeder.status().warnings
 
 
-def test_a_filter_that_cannot_be_reset_after_a_clock_jump_is_named(probe, feeder, set_time):
-    def warns_after_a_jump():
-        set_time(100)
-        for _ in range(20):  # the feeder looks at its clock only now and then
-            probe.executor.spin_once(0.02)
-        set_time(60)
-        return feeder.status().warnings
+def test_a_feeder_that_was_starved_goes_on_with_the_newest_pose(probe, feeder, set_time):
+    set_time(3)
+    poses = probe.publisher(PoseWithCovarianceStamped, "pml_pose")
+    weighted = probe.collect(PoseWithCovarianceStamped, "pml_pose_weighted")
+    probe.until(lambda: feeder.count_subscribers("pml_pose_weighted"))
+    for stamp in range(SECOND, 3 * SECOND + 1, SECOND // 40):  # while the feeder does not spin
+        poses.publish(pose_message(PoseEstimate(stamp, 0.0, 0.0, 0.0, np.eye(3)), "map"))
+    assert pose_from(probe.until(lambda: weighted)[0]).stamp_ns == 3 * SECOND
 
-    assert probe.until(warns_after_a_jump)[0].startswith("filter stuck")
+
+def test_a_filter_that_cannot_be_reset_after_a_clock_jump_is_named(probe, feeder, set_time):
+    set_time(100)
+    probe.until(lambda: feeder._latest_time_ns == 100 * SECOND)  # it looks at its clock only now and then
+    set_time(60)
+    assert probe.until(lambda: feeder.status().warnings)[0].startswith("filter stuck")

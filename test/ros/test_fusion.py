@@ -73,12 +73,20 @@ def test_a_reset_that_the_filter_never_took_is_repeated():
     assert feed.reset_for(pose(7.2, 34.4), 7 * SECOND)
 
 
-def test_a_relocalization_is_noticed_when_the_filter_lags_behind_the_poses():
+def test_a_relocalization_is_noticed_at_once_when_the_filter_lags_behind_the_poses():
+    assert driving_filter().reset_for(pose(6, 10.0), 6 * SECOND) is None  # the robot may just have stopped
+    assert driving_filter().reset_for(pose(6, 32.0), 6 * SECOND).x == pytest.approx(32.0)
+
+
+def test_a_relocalization_is_noticed_in_a_stretch_whose_outputs_were_missed():
     feed = driving_filter()
-    assert feed.reset_for(pose(6, 32.0), 6 * SECOND) is None
-    feed.weighted(pose(6, 32.0))
-    observe(feed, pose(6, 12.0))
-    assert feed.reset_for(pose(7, 34.0), 7 * SECOND).x == pytest.approx(34.0)
+    observe(feed, pose(7, 14.0))
+    assert feed.reset_for(pose(6.2, 12.4), 7 * SECOND) is None
+    assert feed.reset_for(pose(6.3, 32.6), 7 * SECOND).x == pytest.approx(34.0)
+
+
+def test_a_reset_is_not_dated_back_by_a_clock_that_was_read_late():
+    assert driving_filter().reset_for(pose(6, 32.0), 4 * SECOND).stamp_ns == 6 * SECOND
 
 
 def test_a_filter_that_is_far_surer_than_the_pose_is_reset():
