@@ -21,7 +21,10 @@ from pml_localization.ros.launching import (
 
 MANAGER = "lifecycle_manager_localization"  # the name that RViz's Nav2 panel asks for
 OWN_NODES = ("map_server", "localizer", "ekf_global", MANAGER)
-RESPAWN_DELAY = 0.2  # s; the manager can hang if the successor is not up when it misses the heartbeat, after 4 s
+# The manager waits for ever if it gives a node up before the successor runs. Its own 4 s are too short for a Python
+# node to start on a busy machine.
+RESPAWN_BOND_TIMEOUT = 15.0  # s
+RESPAWN_DELAY = 0.2  # s, short for the same reason
 
 
 def own_sections(context: LaunchContext, file: Path) -> Path:
@@ -44,6 +47,13 @@ def own_sections(context: LaunchContext, file: Path) -> Path:
     if not any(name.startswith("array.") for name in node_parameters(context, [copy], "localizer")):
         raise ConfigError(f"{file} gives {full_name(context, 'localizer')} no array and stations: see docs/nav2.md")
     return copy
+
+
+def manager_overrides(context: LaunchContext, params: Path) -> dict[str, object]:
+    overrides: dict[str, object] = {"autostart": is_on(context, "autostart"), "node_names": ["map_server", "localizer"]}
+    if is_on(context, "use_respawn") and "bond_timeout" not in node_parameters(context, [params], MANAGER):
+        overrides["bond_timeout"] = RESPAWN_BOND_TIMEOUT
+    return overrides
 
 
 def nodes(context: LaunchContext) -> list[Action]:
@@ -100,7 +110,7 @@ def nodes(context: LaunchContext) -> list[Action]:
         package="nav2_lifecycle_manager",
         executable="lifecycle_manager",
         files=[params],
-        overrides={"autostart": is_on(context, "autostart"), "node_names": ["map_server", "localizer"]},
+        overrides=manager_overrides(context, params),
         **logging,
     )
     if not is_on(context, "ekf"):

@@ -113,9 +113,16 @@ def test_a_parked_robot_gets_its_transform_within_5_s(start, probe, tmp_path, ek
     assert_clean_exit(launch)
 
 
-def test_in_a_namespace_the_manager_notices_a_killed_node(start, probe, nav2_params):
+def kill_the_localizer(launch, probe, namespace=""):
     from bond.msg import Status
 
+    # bondcpp starts its timeout only with the second heartbeat that it receives.
+    heartbeats = probe.collect(Status, f"{namespace}/bond")
+    probe.until(lambda: sum(heartbeat.id == "localizer" for heartbeat in heartbeats) > 30)
+    child_process(launch, "/localizer --ros-args").kill()
+
+
+def test_in_a_namespace_the_manager_notices_a_killed_node(start, probe, nav2_params):
     launch = start(*launch_command("nav2.launch.py", params_file=nav2_params, namespace="robot"))
     plans = probe.collect(OccupancyGrid, "/robot/pml_floor_plan", LATCHED)
     launch.wait_for("Server localizer connected with bond")
@@ -124,11 +131,16 @@ def test_in_a_namespace_the_manager_notices_a_killed_node(start, probe, nav2_par
     probe.until(lambda: probe.node.count_publishers("/robot/tf"))
     assert not probe.node.count_publishers("/tf")
 
-    # bondcpp starts its timeout only with the second heartbeat that it receives.
-    heartbeats = probe.collect(Status, "/robot/bond")
-    probe.until(lambda: sum(heartbeat.id == "localizer" for heartbeat in heartbeats) > 30)
-    child_process(launch, "/localizer --ros-args").kill()
+    kill_the_localizer(launch, probe, "/robot")
     launch.wait_for("SERVER localizer IS DOWN")
+    assert "Traceback" not in launch.output
+
+
+def test_with_respawn_the_manager_brings_a_killed_node_back(start, probe, nav2_params):
+    launch = start(*launch_command("nav2.launch.py", params_file=nav2_params, use_respawn=True))
+    launch.wait_for(ALL_ACTIVE)
+    kill_the_localizer(launch, probe)
+    probe.until(lambda: launch.output.count(ALL_ACTIVE) == 2)
     assert "Traceback" not in launch.output
 
 
