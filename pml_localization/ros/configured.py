@@ -42,10 +42,7 @@ class ConfiguredLocalizer:
                 self.localizer.set_pose(prior)
                 _log.info("Starting from the saved pose: x %.2f m, y %.2f m, yaw %.2f rad", prior.x, prior.y, prior.yaw)
 
-        self.floor_plans = None
-        plan = read_floor_plan(self.config.floor_plan) if self.config.floor_plan else None
-        if plan or self.settings.floor_plan_topic:
-            self.floor_plans = FloorPlanSource(node, self.localizer, self.settings, first=plan)
+        self.floor_plans = self._floor_plan_source(node)
 
     def present_pose(self) -> PoseEstimate | None:
         """At the newest odometry. None while the robot is lost, and after too long a distance without the radio."""
@@ -54,6 +51,15 @@ class ConfiguredLocalizer:
     def close(self) -> None:
         if self.floor_plans:
             self.floor_plans.close()
+
+    def _floor_plan_source(self, node: Node) -> FloorPlanSource | None:
+        if not self.config.floor_plan and not self.settings.floor_plan_topic:
+            return None
+        if not self.localizer.uses_floor_plan:
+            _log.info("Leaving the floor plan aside, since %s has no use for one", self.config.estimator)
+            return None
+        plan = read_floor_plan(self.config.floor_plan) if self.config.floor_plan else None
+        return FloorPlanSource(node, self.localizer, self.settings, first=plan)
 
 
 def _check(settings: NodeSettings) -> None:

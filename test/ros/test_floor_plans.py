@@ -60,6 +60,13 @@ def test_a_missing_file_is_refused_on_configuring(rig):
     assert "/no/such/map.yaml" in node.diagnosis().message
 
 
+def test_no_plan_is_prepared_or_awaited_for_an_estimator_that_ignores_it(rig, preparation):
+    node = rig({"floor_plan": MAP_FILE, "floor_plan_topic": "map", "estimator": "wls"})
+    assert "floor plan" not in node.diagnosis().message
+    assert not preparation.started
+    assert not node.node.count_subscribers("map")
+
+
 def test_poses_come_while_a_plan_is_prepared(rig, probe, preparation):
     probe.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(floor_plan_message(PLAN, "map"))
     node = rig({"floor_plan_topic": "map"})
