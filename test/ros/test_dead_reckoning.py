@@ -15,13 +15,14 @@ def after_the_last_burst(drive):
     localizer = Localizer(drive.config)
     reckoning = DeadReckoning(localizer, drive.config.odometry, max_drift=1.0)
     assert reckoning.pose() is None
-    feed(localizer, (each for each in drive if drive.seconds(each.stamp_ns) < GAP_START))
-    rest = [each for each in drive if isinstance(each, OdometryPose) and drive.seconds(each.stamp_ns) >= GAP_START]
-    return localizer, reckoning, rest
+    messages = list(drive)
+    before = [each for each in messages if drive.seconds(each.stamp_ns) < GAP_START]
+    feed(localizer, before)
+    return localizer, reckoning, [each for each in messages[len(before) :] if isinstance(each, OdometryPose)]
 
 
 def test_the_pose_is_carried_on_only_while_the_drift_is_within_the_bound():
-    drive = field_drive(30)
+    drive = field_drive(20)
     localizer, reckoning, rest = after_the_last_burst(drive)
     poses = []
     for odometry in rest:

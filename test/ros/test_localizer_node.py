@@ -72,7 +72,8 @@ def test_the_node_and_replay_give_the_same_poses(rig, tmp_path, estimator):
     replayed = np.loadtxt(tmp_path / "poses.csv", delimiter=",", skiprows=1, ndmin=2)
 
     node = rig(changes)
-    live = [(p.stamp_ns / SECOND, p.x, p.y, p.yaw, *p.covariance[np.triu_indices(3)]) for p in node.play(drive)]
+    upper = np.triu_indices(3)
+    live = [(pose.stamp_ns / SECOND, pose.x, pose.y, pose.yaw, *pose.covariance[upper]) for pose in node.play(drive)]
 
     assert len(live) > 20
     np.testing.assert_allclose(live, replayed, rtol=1e-5, atol=1e-6)
@@ -121,7 +122,8 @@ def test_diagnostics_say_what_is_missing(rig, monkeypatch):
     assert node.diagnosis().message.startswith("no snapshots")
     node.play(message for message in replace(DRIVE, duration=0.1) if isinstance(message, Snapshot))
     waiting = node.diagnosis()
-    assert (waiting.level, waiting.message.partition(":")[0]) == (DiagnosticStatus.ERROR, "no odometry")
+    assert waiting.level == DiagnosticStatus.ERROR
+    assert waiting.message.startswith("no odometry:")
 
     node.play(
         message for message in DRIVE if DRIVE.seconds(message.stamp_ns) > 0.1 or isinstance(message, OdometryPose)
@@ -160,7 +162,8 @@ def test_initialpose_settles_what_one_station_cannot_and_the_service_forgets_it(
 def test_a_stamped_velocity_serves_as_odometry(rig, kind):
     def stamped(stamp, twist):
         message = kind(header=header(stamp, "base_link"))
-        (message if kind is TwistStamped else message.twist).twist = twist
+        holder = message if kind is TwistStamped else message.twist
+        holder.twist = twist
         return message
 
     node = rig({"odometry.velocity_topic": "velocity"})

@@ -28,6 +28,12 @@ SMALL_SITE = """/**:
     stations:
       7: {position: [0, 5, 2]}
 """
+SHORT_DEMO = """\
+from unittest.mock import patch
+from pml_localization.cli.main import main
+with patch("pml_localization.ros.evaluator._TRACKING_TIME_NS", 10**9):
+    exit(main())
+"""
 
 
 def parameter(probe, node, name):
@@ -35,16 +41,20 @@ def parameter(probe, node, name):
 
 
 def test_the_demo_localizes(start):
-    demo = start(sys.executable, "-c", "from pml_localization.cli.main import main; exit(main())", "demo")
-    nodes = wait_until(lambda: len(children := psutil.Process(demo.popen.pid).children()) == 2 and children)
+    """It ends 1 s after the first pose. .ci/run has the demo at its full length."""
+    demo = start(sys.executable, "-c", SHORT_DEMO, "demo")
+    process = psutil.Process(demo.popen.pid)
+    wait_until(lambda: len(process.children()) == 2)
+    nodes = process.children()
     assert demo.wait() == 0
     assert "Localized: the RMS error is 0." in demo.output
     assert not any(node.is_running() for node in nodes)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_node_quietly_even_when_it_is_repeated(start, number):
-    node = start(*node_command("localizer", SITE))
+@pytest.mark.parametrize(("number", "with_floor_plan"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
+def test_a_signal_ends_the_node_quietly_even_when_it_is_repeated(start, tmp_path, number, with_floor_plan):
+    (tmp_path / "site.yaml").write_text(SMALL_SITE)
+    node = start(*node_command("localizer", SITE if with_floor_plan else tmp_path / "site.yaml"))
     node.wait_for("no snapshots")
     while node.running:
         node.popen.send_signal(number)
@@ -87,6 +97,7 @@ def test_a_file_is_read_as_meant_and_its_warnings_reach_the_log(start, probe, tm
         ("    array", "\tarray", "not tabs"),
         ("/**", "/robot/localizer", "none for /localizer"),
     ],
+    ids=["misspelt key", "beyond a limit", "mixed list", "tab", "another namespace"],
 )
 def test_a_bad_file_is_refused_by_name(start, tmp_path, old, new, named):
     """One fault for each stage that can refuse a file. test/config has the others."""
