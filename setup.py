@@ -30,21 +30,29 @@ def ros_wheels_prefix():
 class BuildMessage(build_ext):
     def run(self):
         stage = self.run_cmake(Path(self.build_temp).resolve())
-        (package,) = stage.glob(f"lib/python3*/*-packages/{NAME}")
-        data = self.distribution.data_files
+        self.add_python_files(stage)
+        self.add_ros_files(stage)
+
+    def add_python_files(self, stage):
+        """The generated subpackage `msg`, and its extension modules."""
+        [package] = stage.glob(f"lib/python3*/*-packages/{NAME}")
         for file in [*files_in(package / "msg"), *package.glob("*.so")]:
             folder = file.parent.relative_to(package.parent)
             if self.editable_mode:  # beside the other packages, where the sources' __init__.py finds it
-                site = os.path.relpath(sysconfig.get_path("platlib"), sysconfig.get_path("data"))
-                data.append((str(site / folder), [str(file)]))
+                site_packages = os.path.relpath(sysconfig.get_path("platlib"), sysconfig.get_path("data"))
+                self.distribution.data_files.append((str(site_packages / folder), [str(file)]))
             else:
                 self.mkpath(str(self.build_lib / folder))
                 self.copy_file(str(file), str(self.build_lib / folder))
-        # The type support goes to <prefix>/lib, and the executables to where `ros2 launch` looks for them.
-        listed = {Path(folder, Path(file).name) for folder, files in data for file in files}
+
+    def add_ros_files(self, stage):
+        """The type support goes to <prefix>/lib, and the executables to where `ros2 launch` looks for them."""
+        data_files = self.distribution.data_files
+        listed = {Path(folder, Path(file).name) for folder, files in data_files for file in files}
         for file in [*stage.glob("lib/*.so"), *files_in(stage / "lib" / NAME), *files_in(stage / "share")]:
-            if file.relative_to(stage) not in listed:
-                data.append((str(file.parent.relative_to(stage)), [str(file)]))
+            target = file.relative_to(stage)
+            if target not in listed:
+                data_files.append((str(target.parent), [str(file)]))
 
     def run_cmake(self, folder):
         shutil.rmtree(folder, ignore_errors=True)  # its cache names the build environment of an earlier run
@@ -72,15 +80,24 @@ class Package(Distribution):
     has_data = Distribution.has_data_files  # under this name, an editable install asks whether there are data files
 
 
-compiler = shutil.which((os.environ.get("CXX") or "c++").split()[0])
-can_build_message = ros_wheels_prefix() and compiler and Path(sysconfig.get_path("include"), "Python.h").exists()
+def can_build_message():
+    compiler = (os.environ.get("CXX") or "c++").split()[0]
+    python_header = Path(sysconfig.get_path("include"), "Python.h")
+    return bool(ros_wheels_prefix() and shutil.which(compiler) and python_header.exists())
+
+
+def shared_files():
+    """As `data_files` lists them: the package's entry in the ament index, and its folder under share/."""
+    entries = [("share/ament_index/resource_index/packages", [f"resource/{NAME}"])]
+    for top in SHARED:
+        entries += [(str(Path("share", NAME, file.parent)), [str(file)]) for file in files_in(Path(top))]
+    return entries
+
+
 setup(
     version=ElementTree.parse("package.xml").findtext("version"),
-    data_files=[
-        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
-        *((str("share" / Path(NAME) / file.parent), [str(file)]) for top in SHARED for file in files_in(Path(top))),
-    ],
-    ext_modules=[Extension(f"{NAME}.msg", sources=[])] if can_build_message else [],
+    data_files=shared_files(),
+    ext_modules=[Extension(f"{NAME}.msg", sources=[])] if can_build_message() else [],
     distclass=Package,
     cmdclass={"build_ext": BuildMessage},
 )

@@ -7,16 +7,16 @@ import time
 import rclpy
 from rosgraph_msgs.msg import Clock
 
-from live_support import LOCALIZER, NAMESPACE, cpu_seconds, running, sleep_until
+from live_support import NAMESPACE, cpu_seconds, node_arguments, parameter_options, running, sleep_until
 from pml_localization.core.messages import SECOND
 from pml_localization.ros.outgoing import header
 
 TICK_NS = SECOND // 1000
 SIMULATED_TIME = ["-p", "use_sim_time:=true", "-r", "/clock:=clock"]
-NODES = {
-    "localizer": LOCALIZER,
-    "ekf_feeder": [*LOCALIZER[:2], "ekf_feeder", "--ros-args", "-p", f"process_noise_covariance:={[0.1] * 15}"],
-    "radio_simulator": [*LOCALIZER[:2], "radio_simulator", *LOCALIZER[3:], "-p", "simulation.follow:=true"],
+NODES = {  # with the parameters that they need beyond the demo's site
+    "localizer": {},
+    "ekf_feeder": {"process_noise_covariance": [0.1] * 15},
+    "radio_simulator": {"simulation.follow": True},
 }
 
 
@@ -36,8 +36,8 @@ def main():
     rclpy.init()
     clock = rclpy.create_node("clock", namespace=NAMESPACE).create_publisher(Clock, "clock", 1)
     print("| Node | Idle | Added by the clock |\n|---|---|---|")
-    for name, command in NODES.items():
-        with running(*command, *SIMULATED_TIME) as process:
+    for name, parameters in NODES.items():
+        with running(*node_arguments(name), *parameter_options(parameters), *SIMULATED_TIME) as process:
             while not clock.get_subscription_count():
                 if process.poll() is not None:
                     sys.exit(f"{name} has ended")

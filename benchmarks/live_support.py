@@ -16,13 +16,22 @@ from nav_msgs.msg import Odometry
 from pml_localization.core.messages import SECOND, Snapshot
 from pml_localization.inputs.conversion import pose_from
 from pml_localization.msg import ArraySnapshot
+from pml_localization.ros.__main__ import keep_traffic_local
 from pml_localization.ros.outgoing import odometry_message, snapshot_message
 from pml_localization.simulation.scenarios import WAREHOUSE
 from pml_localization.world.locate import locate
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+keep_traffic_local()
+MILLISECOND = SECOND // 1000
 NAMESPACE = os.environ.setdefault("PML_BENCHMARK_NAMESPACE", f"/benchmark_{os.getpid()}")
-LOCALIZER = ["-m", "pml_localization.ros", "localizer", "--ros-args", "--params-file", str(locate(WAREHOUSE))]
+
+
+def node_arguments(name):
+    """Python's, for one of the package's nodes on the demo's site."""
+    return ["-m", "pml_localization.ros", name, "--ros-args", "--params-file", str(locate(WAREHOUSE))]
+
+
+LOCALIZER = node_arguments("localizer")
 
 
 @contextmanager
@@ -38,8 +47,13 @@ def running(*arguments):
             process.wait()
 
 
+def parameter_options(parameters):
+    return [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+
+
 def cpu_seconds(process):
-    return sum(process.cpu_times()[:2])
+    times = process.cpu_times()
+    return times.user + times.system
 
 
 def megabytes(process):
@@ -47,6 +61,7 @@ def megabytes(process):
 
 
 def percentiles(milliseconds):
+    """The median, the 99th percentile and the largest, for a table."""
     if not len(milliseconds):
         return "none"
     return " / ".join(f"{value:.1f}" for value in np.percentile(milliseconds, [50, 99, 100]))
@@ -57,6 +72,8 @@ def sleep_until(stamp_ns):
 
 
 class Sender:
+    """Publishes snapshots and odometry. It is made once the node under test listens to both."""
+
     def __init__(self):
         self.node = rclpy.create_node("sender", namespace=NAMESPACE)
         self.snapshots = self.node.create_publisher(ArraySnapshot, "snapshots", 100)
@@ -79,7 +96,8 @@ class Listener:
 
     def __init__(self):
         self.node = rclpy.create_node("listener", namespace=NAMESPACE)
-        self.poses, self.counts = [], {}
+        self.poses = []  # pairs of the time of arrival, in ns, and the pose
+        self.counts = {}  # of the latest diagnostics
         self.node.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, 10_000)
         self.node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 1)
 

@@ -31,17 +31,17 @@ class DeadReckoning:
         if pose.stamp_ns != self._start_ns:
             self._start_ns = pose.stamp_ns
             self._start = self._localizer.travel_at(pose.stamp_ns)
-        travel = self._localizer.travel_at(None)
-        if self._start is None or travel is None:
+        end = self._localizer.travel_at(None)
+        if self._start is None or end is None:
             return None
-        position_variance, yaw_variance = self._drift(self._start, travel, pose.covariance[2, 2])
+        position_variance, yaw_variance = self._drift(self._start, end, pose.covariance[2, 2])
         if _RADIUS_95 * math.sqrt(position_variance) > self._max_drift:
             return None
-        motion = between(self._start.pose, travel.pose)
+        motion = between(self._start.pose, end.pose)
         x, y, yaw = compose((pose.x, pose.y, pose.yaw), motion).tolist()
         return replace(
             pose,
-            stamp_ns=pose.stamp_ns + round((travel.time - self._start.time) * SECOND),
+            stamp_ns=pose.stamp_ns + round((end.time - self._start.time) * SECOND),
             x=x,
             y=y,
             yaw=wrap(yaw),

@@ -24,16 +24,23 @@ class Reporter:
         self._reports_until_drop_log = 0
 
     def report(self, status: Status) -> None:
-        self._dropped.append(Counter(status.dropped))
-        recent_drops = self._dropped[-1] - self._dropped[0]
-        recent = ", ".join(f"{cause} ({count})" for cause, count in recent_drops.most_common())
-        drops = [f"dropped lately: {recent}"] if recent else []
-        self._publish(status, [*status.warnings, *drops])
+        drop_warning = self._describe_recent_drops(status)
+        warnings = list(status.warnings)
+        if drop_warning:
+            warnings.append(drop_warning)
+        self._publish(status, warnings)
         self._log_changes(status)
         self._reports_until_drop_log = max(self._reports_until_drop_log - 1, 0)
-        if drops and not self._reports_until_drop_log:
-            _log.warning("%s", *drops)
+        if drop_warning and not self._reports_until_drop_log:
+            _log.warning("%s", drop_warning)
             self._reports_until_drop_log = _RECENT
+
+    def _describe_recent_drops(self, status: Status) -> str | None:
+        self._dropped.append(Counter(status.dropped))
+        recent = self._dropped[-1] - self._dropped[0]
+        if not recent:
+            return None
+        return "dropped lately: " + ", ".join(f"{cause} ({count})" for cause, count in recent.most_common())
 
     def _publish(self, status: Status, warnings: list[str]) -> None:
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK

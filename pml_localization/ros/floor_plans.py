@@ -21,7 +21,7 @@ from .subscriptions import LATCHED
 
 _log = logging.getLogger(__name__)
 
-_POLL_PERIOD = 0.2  # s between looks at the worker
+_POLL_PERIOD = 0.2  # s between checks whether the worker has finished
 
 
 class _Prepared(NamedTuple):
@@ -73,6 +73,7 @@ class FloorPlanSource:
             self._advance()
 
     def _advance(self) -> None:
+        """Puts a prepared plan to use, and starts on one that waits."""
         if self._preparing and self._preparing.done():
             finished = self._preparing
             self._preparing = None
@@ -115,8 +116,8 @@ def _plan_from(grid: OccupancyGrid, map_frame: str) -> FloorPlan:
         raise InputError(f"it has {len(grid.data)} values for {info.width} by {info.height} cells")
     values = np.frombuffer(grid.data, np.int8).reshape(info.height, info.width)
     x, y, yaw = planar_pose(info.origin)
-    turn = info.origin.orientation
-    if not any((turn.x, turn.y, turn.z, turn.w)):  # left unset, which Nav2's costmaps accept
+    quaternion = info.origin.orientation
+    if not any((quaternion.x, quaternion.y, quaternion.z, quaternion.w)):  # left unset, which Nav2's costmaps accept
         yaw = 0.0
     return FloorPlan.from_occupancy(values, resolution=info.resolution, origin=(x, y, yaw))
 

@@ -33,8 +33,10 @@ class LocalizerNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_set_parameters)
         reporter = diagnostics.Reporter(self)
         steady_timer(self, diagnostics.PERIOD, lambda: reporter.report(self.status()))
+
         [change_state] = [service for service in self.services if service.srv_type is ChangeState]
         change_state.callback = partial(_answer_even_if_invalid, change_state.callback)
+
         self._is_managed = not build(NodeSettings, parameters).autostart
         if not self._is_managed:
             self._configured = ConfiguredLocalizer(self)  # before the transition, which would swallow the exception

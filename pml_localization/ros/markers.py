@@ -29,7 +29,8 @@ _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 
 def scene_markers(scene: Scene, stations: Mapping[str, Station], frame: str) -> MarkerArray:
     places = {name: np.array(station.position) for name, station in stations.items()}
-    associated: list[Floats] = []  # the two ends of each line, as in the next two
+    # Each list holds the two ends of each of its lines.
+    associated: list[Floats] = []
     rejected: list[Floats] = []
     reflected: list[Floats] = []
     for name, bearings in scene.bearings.items():
@@ -44,7 +45,8 @@ def scene_markers(scene: Scene, stations: Mapping[str, Station], frame: str) -> 
             reflected += [station, point_on_wall, point_on_wall, bearings.origin]
 
     hypotheses: list[Floats] = []
-    for x, y, yaw in scene.hypotheses[np.argsort(-scene.weights)[:_MOST_HYPOTHESES]]:
+    likeliest = np.argsort(-scene.weights)[:_MOST_HYPOTHESES]
+    for x, y, yaw in scene.hypotheses[likeliest]:
         hypotheses += _line(np.array([x, y, 0]), yaw, length=_HYPOTHESIS_LENGTH, end_height=0)
 
     markers = [

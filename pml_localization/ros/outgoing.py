@@ -16,7 +16,7 @@ from ..msg import ArraySnapshot
 from ..world.floor_plan import FloorPlan
 
 # The base is taken to move level at z = 0. A variance of zero would make the covariance singular.
-_LEVEL_VARIANCE = 1e-6
+_LEVEL_VARIANCE = 1e-6  # m² for z, rad² for roll and pitch
 
 
 def header(stamp_ns: int, frame: str) -> Header:

@@ -27,11 +27,7 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
     The node must be made with `automatically_declare_parameters_from_overrides`. Only so does rclpy show all that
     was given, such as the stations' names, or a misspelt key.
     """
-    for file in parameter_files():
-        try:
-            read_parameters([file], node.get_fully_qualified_name())
-        except ConfigError as error:  # what ROS passes over in silence, such as a file for another namespace
-            _log.warning("%s", error)
+    _warn_of_unusable_files(node)
     given = current_parameters(node)
     settings = {setting.name: setting for cls in classes for setting in declared(cls, given)}
     for name in given.keys() - settings.keys() - {"use_sim_time"}:
@@ -39,12 +35,7 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
             node.set_descriptor(name, ParameterDescriptor(description="Not read by this node.", dynamic_typing=True))
     for name, setting in settings.items():
         value = checked(setting, given[name]) if name in given else setting.default
-        if isinstance(value, tuple):
-            value = list(value) or None  # an empty list has no type in ROS
-        if node.has_parameter(name):
-            node.set_descriptor(name, ParameterDescriptor(dynamic_typing=True))  # or else it cannot be undeclared
-            node.undeclare_parameter(name)
-        node.declare_parameter(name, value, _descriptor(setting, read_only), ignore_override=True)
+        _declare_anew(node, name, value, _descriptor(setting, read_only))
     return current_parameters(node)
 
 
@@ -61,6 +52,24 @@ def changes_anything(node: Node, parameters: list[Parameter]) -> bool:
 
 def parameter_files() -> list[str]:
     return [file for flag, file in pairwise(sys.argv) if flag == "--params-file"]
+
+
+def _warn_of_unusable_files(node: Node) -> None:
+    """Of what ROS passes over in silence, such as a file for another namespace."""
+    for file in parameter_files():
+        try:
+            read_parameters([file], node.get_fully_qualified_name())
+        except ConfigError as error:
+            _log.warning("%s", error)
+
+
+def _declare_anew(node: Node, name: str, value: Any, descriptor: ParameterDescriptor) -> None:
+    if isinstance(value, tuple):
+        value = list(value) or None  # an empty list has no type in ROS
+    if node.has_parameter(name):
+        node.set_descriptor(name, ParameterDescriptor(dynamic_typing=True))  # or else it cannot be undeclared
+        node.undeclare_parameter(name)
+    node.declare_parameter(name, value, descriptor, ignore_override=True)
 
 
 def _normalized(value: Any) -> Any:

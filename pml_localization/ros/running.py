@@ -43,10 +43,12 @@ def run_node(make_node: Callable[[], Node]) -> int:
     signals: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: signals.append(number))
+
     handler = _ToRosLog()
     log = logging.getLogger("pml_localization")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+
     _initialize()
     node = make_node()
     handler.logger = node.get_logger()
@@ -77,7 +79,9 @@ def _initialize() -> None:
     except RuntimeError as error:
         # Our own reader knows the line at fault, and the likely fix.
         read_parameters(parameter_files())
-        raise ConfigError(str(error).splitlines()[0].partition(", at /")[0]) from None
+        first_line = str(error).splitlines()[0]
+        cause, _, _place_in_rcl = first_line.partition(", at /")
+        raise ConfigError(cause) from None
 
 
 def _spin_once(executor: SingleThreadedExecutor, node: Node) -> None:

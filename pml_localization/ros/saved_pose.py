@@ -18,9 +18,9 @@ from ..recordings.output import replacing
 _log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_LARGEST_FILE = 1 << 16  # bytes
+_LARGEST_FILE = 1 << 16  # bytes that are read, in case the path names some other file
 _LEAST_MOVE = 0.1  # m; a parked robot must not wear out its flash memory
-_LEAST_TURN = 0.05  # rad
+_LEAST_TURN = 0.05  # rad, likewise
 
 
 class SavedPose:
@@ -83,7 +83,9 @@ class SavedPose:
         return PoseEstimate(stamp_ns=0, x=x, y=y, yaw=yaw, covariance=covariance)
 
     def _write(self, pose: PoseEstimate | None) -> None:
-        fields = pose and {"x": pose.x, "y": pose.y, "yaw": pose.yaw, "covariance": pose.covariance.ravel().tolist()}
+        fields = None
+        if pose is not None:
+            fields = {"x": pose.x, "y": pose.y, "yaw": pose.yaw, "covariance": pose.covariance.ravel().tolist()}
         content = {"format_version": FORMAT_VERSION, "frame": self._map_frame, "pose": fields}
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

@@ -22,9 +22,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # Humble tells a callback no sequence number
 _QUEUE_BYTES = 16 << 20  # the middleware counts only messages, so the queue is made shorter for large ones
-_SIZE_DECAY = (
-    0.9  # of the largest size with each message, so that one large message does not shorten the queue for good
-)
+_SIZE_DECAY = 0.9  # of the largest size, with each message; one large message must not shorten the queue for good
 _SHORTEST_QUEUE = 2  # messages
 _LONGEST_GAP = 1_000_000  # in the sequence numbers; a longer one means that another publisher has taken over
 

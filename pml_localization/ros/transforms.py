@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 _QUEUE = 100  # messages, as tf2_ros has it
 _STATIC = QoSProfile(depth=_QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PERIOD_NS = SECOND // 25  # the shortest time between two transforms
+_PERIOD_NS = SECOND // 25  # between two transforms, at the least; each costs Python time
 _ODOMETRY_MAX_AGE_NS = 3 * SECOND  # older odometry has stopped, or follows another clock than the node
 
 
@@ -45,6 +45,7 @@ class FrameListener:
         return summary
 
     def follow_mount(self) -> None:
+        """Subscribes to /tf while the mount is unknown, and unsubscribes once it is known."""
         mount = self._localizer.mount
         if mount is None and self._dynamic is None and TFMessage:
             self._dynamic = self._node.create_subscription(TFMessage, "/tf", self._frames.add_transforms, _QUEUE)
@@ -68,12 +69,12 @@ class CorrectionBroadcaster:
         self._configured = configured
         self._map_frame = frame_name(configured.settings.map_frame)
         self._tolerance_ns = round(configured.settings.transform_tolerance * SECOND)
-        self._publisher = TFMessage and node.create_publisher(TFMessage, "/tf", _QUEUE)
+        self._publisher = node.create_publisher(TFMessage, "/tf", _QUEUE) if TFMessage else None
         self._sent_ns: int | None = None  # the time of the last correction, before the tolerance
         self._odometry_ns = 0  # of the odometry that it came from
 
     def send(self) -> None:
-        """Does nothing when called too soon."""
+        """Sends the present correction, unless the last one is less than `_PERIOD_NS` old."""
         if not self._publisher:
             return
         localizer = self._configured.localizer
