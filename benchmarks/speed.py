@@ -28,6 +28,7 @@ from pml_localization.recordings.bag import Bag  # noqa: E402
 from pml_localization.simulation.scenarios import paper_drive, warehouse_drive  # noqa: E402
 
 REPEATS = 3  # each figure is the best of these, since other programs can only slow it
+SNAPSHOT_DELAY = 50_000_000  # ns; longer than from one odometry message to the next
 OPEN_FIELD = {
     "world": None,
     "floor_plan": None,
@@ -42,8 +43,11 @@ OPEN_FIELD = {
 
 
 def spectrum_time():
-    rng, array = np.random.default_rng(0), UniformLinearArray(m=64, dd=0.0254)
-    samples, angles, times = rng.normal(size=(64, 16, 2)) @ [1, 1j], np.linspace(-90, 90, 1801), []
+    """64 elements at 5.9 GHz, subarrays of 40, 16 sources and 1801 angles."""
+    array = UniformLinearArray(m=64, dd=0.0254)
+    samples = np.random.default_rng(0).normal(size=(64, 16, 2)) @ [1, 1j]
+    angles = np.linspace(-90, 90, 1801)
+    times = []
     for _ in range(10):
         start = time.process_time()
         smoothed_music(samples, 16, array, 5.9e9, angles, subarray_size=40)
@@ -53,7 +57,11 @@ def spectrum_time():
 
 def update_times(config, messages):
     """Processor time for each snapshot, with the odometry messages since the last one; and whether a pose was known."""
-    localizer, times, localized, spent, known = Localizer(config), [], [], 0.0, False
+    localizer = Localizer(config)
+    times = []
+    localized = []
+    spent = 0.0
+    known = False
     for message in messages:
         add = localizer.add_snapshot if isinstance(message, Snapshot) else localizer.add_odometry
         start = time.process_time()
@@ -68,7 +76,7 @@ def update_times(config, messages):
 
 def slowest_update(config, messages):
     """Odometry can release several snapshots at once, so each is handed in after the odometry that covers it."""
-    ordered = sorted(messages, key=lambda message: message.stamp_ns + 50_000_000 * isinstance(message, Snapshot))
+    ordered = sorted(messages, key=lambda message: message.stamp_ns + SNAPSHOT_DELAY * isinstance(message, Snapshot))
     return update_times(config, ordered)[0].max()
 
 
@@ -117,10 +125,12 @@ def report_growth(name, small, large):
 
 
 def published(points):
-    drive, side = paper_drive(0), 0.25 * (points**0.5 - 1)
-    return replace(drive.config, estimator="pseudo_ml", search_area=(13 - side, 13 + side, 7 - side, 7 + side)), list(
-        drive
-    )
+    """The paper's drive, with a square of so many trial points around its start."""
+    drive = paper_drive(0)
+    x, y, _ = drive.truth(drive.start_ns)
+    half = drive.config.grid.spacing * (points**0.5 - 1) / 2
+    area = (x - half, x + half, y - half, y + half)
+    return replace(drive.config, estimator="pseudo_ml", search_area=area), list(drive)
 
 
 def simulated(seconds, **changes):

@@ -55,7 +55,8 @@ def _parameters(*class_names: str) -> Iterator[str]:
 
 
 def _parameter(each: Setting) -> list[str]:
-    constraints, kind = each.constraints, {float: "double", str: "string"}.get(each.kind, each.kind.__name__)
+    constraints = each.constraints
+    kind = {float: "double", str: "string"}.get(each.kind, each.kind.__name__)
     kind += f"[{' or '.join(map(str, constraints.lengths))}]" if each.is_list else ""
     default = "required" if each.required else "" if each.default is None else f"`{_shown(each.default)}`"
     span = _span(constraints.limits) if constraints.limits else ", ".join(f"`{name}`" for name in constraints.choices)
@@ -83,10 +84,8 @@ def _launch() -> Iterator[str]:
     for file in sorted((PAGE.parents[1] / "launch").glob("*.launch.py"), key=lambda file: file.name):
         calls = [node for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Call)]
         for call in sorted(calls, key=lambda call: call.lineno):
-            function, texts = (
-                ast.unparse(call.func),
-                [each.value for each in call.args if isinstance(each, ast.Constant)],
-            )
+            function = ast.unparse(call.func)
+            texts = [each.value for each in call.args if isinstance(each, ast.Constant)]
             if function == "DeclareLaunchArgument" and texts:
                 given = {each.arg: getattr(each.value, "value", None) for each in call.keywords}
                 default = given.get("default_value", ...)

@@ -32,6 +32,7 @@ _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odom
 _MOUNT_BACKLOG = 2 * SECOND  # of snapshots that are used when a late mount comes; more would stall the node
 _SHORT_CLOCK_STEP = 2 * SECOND  # after a step back of less than this, the poses wait until their stamps increase again
 _USUAL_HEIGHT = 0.5  # m; of the array, for a floor plan that comes before the mount
+_ROUNDING = 1e-9  # m² or rad² by which an eigenvalue of a given covariance may be negative
 _CARRY_TIME = 2.0  # s for which the last pose may be carried across a step of the clock
 _CARRY_COVARIANCE = np.diag([0.5, 0.5, 0.1]) ** 2  # m, m, rad: for the motion that the step hid
 
@@ -127,14 +128,14 @@ class Localizer:
         if covariance.shape != (3, 3) or not (np.abs([*mean, *covariance.ravel()]) <= limits.COORDINATE).all():
             raise InputError("the initial pose holds an impossible value")
         covariance = (covariance + covariance.T) / 2
-        if np.diag(covariance).min() < 0 or np.linalg.eigvalsh(covariance)[0] < -1e-9:
+        if np.diag(covariance).min() < 0 or np.linalg.eigvalsh(covariance)[0] < -_ROUNDING:
             raise InputError("the initial pose's covariance is not positive semi-definite")
         if not covariance.any():
             given = self._config.initial_pose
             covariance = np.diag([given.position_stddev, given.position_stddev, given.yaw_stddev]) ** 2
         path = self._odometry.path
         travel = path.at(pose.stamp_ns) or path.latest
-        self._restart(Start.from_belief(Belief(mean, covariance), travel))
+        self._restart(Start.from_belief(Belief(pose=mean, covariance=covariance), travel))
 
     def prepare_floor_plan(self, plan: "FloorPlan") -> "PlannedSite":
         """Takes seconds. Unlike the other methods, it may run in another thread."""
@@ -270,7 +271,8 @@ class Localizer:
         belief, travel = self._last_pose
         if end.time - travel.time > _CARRY_TIME:
             return None
-        return Belief(compose(belief.pose, between(travel.pose, end.pose)), belief.covariance + _CARRY_COVARIANCE)
+        pose = compose(belief.pose, between(travel.pose, end.pose))
+        return Belief(pose=pose, covariance=belief.covariance + _CARRY_COVARIANCE)
 
     def _use_waiting(self) -> list[PoseEstimate]:
         newest_ns = self._odometry.path.newest
@@ -298,27 +300,30 @@ class Localizer:
             station=heard.station, station_position=position, burst=heard.burst, travel=travel, mount=mount
         )
         belief = self._estimator.update(observation)
+        is_late = heard.stamp_ns < self._newest_used_ns
+        self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
         self._localized = belief is not None
         if belief is None:
             self._held_pose = None
-
-        is_late = heard.stamp_ns < self._newest_used_ns
-        self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
-        if belief is None or is_late or heard.stamp_ns <= self._newest_pose_ns:
+            return None
+        if is_late or heard.stamp_ns <= self._newest_pose_ns:
             return None
         if not (np.isfinite(belief.pose).all() and np.isfinite(belief.covariance).all()):
             self.relocalize()
             return None
-        # The estimator runs on under a verdict, since only its poses can refute one.
+        # The estimator runs on while the check has found a fault, since only its poses can refute that.
         motion_check.add_pose(belief.pose, travel)
         if motion_check.fault:
             self._held_pose = None
             return None
+        return self._publish(heard.stamp_ns, belief, travel)
+
+    def _publish(self, stamp_ns: int, belief: Belief, travel: OdometryState) -> PoseEstimate:
         self._counts["poses"] += 1
-        self._newest_pose_ns = heard.stamp_ns
+        self._newest_pose_ns = stamp_ns
         self._last_pose = (belief, travel)
         x, y, yaw = belief.pose.tolist()
-        self._held_pose = PoseEstimate(stamp_ns=heard.stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
+        self._held_pose = PoseEstimate(stamp_ns=stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
         return self._held_pose
 
     def _trusted_travel(self, stamp_ns: int) -> OdometryState | None:

@@ -1,6 +1,7 @@
 """The package's folders form layers: none imports one that imports it back."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -18,6 +19,7 @@ def imported_modules(file):
             yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
+@cache
 def imports_by_folder():
     """A module at the top counts as a folder. The package's `__init__` only exports names."""
     graph = {}

@@ -87,7 +87,8 @@ ANY_MESSAGE = st.one_of(
 @quick(40)
 @given(st.sampled_from(ESTIMATORS), st.lists(st.tuples(st.integers(0, 24), ANY_MESSAGE), max_size=8))
 def test_no_message_raises_or_gives_a_pose_that_is_not_finite(estimator, intruders):
-    messages, start = MESSAGES[:24], DRIVE.truth(DRIVE.start_ns)
+    messages = MESSAGES[:24]
+    start = DRIVE.truth(DRIVE.start_ns)
     for place, message in intruders:
         messages.insert(place, message)
     localizer = Localizer(replace(DRIVE.config, estimator=estimator))
@@ -148,7 +149,8 @@ def test_an_initial_pose_without_a_covariance_is_not_taken_as_exact():
 
 
 def test_a_calibration_undoes_the_channels_errors_and_leaves_out_a_dead_one():
-    phase, gain = np.random.default_rng(0).uniform(-3, 3, 12), np.linspace(0.5, 2, 12) * (np.arange(12) != 4)
+    phase = np.random.default_rng(0).uniform(-3, 3, 12)
+    gain = np.linspace(0.5, 2, 12) * (np.arange(12) != 4)
     messages = changed(
         MESSAGES, Snapshot, lambda m: replace(m, samples=m.samples * (gain * np.exp(1j * phase))[:, None])
     )

@@ -30,23 +30,17 @@ def test_ci_installs_just_the_libraries_that_rosdep_does(ubuntu):
     assert set(pinned) == {PIP_NAMES.get(name, name) for name in libraries}
 
 
-def test_a_command_that_lacks_rosbags_says_how_to_get_it():
+def test_without_rosbags_the_commands_that_read_a_bag_say_how_to_get_it_and_the_others_load():
     commands = ["replay", "inspect", "calibrate", "convert"]
     script = (
         "import sys; sys.modules['rosbags'] = None\n"  # which makes its import fail
+        "from pml_localization.cli import coverage, demo, study\n"
         "from pml_localization.cli.main import main\n"
         "print(*(main([command, 'bag']) for command in sys.argv[1:]))"
     )
     result = subprocess.run([sys.executable, "-c", script, *commands], cwd=ROOT, capture_output=True, text=True)
-    assert result.stdout.split() == ["1"] * len(commands)
+    assert result.stdout.split() == ["1"] * len(commands), result.stderr
     assert re.findall(r"(\w+) needs .* `pip install rosbags`", result.stderr) == commands
-
-
-def test_the_commands_that_read_no_bag_need_no_rosbags():
-    modules = ", ".join(f"pml_localization.cli.{command}" for command in ("demo", "coverage", "study"))
-    subprocess.run(
-        [sys.executable, "-c", f"import sys; sys.modules['rosbags'] = None; import {modules}"], cwd=ROOT, check=True
-    )
 
 
 def test_no_internals_of_rclpy_are_used():

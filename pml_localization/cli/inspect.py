@@ -15,7 +15,7 @@ from ..inputs.conversion import stamp_ns
 from ..inputs.snapshot_intake import StationBurst
 from ..radio.array import AntennaArray
 from ..radio.paths import PathFinder
-from ..radio.receiver import Receiver
+from ..radio.receiver import Receiver, channel_levels
 from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.odometry import read_odometry
@@ -25,6 +25,7 @@ from . import bag_contents, options, route_plot, spectrum_plot
 _log = logging.getLogger(__name__)
 
 _BEARING_BURSTS = 5  # at each end of the bag; enough to outvote a stray one
+_SILENT_LEVEL = 1e-10  # is shown for a channel of zeros, as -100 dB
 _CLOCK_SLACK = 1.0  # s between the delays of snapshots and odometry; more than any receiver's frame
 
 
@@ -140,6 +141,6 @@ def _bearing(heard: list[StationBurst], array: AntennaArray, yaw: float) -> str:
 
 
 def _print_channels(heard: list[StationBurst]) -> None:
-    powers = np.abs([each.burst.response for each in heard]) ** 2
-    shares = (powers / powers.mean(axis=1, keepdims=True)).mean(axis=0)
-    print("Each channel against the mean, in dB:", *(f"{level:+.1f}" for level in 10 * np.log10(shares + 1e-10)))
+    levels = channel_levels([each.burst.response for each in heard])
+    decibels = 10 * np.log10(np.maximum(levels, _SILENT_LEVEL))
+    print("Each channel against the mean, in dB:", *(f"{level:+.1f}" for level in decibels))

@@ -12,6 +12,7 @@ Complexes: TypeAlias = NDArray["np.complexfloating[Any, Any]"]
 Indices: TypeAlias = NDArray["np.integer[Any]"]
 
 LIGHT_SPEED = 299_792_458.0  # m/s
+_LONGEST_QUATERNION = 1e6  # a length beyond this, or below its inverse, is a field that was not filled
 
 
 def wrap(angle: Any) -> Any:
@@ -53,6 +54,6 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
 
     Not SciPy's `Rotation`, whose import would add almost half a second to every `replay`.
     """
-    if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
+    if not 1 / _LONGEST_QUATERNION < math.hypot(x, y, z, w) < _LONGEST_QUATERNION:
         return math.nan
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

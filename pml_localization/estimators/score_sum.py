@@ -29,7 +29,7 @@ class ScoreSum(ABC):
         self._line = array.smoothable_line
         self.grid = TrialGrid(config, array, start)
         self.scores = np.zeros(self.grid.size)  # the paper's S, or its negative where the least wins
-        self._part_scores = np.zeros((_PARTS, self.grid.size), np.float32)
+        self._part_scores = np.zeros((_PARTS, self.grid.size))
         self._part_winners = np.zeros(_PARTS, int)
         self._sum_of_peaks = 0.0  # the score of a point that suited every burst best
         self._bursts: Counter[str] = Counter()  # by station

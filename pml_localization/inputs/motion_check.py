@@ -124,7 +124,7 @@ class MotionCheck:
         self.restart()
 
     def restart(self) -> None:
-        """Forgets the poses and the verdict."""
+        """Forgets the poses and the fault."""
         self._anchors: deque[_Anchor] = deque()
         self._latest: dict[str, _Measurement] = {}  # of each station
         self._voted: dict[str, OdometryState] = {}  # the odometry at each station's latest vote

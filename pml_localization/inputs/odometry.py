@@ -12,15 +12,15 @@ _MOST_KEPT = 20_000  # messages, for odometry that is faster than any wheel need
 _LONGEST_GAP = 2.0  # s between messages that interpolation may bridge
 
 # A step that no ground robot could have made is a jump of the odometry's frame.
-TOP_SPEED = 100.0  # m/s
-TOP_TURN_RATE = 20.0  # rad/s
-_ACCELERATION = 10.0  # m/s²
-_TURN_ACCELERATION = 20.0  # rad/s²
+TOP_SPEED = 100.0  # m/s; a racing car's
+TOP_TURN_RATE = 20.0  # rad/s; three turns a second
+_ACCELERATION = 10.0  # m/s²; tyres grip with about 1 g
+_TURN_ACCELERATION = 20.0  # rad/s²; that rate within a second
 _JITTER = 0.3  # m; noise and uneven stamps stay below this
 _TURN_JITTER = 0.3  # rad; likewise
 
 # How an odometry that has restarted at zero is told from one that has only paused.
-_PAUSE = 1.0  # s
+_PAUSE = 1.0  # s; odometry comes several times in this
 _AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
 _MOST_RESTART_YAW = 1.0  # rad that it may have turned before its first message arrives
 _SPEED_FACTOR = 1.5  # during a pause, the robot may drive this many times its top speed so far
@@ -58,7 +58,7 @@ class _Step(NamedTuple):
     turn: float
 
 
-class _Place(NamedTuple):
+class _Interval(NamedTuple):
     """Where a time lies among the messages."""
 
     before: int
@@ -72,7 +72,7 @@ class OdometryPath:
     def __init__(self) -> None:
         self._top_speed = 0.0
         self._stamps: list[int] = []
-        self._travels: list[OdometryState] = []
+        self._states: list[OdometryState] = []
         self._messages: list[OdometryPose | Velocity] = []
         self._velocity: Velocity | None = None  # over the last step that was believed
         self._doubted: Velocity | None = None  # over the last step, if it was not
@@ -84,29 +84,29 @@ class OdometryPath:
 
     @property
     def latest(self) -> OdometryState:
-        return self._travels[-1] if self._travels else _ORIGIN
+        return self._states[-1] if self._states else _ORIGIN
 
     def add(self, message: OdometryPose | Velocity, new_frame: bool = False) -> bool:
         """True when the message was a jump, and its step had to be guessed.
 
         `new_frame` says that its pose is in another frame than the last one.
         """
-        travel = _ORIGIN
+        state = _ORIGIN
         jumped = False
         if self._stamps:
             elapsed = (message.stamp_ns - self._stamps[-1]) / SECOND
             last = self._messages[-1]
             if isinstance(message, Velocity):
-                travel = self._integrate(last if isinstance(last, Velocity) else message, message, elapsed)
+                state = self._integrate(last if isinstance(last, Velocity) else message, message, elapsed)
             elif isinstance(last, Velocity):
-                travel = self._advance(_arc(last, elapsed), elapsed)
+                state = self._advance(_arc(last, elapsed), elapsed)
             elif new_frame:
-                travel = self._coast(self._velocity or _STILL, elapsed)
+                state = self._coast(self._velocity or _STILL, elapsed)
             else:
-                travel = self._follow(last, message, elapsed)
+                state = self._follow(last, message, elapsed)
                 jumped = self._doubted is not None
         self._stamps.append(message.stamp_ns)
-        self._travels.append(travel)
+        self._states.append(state)
         self._messages.append(message)
         self._forget_before(message.stamp_ns - HISTORY)
         return jumped
@@ -115,49 +115,49 @@ class OdometryPath:
         """None where the odometry does not cover the time."""
         if self._last_lookup is not None and self._last_lookup[0] == stamp_ns:
             return self._last_lookup[1]
-        if (place := self._locate(stamp_ns)) is None:
+        if (interval := self._locate(stamp_ns)) is None:
             return None
-        first = self._travels[place.before]
-        second = self._travels[place.after]
+        first = self._states[interval.before]
+        second = self._states[interval.after]
         moved = second.distance - first.distance + second.turned - first.turned
         if second.time - first.time > _LONGEST_GAP and moved > _AT_ORIGIN:
             return None
-        share = place.share
+        share = interval.share
         state = OdometryState._make([start + share * (end - start) for start, end in zip(first, second, strict=True)])
         self._last_lookup = (stamp_ns, state)
         return state
 
     def reported_at(self, stamp_ns: int) -> OdometryPose | None:
         """The pose in the odometry's own frame, jumps included. None for velocities, which have no such frame."""
-        if (place := self._locate(stamp_ns)) is None:
+        if (interval := self._locate(stamp_ns)) is None:
             return None
-        first = self._messages[place.before]
-        second = self._messages[place.after]
+        first = self._messages[interval.before]
+        second = self._messages[interval.after]
         if not (isinstance(first, OdometryPose) and isinstance(second, OdometryPose)):
             return None
         return OdometryPose(
             stamp_ns=stamp_ns,
-            x=first.x + place.share * (second.x - first.x),
-            y=first.y + place.share * (second.y - first.y),
-            yaw=first.yaw + place.share * wrap(second.yaw - first.yaw),
+            x=first.x + interval.share * (second.x - first.x),
+            y=first.y + interval.share * (second.y - first.y),
+            yaw=first.yaw + interval.share * wrap(second.yaw - first.yaw),
         )
 
     def _forget_before(self, stamp_ns: int) -> None:
         stale = max(bisect_left(self._stamps, stamp_ns) - 1, len(self._stamps) - _MOST_KEPT)
         if stale > _DELETE_BATCH:
             del self._stamps[:stale]
-            del self._travels[:stale]
+            del self._states[:stale]
             del self._messages[:stale]
 
-    def _locate(self, stamp_ns: int) -> _Place | None:
+    def _locate(self, stamp_ns: int) -> _Interval | None:
         if not self._stamps or not self._stamps[0] <= stamp_ns <= self._stamps[-1]:
             return None
         after = bisect_left(self._stamps, stamp_ns)
         if self._stamps[after] == stamp_ns:
-            return _Place(before=after, after=after, share=0.0)
+            return _Interval(before=after, after=after, share=0.0)
         before_ns = self._stamps[after - 1]
         share = (stamp_ns - before_ns) / (self._stamps[after] - before_ns)
-        return _Place(before=after - 1, after=after, share=share)
+        return _Interval(before=after - 1, after=after, share=share)
 
     def _integrate(self, last: Velocity, now: Velocity, elapsed: float) -> OdometryState:
         mean = Velocity(
@@ -174,11 +174,7 @@ class OdometryPath:
         forward, left = _rotated(now.x - last.x, now.y - last.y, -last.yaw)
         step = _Step(forward=forward, left=left, turn=wrap(now.yaw - last.yaw))
         velocity = Velocity(now.stamp_ns, forward=forward / elapsed, left=left / elapsed, turn=step.turn / elapsed)
-        # Two steps in a row that agree with each other are real motion, however sudden.
-        possible = _follows(step, self._velocity, elapsed) or (
-            self._doubted is not None and _follows(step, self._doubted, elapsed) and _follows(step, None, elapsed)
-        )
-        if possible and not self._restarted(step, now, elapsed):
+        if self._is_possible(step, elapsed) and not self._restarted(step, now, elapsed):
             self._velocity = velocity
             self._doubted = None
             self._top_speed = max(self._top_speed, math.hypot(forward, left) / max(elapsed, _SHORTEST_PERIOD))
@@ -186,30 +182,37 @@ class OdometryPath:
         self._doubted = velocity
         return self._coast(self._velocity or _STILL, elapsed)
 
+    def _is_possible(self, step: _Step, elapsed: float) -> bool:
+        if _follows(step, self._velocity, elapsed):
+            return True
+        # Two steps in a row that agree with each other are real motion, however sudden.
+        return self._doubted is not None and _follows(step, self._doubted, elapsed) and _follows(step, None, elapsed)
+
     def _restarted(self, step: _Step, now: OdometryPose, elapsed: float) -> bool:
         """After a pause nearly any step is possible, but not one that ends at the origin or was too long to drive."""
         if self._velocity is None:
             return False
         paused = elapsed > _PAUSE
-        if paused and math.hypot(step.forward, step.left) > (_SPEED_FACTOR * self._top_speed + _SPEED_MARGIN) * elapsed:
+        farthest = (_SPEED_FACTOR * self._top_speed + _SPEED_MARGIN) * elapsed
+        if paused and math.hypot(step.forward, step.left) > farthest:
             return self._doubted is None
         # The first messages of a new publisher are often lost, so it may have been counting for a while.
         speed = math.hypot(self._velocity.forward, self._velocity.left) + abs(self._velocity.turn)
-        counted = _AT_ORIGIN + (self._top_speed * _PAUSE if paused else speed * elapsed)
-        at_origin = math.hypot(now.x, now.y) < counted and abs(now.yaw) < min(counted, _MOST_RESTART_YAW)
-        return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + counted
+        radius = _AT_ORIGIN + (self._top_speed * _PAUSE if paused else speed * elapsed)
+        at_origin = math.hypot(now.x, now.y) < radius and abs(now.yaw) < min(radius, _MOST_RESTART_YAW)
+        return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + radius
 
     def _coast(self, velocity: Velocity, elapsed: float) -> OdometryState:
         """Guesses a step that was not measured: anything from stopping to driving on may have happened."""
         step = _arc(velocity, min(elapsed, _LONGEST_GAP))
-        reach = math.hypot(velocity.forward, velocity.left) * elapsed
-        swing = min(abs(velocity.turn) * elapsed + _UNSEEN_TURNING * min(reach, elapsed), math.pi)
-        return self._advance(step, elapsed, position_variance=reach**2 / 2, yaw_variance=swing**2 / 2)
+        distance = math.hypot(velocity.forward, velocity.left) * elapsed
+        turn = min(abs(velocity.turn) * elapsed + _UNSEEN_TURNING * min(distance, elapsed), math.pi)
+        return self._advance(step, elapsed, position_variance=distance**2 / 2, yaw_variance=turn**2 / 2)
 
     def _advance(
         self, step: _Step, elapsed: float, position_variance: float = 0, yaw_variance: float = 0
     ) -> OdometryState:
-        last = self._travels[-1]
+        last = self._states[-1]
         along_x, along_y = _rotated(step.forward, step.left, last.yaw)
         return OdometryState(
             time=last.time + elapsed,

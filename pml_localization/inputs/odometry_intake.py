@@ -23,7 +23,8 @@ _NEXT_DISTANCE = 0.5  # m between the poses of two messages in a row
 _NEXT_YAW = 0.3  # rad, likewise
 _LATEST_DELIVERY = SECOND  # a message that repeats an older pose is late, and beyond this is a bag that loops
 _NEAR_START = SECOND  # from the first stamp; a looping bag may lose its first messages
-_LIKE_DEGREES = (7.0, 720.0)  # rad/s; over a whole turn a second, and a robot's turn rate if it were in degrees
+_UNUSUAL_TURN_RATE = 7.0  # rad/s, over a whole turn a second; more is likely in degrees
+_MOST_DEGREES = 720.0  # a second; more is no robot's turn rate in degrees either
 _REFUSED_MEMORY = 50  # messages over which the share of refused stamps is averaged
 _MOST_REFUSED = 0.15  # share of the messages; one publisher's stamps are almost never out of order
 
@@ -98,7 +99,7 @@ class OdometryIntake:
         return self.take(self._pose_or_twist.choose(pose, twist))
 
     def take(self, message: Message) -> ClockJump | None:
-        if isinstance(message, Velocity) and _LIKE_DEGREES[0] < abs(message.turn) < _LIKE_DEGREES[1]:
+        if isinstance(message, Velocity) and _UNUSUAL_TURN_RATE < abs(message.turn) < _MOST_DEGREES:
             self._findings.warn(
                 f"wrong unit: the odometry turns at {message.turn:.0f} rad/s; REP 103 wants radians, not degrees"
             )
@@ -151,8 +152,8 @@ class OdometryIntake:
         since_first_ns = message.stamp_ns - self._first.stamp_ns
         back_ns = self._last.stamp_ns - message.stamp_ns
         if isinstance(message, Velocity):
-            to_the_start = abs(since_first_ns) < _NEAR_START < back_ns / 2
-            drove_on = back_ns <= 2 * _NEAR_START
+            drove_on = back_ns <= 2 * _NEAR_START  # with no pose to compare, only a short step is taken for the clock's
+            to_the_start = abs(since_first_ns) < _NEAR_START and not drove_on
         else:
             to_the_start = since_first_ns < _NEAR_START and _are_close(self._first, message, _NEXT_DISTANCE, _NEXT_YAW)
             drove_on = _are_close(self._last, message, _NEXT_DISTANCE, _NEXT_YAW)

@@ -42,7 +42,7 @@ class SourceChooser:
         if self._rival_since_ns is None:
             self._rival_since_ns = stamp_ns
         chosen_has_stopped = abs(stamp_ns - self._rival_since_ns) > _SILENCE
-        is_better = names[1] == self._base_frame != self._chosen[1]
+        is_better = names[1] == self._base_frame and self._chosen[1] != self._base_frame
         if chosen_has_stopped or is_better:
             self._rival_since_ns = None
             self._alternations = 0

@@ -18,7 +18,7 @@ _COMPARED_DISTANCE = 0.2  # m over which pose and twist are compared
 _COMPARED_TURN = 0.2  # rad, likewise
 _LONGEST_STEP = 1.0  # s between messages that can be compared
 _MOST_ANGLE = 0.5  # rad between two directions of travel that agree
-_STRAIGHT = 0.05  # rad
+_STRAIGHT = 0.05  # rad of turning, or off the x axis, that still count as driving straight
 _MOST_RATIO = 2.0  # between two distances that agree
 
 
@@ -57,9 +57,9 @@ class PoseOrTwist:
         pose_is_blank = not self._position_filled and not self._yaw_filled and math.isnan(pose.x + pose.y + pose.yaw)
         if not (position_is_blank or yaw_is_blank or pose_is_blank or self._pose_is_sideways):
             return pose
-        if (position_is_blank and self._twist_distance > _SURE_DISTANCE) or (
-            yaw_is_blank and self._twist_turned > _SURE_TURN
-        ):
+        is_sure_of_position = position_is_blank and self._twist_distance > _SURE_DISTANCE
+        is_sure_of_yaw = yaw_is_blank and self._twist_turned > _SURE_TURN
+        if is_sure_of_position or is_sure_of_yaw:
             self._findings.warn("odometry without a pose: its twist moves and its pose does not, so the twist is used")
         if self._yaw_filled and not self._twist_turned and elapsed > 0:
             # A compass may fill the orientation, and the wheels only the speed.

@@ -9,7 +9,8 @@ from ..core.geometry import Complexes, Floats
 from ..core.messages import OdometryPose, Snapshot, Velocity
 from .odometry import TOP_SPEED, TOP_TURN_RATE
 
-_AMPLITUDES = (1e-30, 1e30)  # beyond these the powers of a burst leave the range of floating point
+_LEAST_AMPLITUDE = 1e-30  # below this the powers of a burst leave the range of floating point
+_MOST_AMPLITUDE = 1e30  # likewise
 _CLIPPED_SHARE = 0.05  # of the I and Q values; an unclipped burst reaches its peak once
 _FEWEST_CLIPPED = 3  # values that may share the peak by chance in a short burst
 _SAME_MODULUS = 1e-5  # share of the modulus; single precision rounds by less
@@ -53,7 +54,7 @@ def _peak(values: Floats) -> float:
 
 
 def _in_range(amplitude: float) -> bool:
-    return _AMPLITUDES[0] < amplitude < _AMPLITUDES[1]
+    return _LEAST_AMPLITUDE < amplitude < _MOST_AMPLITUDE
 
 
 def _is_clipped(samples: Complexes, at_peak: np.ndarray) -> bool:

@@ -1,18 +1,20 @@
 """The array as it really is: calibrated, and watched for faults."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..config.site import CALIBRATION_FORMAT, Calibration, Config
-from ..core.geometry import LIGHT_SPEED, Complexes, Indices
+from ..core.geometry import LIGHT_SPEED, Complexes, Floats, Indices
 from ..core.messages import Snapshot
 from ..errors import ConfigError
 from .array import AntennaArray
 from .burst import Burst, reduce_burst
 
 _CARRIER_TOLERANCE = 0.05  # share of the carrier over which cables keep their phases well enough
-_SPACINGS = (0.02, 5.0)  # wavelengths; outside of these the unit is more likely wrong than the array
+_LEAST_SPACING = 0.02  # wavelengths; below this the unit is more likely wrong than the array
+_MOST_SPACING = 5.0  # wavelengths, likewise
 _LEVEL_MEMORY = 100  # bursts over which fading averages out
 _DEAD = 0.03  # share of the median channel's power
 _LEAST_BURSTS = 20  # before a channel is called dead, since it may only be in a fade
@@ -52,7 +54,7 @@ class Receiver:
                 f"used at {self._carrier / 1e6:.1f} MHz"
             )
         spacing = self.array.spacing * self._carrier / LIGHT_SPEED  # wavelengths
-        if not _SPACINGS[0] <= spacing <= _SPACINGS[1]:
+        if not _LEAST_SPACING <= spacing <= _MOST_SPACING:
             found.append(
                 f"array does not suit the carrier: its elements are {spacing:.3g} wavelengths apart; "
                 "array.spacing and array.positions are in metres, carrier_frequency in Hz"
@@ -65,12 +67,23 @@ class Receiver:
     def _dead_channels(self) -> Indices:
         if len(self._responses) < _LEAST_BURSTS:
             return self._live[:0]
-        powers = np.abs(self._responses) ** 2  # (bursts, channels)
-        levels = (powers / powers.sum(axis=1, keepdims=True)).mean(axis=0)
+        levels = channel_levels(self._responses)
         return self._live[levels < _DEAD * np.median(levels)]
 
 
-def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray:
+def channel_levels(responses: Sequence[Complexes]) -> Floats:
+    """Each channel's power against the mean of all, averaged over the bursts."""
+    powers = np.abs(responses) ** 2
+    return np.asarray((powers / powers.mean(axis=1, keepdims=True)).mean(axis=0))
+
+
+def _is_same_array(positions: Sequence[float], array: AntennaArray) -> bool:
+    if len(positions) != array.positions.size:
+        return False
+    return np.allclose(positions, array.positions.ravel(), rtol=_SAME_PLACE, atol=_SAME_PLACE * array.spacing)
+
+
+def _channel_errors(calibration: Calibration, array: AntennaArray) -> Complexes:
     """(channels,) the complex gain of each channel; zero for a dead one."""
     if calibration.format_version > CALIBRATION_FORMAT:
         raise ConfigError(
@@ -81,16 +94,12 @@ def _channel_errors(calibration: Calibration, array: AntennaArray) -> np.ndarray
             raise ConfigError(
                 f"calibration.{name} has {len(values)} entries for an array of {len(array)}: calibrate this array"
             )
-    if calibration.positions is not None and not (
-        len(calibration.positions) == array.positions.size
-        and np.allclose(
-            calibration.positions, array.positions.ravel(), rtol=_SAME_PLACE, atol=_SAME_PLACE * array.spacing
-        )
-    ):
+    if calibration.positions is not None and not _is_same_array(calibration.positions, array):
         raise ConfigError(
             "calibration.positions differs from the array: it was made for another one, so calibrate again"
         )
-    errors = np.array(calibration.gain or [1.0] * len(array)) * np.exp(1j * np.array(calibration.phase or 0.0))
+    gains = np.array(calibration.gain or [1.0] * len(array))
+    errors = gains * np.exp(1j * np.array(calibration.phase or 0.0))
     if np.count_nonzero(errors) < 2:
         raise ConfigError("calibration.gain leaves fewer than two live channels")
     return errors

@@ -50,12 +50,13 @@ def _as_bag_message(item: Snapshot | OdometryPose | BagMessage, array_frame: str
 
 def snapshot_message(snapshot: Snapshot, frame: str) -> Any:
     return typestore().types[SNAPSHOT](
-        _header(snapshot.stamp_ns, frame),
-        snapshot.station,
-        snapshot.carrier_frequency,
-        *snapshot.samples.shape,
-        iq_pairs(snapshot.samples),
-        iq_pairs(snapshot.pilots),
+        header=_header(snapshot.stamp_ns, frame),
+        station_id=snapshot.station,
+        carrier_frequency=snapshot.carrier_frequency,
+        num_elements=snapshot.samples.shape[0],
+        num_samples=snapshot.samples.shape[1],
+        samples=iq_pairs(snapshot.samples),
+        pilots=iq_pairs(snapshot.pilots),
     )
 
 
@@ -65,10 +66,10 @@ def odometry_message(pose: OdometryPose) -> Any:
     place = _geometry("Point", pose.x, pose.y, 0.0)
     still = _geometry("Vector3", 0.0, 0.0, 0.0)
     return typestore().types[ODOMETRY](
-        _header(pose.stamp_ns, "odom"),
-        "base_link",
-        _geometry("PoseWithCovariance", _geometry("Pose", place, facing), np.zeros(36)),
-        _geometry("TwistWithCovariance", _geometry("Twist", still, still), np.zeros(36)),
+        header=_header(pose.stamp_ns, "odom"),
+        child_frame_id="base_link",
+        pose=_geometry("PoseWithCovariance", _geometry("Pose", place, facing), np.zeros(36)),
+        twist=_geometry("TwistWithCovariance", _geometry("Twist", still, still), np.zeros(36)),
     )
 
 
@@ -78,4 +79,5 @@ def _geometry(name: str, *members: Any) -> Any:
 
 def _header(stamp_ns: int, frame: str) -> Any:
     types = typestore().types
-    return types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, SECOND)), frame)
+    stamp = types["builtin_interfaces/msg/Time"](sec=stamp_ns // SECOND, nanosec=stamp_ns % SECOND)
+    return types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame)

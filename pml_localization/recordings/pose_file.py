@@ -25,6 +25,7 @@ _TUM_HEADER = ("t [s]", "x", "y", "z", "qx", "qy", "qz", "qw")
 _FORMATS = "give lines of t x y z qx qy qz qw, with t in seconds, or a header such as t,x,y,yaw"
 _FEWEST_KNOWN_COLUMNS = 2  # that make a line a header, where one could be a word of a title
 _FEWEST_COLUMNS = 4  # t, x, y, yaw
+_LARGEST_YAW_STEP = 2 * np.pi + 0.1  # rad; a wrap, and some turning
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -122,7 +123,7 @@ def _fields(line: str) -> list[str]:
 
 def _looks_like_degrees(yaws: Floats) -> bool:
     """Radians may count up beyond a turn, but do not start there or jump by more than one."""
-    return bool(np.abs(np.diff(yaws, prepend=0)).max() > 2 * np.pi + 0.1)
+    return bool(np.abs(np.diff(yaws, prepend=0)).max() > _LARGEST_YAW_STEP)
 
 
 def _read_text(path: Path) -> str:

@@ -12,6 +12,7 @@ import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from bag_support import header, link, make, ros_messages, time, transforms, with_pose
+from drive_support import localize
 from pml_localization.cli.main import main
 from pml_localization.core.messages import Snapshot
 from pml_localization.inputs import conversion
@@ -58,9 +59,7 @@ def only(topic):
 
 @cache
 def direct_poses():
-    localizer = Localizer(DRIVE.config)
-    steps = (localizer.add_snapshot(m) if isinstance(m, Snapshot) else localizer.add_odometry(m) for m in DRIVE)
-    poses = np.array([(pose.x, pose.y, pose.yaw) for step in steps for pose in step])
+    poses = np.array([(pose.x, pose.y, pose.yaw) for pose in localize(DRIVE)])
     assert len(poses) > 20
     return poses
 

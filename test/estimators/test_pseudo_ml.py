@@ -14,7 +14,11 @@ from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 from pml_localization.simulation.scenarios import paper_drive
 
-M, P, N, PATHS, DELTA = 16, 10, 12, 4, 0.035
+M = 16  # elements, in the paper's symbols
+P = 10  # elements of a subarray
+N = 12  # samples
+DELTA = 0.035  # rad, the tolerance
+PATHS = 4
 STATION = np.array([14.0, 9.0, 0.0])
 
 
@@ -24,15 +28,17 @@ def a(theta, size):
 
 def literal_paths(Y, c):
     """Smooth-MUSIC and the Capon amplitudes, as the paper writes them."""
-    S, J = M - P + 1, np.fliplr(np.eye(P))
+    S = M - P + 1
+    J = np.fliplr(np.eye(P))
     forward = sum(Y[j : j + P] @ Y[j : j + P].conj().T / N for j in range(S)) / S
     R = (forward + J @ forward.conj() @ J) / 2
     noise_space = np.linalg.eigh(R)[1][:, : P - PATHS]
     grid = np.linspace(-np.pi / 2, np.pi / 2, 30001)
     spectrum = 1 / np.linalg.norm(a(grid[:, None], P) @ noise_space.conj(), axis=1) ** 2
-    peaks = [i for i in range(1, len(grid) - 1) if spectrum[i - 1] < spectrum[i] >= spectrum[i + 1]]
+    peaks = 1 + np.flatnonzero((spectrum[:-2] < spectrum[1:-1]) & (spectrum[1:-1] >= spectrum[2:]))
     thetas = grid[sorted(peaks, key=lambda i: -spectrum[i])[:PATHS]]
-    y_bar, inverse = Y @ c.conj(), np.linalg.inv(R)
+    y_bar = Y @ c.conj()
+    inverse = np.linalg.inv(R)
     weights = [inverse @ a(theta, P) / (a(theta, P).conj() @ inverse @ a(theta, P)) for theta in thetas]
     return thetas, [w.conj() @ y_bar[:P] for w in weights], y_bar
 
@@ -46,7 +52,8 @@ def literal_term(theta_los, thetas, alphas, y_bar, c):
 
 
 def test_the_table_gives_what_the_equations_give():
-    rng, wavelength = np.random.default_rng(3), 0.05
+    rng = np.random.default_rng(3)
+    wavelength = 0.05
     settings = ArraySettings(shape="linear", count=M, spacing=wavelength / 2)
     config = Config(
         array=settings,
@@ -56,19 +63,24 @@ def test_the_table_gives_what_the_equations_give():
     )
     estimator = PseudoMl(config, AntennaArray.from_settings(settings), Start((-5, 5, -5, 5), yaw=0.0))
     points = estimator.grid.starts(np.arange(estimator.grid.size))[:, :2]
-    misses, scores, clear_cut = np.zeros(len(points)), np.zeros(len(points)), np.ones(len(points), bool)
+    misses = np.zeros(len(points))
+    scores = np.zeros(len(points))
+    clear_cut = np.ones(len(points), bool)
     for k in range(1, 9):
-        moved, c = np.array([1.5 * k, 0.0]), np.exp(0.5j * np.pi * rng.integers(4, size=N))
+        moved = np.array([1.5 * k, 0.0])
+        c = np.exp(0.5j * np.pi * rng.integers(4, size=N))
         dx, dy = (STATION[:2] - moved - np.vstack([points, [1, -2]])).T
         *predicted, true = np.arcsin(dy / np.hypot(dx, dy))
         channel = a(true, M) + sum(np.exp(2j * np.pi * rng.random()) * a(theta, M) for theta in (-0.9, -0.4, 0.05))
         Y = np.outer(channel, c) + rng.normal(0, 0.1, (M, N, 2)) @ [1, 1j]
         paths = literal_paths(Y, c)
         distance, score = np.transpose([literal_term(theta, *paths, c) for theta in predicted])
-        misses, scores = misses + (distance > DELTA), scores + score * (distance <= DELTA)
+        misses += distance > DELTA
+        scores += score * (distance <= DELTA)
         clear_cut &= np.abs(distance - DELTA) > 0.003  # the table's step could tip these either way
         burst = reduce_burst(Y, LIGHT_SPEED / wavelength, c)
-        belief = estimator.update(Observation("s", STATION, burst, OdometryState(k, *moved, 0, moved[0]), (0, 0, 0, 0)))
+        travel = OdometryState(time=k, x=moved[0], distance=moved[0])
+        belief = estimator.update(Observation("s", STATION, burst, travel, mount=(0, 0, 0, 0)))
 
     assert clear_cut.mean() > 0.7
     assert len(np.unique(misses[clear_cut])) > 4

@@ -32,6 +32,12 @@ def test_a_uniform_line_is_recognised_among_rounded_and_shuffled_positions():
     assert set(np.diff(order[line.order])) in ({1}, {-1})
 
 
+def test_only_a_uniform_line_of_six_or_more_can_be_smoothed():
+    assert array(shape="linear", count=6, spacing=1).smoothable_line.spacing == pytest.approx(1)
+    assert array(shape="linear", count=5, spacing=1).smoothable_line is None
+    assert array(shape="circular", count=8, radius=1).smoothable_line is None
+
+
 def test_an_uneven_line_has_an_axis_and_a_ring_has_none():
     uneven = array(positions=(0, 0, 0, 0, 1, 0, 0, 3, 0))
     assert uneven.line is None

@@ -37,7 +37,9 @@ def find(array, samples, pilots, max_paths=None):
 
 @pytest.mark.parametrize("name", ARRAYS)
 def test_a_path_from_above_is_found_beside_a_coherent_echo(name):
-    array, azimuth, elevation = AntennaArray.from_settings(ARRAYS[name]), 0.4, 0.3
+    array = AntennaArray.from_settings(ARRAYS[name])
+    azimuth = 0.4
+    elevation = 0.3
     paths = find(array, *samples_of(array, [azimuth, -0.9], [1, 0.5j], elevation))
     expected = azimuth if array.axis is None else np.sin(azimuth) * np.cos(elevation)
     assert abs(wrap(paths.directions[0] - expected)) < 0.02
@@ -45,12 +47,10 @@ def test_a_path_from_above_is_found_beside_a_coherent_echo(name):
 
 
 def test_a_long_line_resolves_as_many_paths_as_there_are_and_keeps_to_max_paths():
-    array, cones = (
-        AntennaArray.from_settings(ArraySettings(shape="linear", count=64, spacing=0.025)),
-        np.linspace(-0.9, 0.9, 25),
-    )
-    burst = samples_of(array, np.arcsin(cones), np.exp(1j * np.arange(25) ** 2), noise=1e-4)
-    np.testing.assert_allclose(np.sort(find(array, *burst).directions), cones, atol=1e-4)
+    array = AntennaArray.from_settings(ArraySettings(shape="linear", count=64, spacing=0.025))
+    cosines = np.linspace(-0.9, 0.9, 25)
+    burst = samples_of(array, np.arcsin(cosines), np.exp(1j * np.arange(25) ** 2), noise=1e-4)
+    np.testing.assert_allclose(np.sort(find(array, *burst).directions), cosines, atol=1e-4)
     assert len(find(array, *burst, max_paths=7).directions) == 7
 
 
@@ -69,6 +69,7 @@ def test_a_carrier_offset_costs_little_of_the_signal_and_is_not_taken_for_noise(
 def test_scale_and_common_phase_do_not_change_the_bearings(name, decades, phase, azimuth):
     array = AntennaArray.from_settings(ARRAYS[name])
     samples, pilots = samples_of(array, [azimuth, 1.5], [1, 0.4j])
-    plain, scaled = find(array, samples, pilots), find(array, samples * 10**decades * np.exp(1j * phase), pilots)
+    plain = find(array, samples, pilots)
+    scaled = find(array, samples * 10**decades * np.exp(1j * phase), pilots)
     fold = np.cos if array.axis is None else np.asarray  # an azimuth may come out a turn further
     np.testing.assert_allclose(fold(scaled.directions), fold(plain.directions), atol=1e-4)

@@ -2,6 +2,7 @@ import re
 import shutil
 import sqlite3
 import struct
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +17,21 @@ from pml_localization.recordings.bag import Bag
 from pml_localization.recordings.bag_writer import odometry_message, snapshot_message, write_bag
 from pml_localization.recordings.message_types import ODOMETRY, SNAPSHOT, typestore
 
-MCAP, SQLITE = StoragePlugin.MCAP, StoragePlugin.SQLITE3
+MCAP = StoragePlugin.MCAP
+SQLITE = StoragePlugin.SQLITE3
 COUNT = 200
 STAMPS = [SECOND + n for n in range(COUNT)]
 
 
+@cache
 def burst(stamp_ns):
     samples = np.random.default_rng(stamp_ns).standard_normal((8, 256), np.float32).view(np.complex64)
     return Snapshot(stamp_ns, "gate", 868e6, samples)
+
+
+@cache
+def serialized(stamp_ns):
+    return bytes(typestore().serialize_cdr(snapshot_message(burst(stamp_ns), "array"), SNAPSHOT))
 
 
 def recorded(path, plugin=MCAP, compression=CompressionMode.NONE, stamps=STAMPS, topics=("/snapshots",), garbled=()):
@@ -34,7 +42,7 @@ def recorded(path, plugin=MCAP, compression=CompressionMode.NONE, stamps=STAMPS,
         connections = [writer.add_connection(topic, SNAPSHOT, typestore=typestore()) for topic in topics]
         writer.add_connection("/silent", SNAPSHOT, typestore=typestore())
         for stamp in stamps:
-            data = typestore().serialize_cdr(snapshot_message(burst(stamp), "array"), SNAPSHOT)
+            data = serialized(stamp)
             for connection in connections:
                 writer.write(connection, stamp, data[:50] if stamp in garbled else data)
     return path
@@ -98,7 +106,8 @@ def test_an_mcap_file_without_chunks_is_read_in_the_order_of_writing(tmp_path, c
     content = storage_file(recorded(tmp_path / "bag", stamps=stamps)).read_bytes()
     chunk = 17 + int.from_bytes(content[9:17], "little")
     records = content[chunk + 49 : chunk + 9 + int.from_bytes(content[chunk + 1 : chunk + 9], "little")]
-    data_end, footer = struct.pack("<BQ4x", 15, 4), struct.pack("<BQ20x", 2, 20)
+    data_end = struct.pack("<BQ4x", 15, 4)
+    footer = struct.pack("<BQ20x", 2, 20)
     (tmp_path / "fast.mcap").write_bytes(content[:chunk] + records + data_end + footer + content[:8])
     assert stamps_in(tmp_path / "fast.mcap") == stamps
     assert not caplog.text
@@ -115,6 +124,13 @@ def test_messages_in_a_write_ahead_log_are_read(tmp_path):
     assert stamps_in(killed) == STAMPS[:1] * 2
 
 
+@pytest.fixture(scope="module")
+def parts(tmp_path_factory):
+    """Twelve storage files, with one snapshot each."""
+    folder = tmp_path_factory.mktemp("parts")
+    return [storage_file(recorded(folder / str(stamp), stamps=[stamp])) for stamp in STAMPS[:12]]
+
+
 @pytest.mark.parametrize(
     ("name", "listed"),
     [
@@ -125,13 +141,12 @@ def test_messages_in_a_write_ahead_log_are_read(tmp_path):
         ("drive_{second}.mcap", True),
     ],
 )
-def test_split_files_are_read_in_the_order_of_recording(tmp_path, name, listed, caplog):
+def test_split_files_are_read_in_the_order_of_recording(tmp_path, parts, name, listed, caplog):
     (tmp_path / "bag").mkdir()
     # The local time in a name may go back, as at the end of summer time.
     names = [name.format(part=part, second=(part + 55) % 60) for part in range(12)]
-    for part in range(12):
-        file = storage_file(recorded(tmp_path / str(part), stamps=STAMPS[part : part + 1]))
-        file.rename(tmp_path / "bag" / names[part])
+    for file, part_name in zip(parts, names, strict=True):
+        shutil.copy(file, tmp_path / "bag" / part_name)
     if listed:
         (tmp_path / "bag/metadata.yaml").write_text(f"rosbag2_bagfile_information: {{relative_file_paths: {names}}}")
     assert stamps_in(tmp_path / "bag") == STAMPS[:12]
@@ -204,7 +219,8 @@ def test_topics_are_found_by_type_and_ambiguous_ones_are_listed(tmp_path):
 
 
 def test_a_written_bag_reads_back(tmp_path):
-    pose, pilots = OdometryPose(SECOND, 1.0, -2.0, 0.0), np.exp(1j * np.arange(128)).astype(np.complex64)
+    pose = OdometryPose(SECOND, 1.0, -2.0, 0.0)
+    pilots = np.exp(1j * np.arange(128)).astype(np.complex64)
     snapshot = Snapshot(2 * SECOND, "dock", 2.4e9, burst(0).samples, pilots)
     assert write_bag(tmp_path / "bag", [pose, snapshot], "roof") == 2
     with Bag(tmp_path / "bag") as bag:
