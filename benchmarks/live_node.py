@@ -27,7 +27,7 @@ from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.running import run_node
 from pml_localization.simulation.scenarios import warehouse_drive
 
-WARM_UP = 15  # s in which the localizer finds the robot
+WARM_UP = 5  # s in which the localizer finds the robot
 
 
 def echo_node():
@@ -87,6 +87,8 @@ class Run:
 def measure(name, command, seconds, changes):
     with running(*command, *parameter_options(changes)) as process:
         listener = Listener()
+        if name != "echo":
+            listener.wait_for_floor_plan()
         sender = Sender()
         drive = warehouse_drive(WARM_UP + seconds, changes=changes)
         run = Run(process, replace(drive, start_ns=time.time_ns() + SECOND))

@@ -11,18 +11,20 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 
 from pml_localization.core.messages import SECOND, Snapshot
 from pml_localization.inputs.conversion import pose_from
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.__main__ import keep_traffic_local
 from pml_localization.ros.outgoing import odometry_message, snapshot_message
+from pml_localization.ros.subscriptions import LATCHED
 from pml_localization.simulation.scenarios import WAREHOUSE
 from pml_localization.world.locate import locate
 
 keep_traffic_local()
 MILLISECOND = SECOND // 1000
+PATIENCE = 60  # s for a node to start
 NAMESPACE = os.environ.setdefault("PML_BENCHMARK_NAMESPACE", f"/benchmark_{os.getpid()}")
 
 
@@ -78,7 +80,7 @@ class Sender:
         self.node = rclpy.create_node("sender", namespace=NAMESPACE)
         self.snapshots = self.node.create_publisher(ArraySnapshot, "snapshots", 100)
         self.odometry = self.node.create_publisher(Odometry, "odom", 100)
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE
         while not (self.snapshots.get_subscription_count() and self.odometry.get_subscription_count()):
             if time.monotonic() > deadline:
                 sys.exit("nothing subscribes to the snapshots and the odometry")
@@ -107,6 +109,16 @@ class Listener:
         executor.add_node(self.node)
         while time.monotonic() < end:
             executor.spin_once(0.1)
+
+    def wait_for_floor_plan(self):
+        """Until then the localizer shares its core with the thread that prepares the plan."""
+        plans = []
+        self.node.create_subscription(OccupancyGrid, "pml_floor_plan", plans.append, LATCHED)
+        deadline = time.monotonic() + PATIENCE
+        while not plans:
+            if time.monotonic() > deadline:
+                sys.exit("the localizer has not prepared its floor plan")
+            self.listen(0.1)
 
     def _on_pose(self, message, info):
         self.poses.append((info["received_timestamp"], pose_from(message)))

@@ -44,6 +44,7 @@ def measure(elements, samples):
     parameters = {"array.count": elements, "initial_pose.position": [x, y], "initial_pose.yaw": yaw}
     with running(*LOCALIZER, *parameter_options(parameters)) as process:
         listener = Listener()
+        listener.wait_for_floor_plan()
         sender = Sender()
         sent, memory = flood(sender, bursts, process)
         listener.listen(3)
