@@ -24,8 +24,9 @@ from .running import run_node, steady_timer
 
 _STATES = 15  # of robot_localization
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw among them
-# A pose holds all that the earlier ones did. A starved feeder that worked through a queue would stay seconds behind.
-_NEWEST_ONLY = 1  # messages in a queue
+# A pose holds all that the earlier ones did. A starved feeder that worked through a queue would stay seconds behind,
+# and so would one that waited for lost messages to be sent again.
+_NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _OUTGOING_QUEUE = 10  # messages, as is usual in ROS
 _CLOCK_CHECK_PERIOD = 0.2  # s between checks for a jump back
 _CLOCK_JUMP_NS = SECOND // 2  # the filter waits out a smaller step back
@@ -48,8 +49,7 @@ class EkfFeeder(Node):
         self._weighted = self.create_publisher(PoseWithCovarianceStamped, "pml_pose_weighted", _OUTGOING_QUEUE)
         self._set_pose = self.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)
         self._reset = self.create_client(Empty, "reset")
-        any_publisher = QoSProfile(depth=_NEWEST_ONLY, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self.create_subscription(Odometry, "odometry/global", self._on_fused, any_publisher)
+        self.create_subscription(Odometry, "odometry/global", self._on_fused, _NEWEST_ONLY)
         self.create_subscription(PoseWithCovarianceStamped, "pml_pose", self._on_pose, _NEWEST_ONLY)
         reporter = diagnostics.Reporter(self, "fusion")
         steady_timer(self, diagnostics.PERIOD, lambda: reporter.report(self.status()))

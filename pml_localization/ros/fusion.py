@@ -26,7 +26,7 @@ _HISTORY = 300  # outputs; 10 s of latency at 30 Hz
 _UNSEEN_SPEED = 1.0  # m/s beyond the filter's own, for a time that its output does not cover
 _UNSEEN_TURN_RATE = 0.5  # rad/s, likewise
 
-_RESET_DELAY = 1.0  # s from sending a reset until it takes effect, on a starved machine
+_RESET_DELAY = 4.0  # s until a reset takes effect: a starved feeder may date it 2 s early, and the filter be 2 s late
 _RESET_INFLATION = 4  # of the pose's own covariance, so that the next pose outweighs the reset
 _RESET_SEEN = 0.5  # share of the reset's variance; an output that has more shows that the filter took the reset
 

@@ -30,7 +30,7 @@ pytestmark = needs_packages("ros2launch", "robot_localization")
 
 NO_BURSTS = {"simulation.burst_rate": 0.01}
 POSE_STDDEVS = np.array([0.15, 0.15, 0.02])  # m, m, rad
-CORRELATION = 0.98  # of the errors of two successive poses, which makes an error last for a second
+CORRELATION = 0.98  # of the errors of two successive poses, which makes an error last for 2 s
 PROCESS_NOISE = 0.1  # m²/s on x and on y, as in config/ekf.yaml
 FIRST_POSE = 2  # s into the drive
 KIDNAP = 7  # s
@@ -194,7 +194,7 @@ def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry
     covered = np.mean(squared_mahalanobis[informed] < ELLIPSE_95)
     claimed_variances = np.array([np.trace(pose.covariance[:2, :2]) for pose in fused])
     claimed_rms = np.sqrt(np.median(claimed_variances[settled]))
-    recovery = seconds[is_false].max() - FOUND_AGAIN
+    recovery = seconds[is_false].max(initial=KIDNAP) - FOUND_AGAIN
 
     radio_error, radio_mahalanobis = errors_of(poses.values(), drive.truth)
     radio_rms = np.sqrt(np.mean(radio_error**2))

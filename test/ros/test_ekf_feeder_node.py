@@ -9,6 +9,7 @@ import ros_support  # noqa: F401  (skips without ROS)
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from pml_localization import PoseEstimate
@@ -55,7 +56,7 @@ def test_repeated_resets_are_warned_of(probe, feeder, set_time):
 
 def test_a_feeder_that_was_starved_goes_on_with_the_newest_pose(probe, feeder, set_time):
     set_time(3)
-    poses = probe.publisher(PoseWithCovarianceStamped, "pml_pose")
+    poses = probe.publisher(PoseWithCovarianceStamped, "pml_pose", qos_profile_sensor_data)  # no resending
     weighted = probe.collect(PoseWithCovarianceStamped, "pml_pose_weighted")
     probe.until(lambda: feeder.count_subscribers("pml_pose_weighted"))
     for stamp in range(SECOND, 3 * SECOND + 1, SECOND // 40):  # while the feeder does not spin

@@ -52,6 +52,11 @@ def test_a_relocalization_resets_the_filter_to_a_wide_guess_of_the_present():
     assert reset.covariance[0, 0] > (2 * SPEED) ** 2  # the robot may have stood still in the 2 s that nobody saw
 
 
+def test_a_reset_allows_for_a_feeder_and_a_filter_that_are_each_2_s_late():
+    reset = driving_filter().reset_for(pose(5, 30.0), 5 * SECOND)
+    assert reset.covariance[0, 0] > (4 * SPEED) ** 2
+
+
 def test_after_a_reset_only_later_poses_go_in_and_the_first_has_its_full_weight():
     feed = driving_filter()
     reset = feed.reset_for(pose(5, 30.0), 7 * SECOND)
