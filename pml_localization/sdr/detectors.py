@@ -14,7 +14,7 @@ GUARD = 10e3  # Hz beside a beacon that must be empty, since the noise is measur
 FEWEST_PILOTS = 16  # shorter sequences are matched by chance
 
 # For a carrier.
-_FRAME_DURATION = 0.002  # s
+_FRAME_DURATION = 0.002  # s; gives bins of 500 Hz
 _FRAMES = 4  # half-overlapping, so a carrier's snapshot spans 5 ms: a robot turns by under a degree in it
 _MAIN_LOBE = 3  # bins of a carrier under a Hann window
 _FLANK = 16  # bins to each side in which the noise is measured; they fit into the guard
@@ -22,7 +22,7 @@ _PROMINENCE = 10.0  # over the higher flank; out of reach of noise, even of nois
 _STOP_BAND = 1.5  # times the pass band of the channel's filter
 _FILTER_DURATION = 0.001  # s, of the low-pass filter that a snapshot's samples go through
 _FILTER_SLACK = 2e3  # Hz that it passes beyond the bandwidth, since the carrier is known only to a bin
-_CARRIER_SAMPLES = 32  # in a snapshot
+_CARRIER_SAMPLES = 32  # in a snapshot, which keeps its message small
 _ON_SHARE = 0.25  # of the peak power, above which a sample belongs to the burst
 
 # For pilots.
@@ -31,7 +31,7 @@ _FLAT_SHARE = 0.4  # of the symbol rate, that the channel's filter passes unchan
 _CANDIDATE = 10.0  # noise passes the cheap first test once in exp(this) trials
 _CERTAIN = 25.0  # and the second once in exp(this)
 _ZERO_PADDING = 4  # of the FFT that finds the oscillator's error
-_PILOT_SAMPLES = 16  # in a snapshot
+_PILOT_SAMPLES = 16  # in a snapshot; each is a mean over several symbols
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,8 +43,8 @@ class Driver:
         self._last_block = timer()
         self._last_heard = dict.fromkeys(config.stations, timer())
         self._faults: dict[str, tuple[float, str]] = {}  # time and text of the latest, by the phrase before its colon
-        self._deafness: str | None = None
-        self._doubted: list[Snapshot] | None = None  # held back, while their stamps are in doubt
+        self._silence_hint: str | None = None
+        self._held_back: list[Snapshot] | None = None  # while their stamps are in doubt
         self.counts = Counter({"blocks": 0, "gaps": 0, **{f"snapshots of {name}": 0 for name in config.stations}})
         self.ended = False
 
@@ -61,7 +61,7 @@ class Driver:
         if block is None:
             return []
         self._last_block = self._timer()
-        self._deafness = block.deafness
+        self._silence_hint = block.silence_hint
         if self.counts["blocks"] and not block.follows:
             self.counts["gaps"] += 1
         self.counts["blocks"] += 1
@@ -85,20 +85,20 @@ class Driver:
         silent = [name for name, seen in self._last_heard.items() if self._last_block - seen > _MEMORY]
         if is_receiving and silent:
             advice = "if it is in range, check its frequency, bandwidth or pilots, and sdr.frequency_tolerance"
-            warnings.append(f"station silent: {', '.join(silent)}; {self._deafness or advice}")
+            warnings.append(f"station silent: {', '.join(silent)}; {self._silence_hint or advice}")
         return Status(localized=is_receiving, summary=summary, warnings=tuple(warnings), counts=counts)
 
     def _extract(self, block: Block) -> list[Snapshot]:
         before_gap = [] if block.follows else self._finish()
-        snapshots = [*(self._doubted or ()), *self._extractor.add(block)]
-        self._doubted = snapshots if block.stamp_in_doubt else None
+        snapshots = [*(self._held_back or ()), *self._extractor.add(block)]
+        self._held_back = snapshots if block.stamp_in_doubt else None
         return before_gap if block.stamp_in_doubt else before_gap + snapshots
 
     def _finish(self) -> list[Snapshot]:
         """The snapshots up to a gap. Stamps that are still in doubt can no longer be confirmed."""
         snapshots = self._extractor.finish()
-        if self._doubted is not None:
-            self._doubted = None
+        if self._held_back is not None:
+            self._held_back = None
             return []
         return snapshots
 

@@ -12,7 +12,7 @@ from .channelizer import Band, Channelizer
 from .detectors import GUARD, CarrierDetector, Detection, Detector, PilotDetector
 from .source import Block, Tuning
 
-_DYNAMIC_RANGE = 1e9  # more than any receiver has: what is further under the whole band's power is rounding
+_DYNAMIC_RANGE = 1e9  # 90 dB, more than any receiver has: what is further under the whole band's power is rounding
 
 
 class Extractor:
@@ -110,7 +110,7 @@ class _Stream:
             detector = PilotDetector(rate, pilot_symbols(beacon), beacon.symbol_rate)
         else:
             detector = CarrierDetector(rate, self._channelizer.residual_offset(band), tolerance, beacon.bandwidth)
-        return _Listener(detector, decimation, period, self._channels)
+        return _Listener(detector=detector, decimation=decimation, period=period, channels=self._channels)
 
     def add(self, samples: Complexes, stamp_ns: int) -> list[Snapshot]:
         self._start_ns = stamp_ns - self.tuning.nanoseconds(self._received)

@@ -28,7 +28,7 @@ _MOST_GAIN = 1000  # tenths of a dB; twice what the tuner offers
 _HELD_FRAMES = 2  # that wait in the firmware's buffers, however long, while no client asks
 _DEFAULT_ADDRESS = "127.0.0.1:5000"
 _TIMEOUT = 10.0  # s; with decimation, frames are seconds apart
-_RETRY_PAUSE = 0.5  # s
+_RETRY_PAUSE = 0.5  # s between attempts to connect, so that an absent radio costs no processor time
 _CLOCK_SLACK_NS = 3 * SECOND  # more than a frame takes to get here
 _MILLISECOND = SECOND // 1000
 # The firmware's hw_controller.py overwrites `gain` with that setting, which is all zeros by default.
@@ -85,7 +85,7 @@ class FrameChecker:
         self._clock = clock
         self._offset = ClockOffset()
         self._next_number: int | None = None
-        self._deafness: str | None = None
+        self._silence_hint: str | None = None
         self._suspects_left = _HELD_FRAMES  # frames that may yet be old ones
         self._was_as_expected = False  # the last frame's age
 
@@ -104,7 +104,8 @@ class FrameChecker:
         self._next_number = header.number + 1
 
         warnings = []
-        if clipped := [str(channel) for channel in range(header.channels) if header.overdriven >> channel & 1]:
+        clipped = [str(channel) for channel in range(header.channels) if header.overdriven >> channel & 1]
+        if clipped:
             warnings.append(f"overdrive: channel {', '.join(clipped)} clipped; lower Heimdall's gain")
         if abs(offset_ns) > _CLOCK_SLACK_NS:
             end_ns += offset_ns
@@ -112,16 +113,16 @@ class FrameChecker:
                 f"receiver clock differs: Heimdall's is {-offset_ns / SECOND:+.1f} s from this node's, "
                 "so frames are stamped on arrival; synchronise the two computers"
             )
-        if header.gain == 0 and self._deafness is None:  # once, since it may suit loud beacons
+        if header.gain == 0 and self._silence_hint is None:  # once, since it may suit loud beacons
             _log.warning("%s", _NO_GAIN)
-        self._deafness = _NO_GAIN if header.gain == 0 else None
+        self._silence_hint = _NO_GAIN if header.gain == 0 else None
         return Block(
             stamp_ns=end_ns - tuning.nanoseconds(header.length),
             samples=samples,
             tuning=tuning,
             follows=follows,
             warnings=tuple(warnings),
-            deafness=self._deafness,
+            silence_hint=self._silence_hint,
         )
 
     def _clock_offset(self, end_ns: int, may_be_held: bool) -> int:
@@ -160,7 +161,8 @@ class FrameChecker:
                 f"tuned to {header.center_frequency} Hz with {header.gain / 10} dB of gain"
             )
         decibels = header.gain / 10
-        return Tuning(header.center_frequency, header.sample_rate, gain=10 ** (decibels / 20))
+        gain = 10 ** (decibels / 20)
+        return Tuning(center_frequency=header.center_frequency, sample_rate=header.sample_rate, gain=gain)
 
 
 class HeimdallSource:

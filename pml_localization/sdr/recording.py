@@ -18,7 +18,7 @@ from .source import Block, Clock, Source, wrong_channel_count
 
 _log = logging.getLogger(__name__)
 
-_BLOCK_DURATION = 0.05  # s
+_BLOCK_DURATION = 0.05  # s; the delay that playing a recording adds
 _MOST_BLOCK_SAMPLES = 1 << 18  # bounds the memory at high sample rates
 _TIME_SLACK_NS = 2_000  # between stamps that are the same, since core:datetime often stops at the microsecond
 _LONGEST_SLEEP = 0.05  # s; a simulated clock may run at any speed

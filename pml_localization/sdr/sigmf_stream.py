@@ -76,7 +76,7 @@ class SigmfStream:
             frequency = capture.get("core:frequency", frequency)
             if frequency is None or not limits.CARRIER[0] <= frequency <= limits.CARRIER[1]:
                 raise ValueError(f"core:frequency is {frequency}; mend it, or give sdr.center_frequency in its place")
-            tuning = Tuning(frequency, rate)
+            tuning = Tuning(center_frequency=frequency, sample_rate=rate)
             header_bytes += int(capture.get("core:header_bytes", 0))
             byte = header_bytes + row * self._row_size
             count = max((data_end - byte) // self._row_size, 0)  # a file may be cut short, even within a sample

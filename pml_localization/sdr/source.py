@@ -30,7 +30,7 @@ class Block:
     follows: bool  # the block before, with no sample missing in between
     warnings: tuple[str, ...] = ()
     stamp_in_doubt: bool = False  # it is right if the blocks follow each other up to one that is not in doubt
-    deafness: str | None = None  # a setting of the receiver that would explain a silent station
+    silence_hint: str | None = None  # a setting of the receiver that would explain a silent station
 
 
 class Source(Protocol):

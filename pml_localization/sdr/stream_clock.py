@@ -33,15 +33,15 @@ class StreamClock:
         offset_ns = self._offset.latest_ns
         if offset_ns is None or arrival_ns - stream_ns - offset_ns <= _LATE_NS:
             self._late = []
-            return Timing(self._offset.update(arrival_ns, stream_ns), in_doubt=False)
+            return Timing(offset_ns=self._offset.update(arrival_ns, stream_ns), in_doubt=False)
         self._late.append((arrival_ns, arrival_ns - stream_ns - offset_ns))
         lost_ns = self._lasting_delay()
         if lost_ns is None:
-            return Timing(offset_ns, in_doubt=True)
+            return Timing(offset_ns=offset_ns, in_doubt=True)
         self._late = []
         self._offset = ClockOffset()
         self._offset.update(arrival_ns, arrival_ns - offset_ns - lost_ns)
-        return Timing(self._offset.update(arrival_ns, stream_ns), in_doubt=False, lost_ns=lost_ns)
+        return Timing(offset_ns=self._offset.update(arrival_ns, stream_ns), in_doubt=False, lost_ns=lost_ns)
 
     def _lasting_delay(self) -> int | None:
         now_ns = self._late[-1][0]

@@ -28,7 +28,7 @@ class ZeroMqSource:
     def __init__(self, settings: SdrSettings, channels: int, clock: Clock) -> None:
         if settings.center_frequency is None or settings.sample_rate is None:
             raise ConfigError("sdr.center_frequency and sdr.sample_rate are needed: a ZeroMQ stream carries neither")
-        self._tuning = Tuning(settings.center_frequency, settings.sample_rate)
+        self._tuning = Tuning(center_frequency=settings.center_frequency, sample_rate=settings.sample_rate)
         self._channels = channels
         self._clock = clock
         self._position = 0  # of the next sample, among those that reached the sink

@@ -23,7 +23,8 @@ from processes import launch_command, needs_launch, node_command
 
 
 def live_frames():
-    iq, start_ns = from_the_left(0.1), time.time_ns()
+    iq = from_the_left(0.1)
+    start_ns = time.time_ns()
     for index in count():
         time.sleep(0.1)  # as a radio would
         yield heimdall_frame(iq, index, start_ns=start_ns)

@@ -123,7 +123,9 @@ def test_noise_alone_gives_no_snapshots(changes, kind):
     elif kind == "zeros":
         iq[:, 1000:] = 0
     elif kind == "not finite":
-        iq[0, ::50_000], iq[1, 7::60_000], iq[2, 9::70_000] = np.nan, np.inf, 1e38
+        iq[0, ::50_000] = np.nan
+        iq[1, 7::60_000] = np.inf
+        iq[2, 9::70_000] = 1e38
     assert extract(iq, changes) == []
 
 

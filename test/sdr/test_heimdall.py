@@ -95,7 +95,8 @@ def test_gain_is_undone_and_overdrive_is_reported():
     frames = [heimdall_frame(iq), heimdall_frame(10 * iq, 1, gain=200, adc_overdrive_flags=0b10010)]
     with heimdall_server(frames) as address, connect(address) as source:
         driver = Driver(driver_config(), source)
-        quiet, loud = driver.step()[0], driver.step()[-1]
+        quiet = driver.step()[0]
+        loud = driver.step()[-1]
     assert np.abs(loud.samples).mean() == pytest.approx(np.abs(quiet.samples).mean(), rel=0.01)
     assert "overdrive: channel 1, 4 clipped; lower Heimdall's gain" in driver.status().warnings
 

@@ -34,7 +34,8 @@ MILLISECOND = 1_000_000
 
 def read_all(messages, arrivals_ms):
     """The block or the error for each message."""
-    arrivals, results = iter(arrivals_ms), []
+    arrivals = iter(arrivals_ms)
+    results = []
     with zeromq_stream(lambda: START_NS + next(arrivals) * MILLISECOND) as (send, source):
         for message in messages:
             send(b"key", message)
@@ -196,7 +197,8 @@ def test_the_example_flowgraph_feeds_the_driver_from_real_gnu_radio(tmp_path, st
     address = free_address()
     options = ["--address", address, "--path", tmp_path / "iq", "--sample-rate", RATE]
     flowgraph = start(*gnu_radio_python(), tmp_path / "gnuradio_source.py", *options)
-    config, snapshots = driver_config(ZEROMQ | {"sdr.address": address, "array.count": 4}), []
+    config = driver_config(ZEROMQ | {"sdr.address": address, "array.count": 4})
+    snapshots = []
     with closing(open_source(config, time.time_ns)) as source:
         driver = Driver(config, source)
         wait_until(lambda: len(snapshots) >= 8 or not flowgraph.running, lambda: snapshots.extend(driver.step()))

@@ -70,8 +70,11 @@ def bearing_degrees(snapshot, config):
 
 def write_sigmf(stem, iq, captures=None, datatype="cf32_le", rate=RATE):
     sigmf = pytest.importorskip("sigmf")
-    data, interleaved = stem.with_suffix(".sigmf-data"), np.ascontiguousarray(iq.T, np.complex64)
-    (interleaved if datatype == "cf32_le" else (interleaved.view(np.float32) * 2**15).astype("<i2")).tofile(data)
+    data = stem.with_suffix(".sigmf-data")
+    interleaved = np.ascontiguousarray(iq.T, np.complex64)
+    if datatype == "ci16_le":
+        interleaved = (interleaved.view(np.float32) * 2**15).astype("<i2")
+    interleaved.tofile(data)
     fields = {"core:datatype": datatype, "core:sample_rate": rate, "core:num_channels": len(iq)}
     recording = sigmf.SigMFFile(data_file=data, global_info=fields, skip_checksum=True)
     for start, capture in (captures or {0: {"core:frequency": CENTER, "core:datetime": START_TIME}}).items():
@@ -149,7 +152,8 @@ def write_parameters(path, parameters):
 def zeromq_stream(clock, changes=None):
     """Yields a function that sends a message as a PUB sink does, and the source that has subscribed to it."""
     with zmq.Context() as context, context.socket(zmq.XPUB) as sink:
-        sink.linger, sink.rcvtimeo = 0, 1000 * PATIENCE
+        sink.linger = 0
+        sink.rcvtimeo = 1000 * PATIENCE
         address = f"tcp://127.0.0.1:{sink.bind_to_random_port('tcp://127.0.0.1')}"
         with closing(open_source(driver_config(ZEROMQ | {"sdr.address": address} | (changes or {})), clock)) as source:
             sink.recv()
