@@ -13,6 +13,7 @@ import math
 import re
 import sys
 import tempfile
+from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
 from itertools import product
 from pathlib import Path
@@ -29,17 +30,21 @@ MOUNT_ERROR = math.radians(4)
 TRUE_YAW = 0.5  # rad; fleet.py configures the mount about half a degree from it, which adds to that error
 CLOCK_ERROR = 0.2  # s
 STATION_ERROR = 2.0  # m
+TOLERANCE = 0.25  # share of a fault, within which its value should be named
+ALLOWED_RATIO = 1.3  # of the median error, to that of a clean array
+LEAST_ERROR = 0.1  # m; a clean array's error counts as no less
 
 
 def calibrate(drive, folder):
-    """What the command printed, and its warnings."""
+    """The command's verdict and measurement for each part of the installation, and its warnings."""
     importlib.import_module("bags").write(drive, folder)
     files = [folder / "bag", "--config", folder / "site.yaml", "--output", folder / "calibration.yaml"]
     with redirect_stdout(io.StringIO()) as report, redirect_stderr(io.StringIO()) as warnings:
         status = main(["calibrate", *map(str, files)])
     if status > 1:  # interrupted, and not just refused
         sys.exit(status)
-    return report.getvalue(), warnings.getvalue()
+    rows = re.findall(r"^(.+?) +(agrees|OFF|could not tell) +(.*)", report.getvalue(), re.MULTILINE)
+    return {part: (verdict, measured) for part, verdict, measured in rows}, warnings.getvalue()
 
 
 def advised(warnings, parameter):
@@ -47,8 +52,8 @@ def advised(warnings, parameter):
     return yaml.safe_load(found[1]) if found else None
 
 
-def parts_that_are_off(report):
-    return re.findall(r"^(.+?) +OFF ", report, re.MULTILINE)
+def parts_that_are_off(checks):
+    return {part for part, (verdict, _) in checks.items() if verdict == "OFF"}
 
 
 def median_error(fleet, drive, *calibration):
@@ -57,41 +62,53 @@ def median_error(fleet, drive, *calibration):
 
 
 def sound(fleet, site, radio, folder):
-    """Calibrates on one route, and localizes on the site's other one."""
-    report, warnings = calibrate(fleet.drive(site, radio, phase_error_deg=PHASE_ERROR), folder / "drive")
-    calibration = folder / "drive/calibration.yaml"
-    if not calibration.exists():
-        return warnings.strip()
+    """Calibrates on one route, and localizes on the site's other one. Yields outcomes, each with its details."""
+    checks, warnings = calibrate(fleet.drive(site, radio, phase_error_deg=PHASE_ERROR), folder / "drive")
+    if not checks:
+        yield "refused", warnings.strip()
+        return
+    if false_alarms := parts_that_are_off(checks):
+        yield "false alarm", sorted(false_alarms)
     clean = median_error(fleet, fleet.drive(f"{site}b", radio))
-    calibrated = median_error(fleet, fleet.drive(f"{site}b", radio, phase_error_deg=PHASE_ERROR), calibration)
-    return f"clean {clean:.3f} m, calibrated {calibrated:.3f} m, false alarms {parts_that_are_off(report)}"
+    flawed = fleet.drive(f"{site}b", radio, phase_error_deg=PHASE_ERROR)
+    calibrated = median_error(fleet, flawed, folder / "drive/calibration.yaml")
+    holds = math.isfinite(calibrated) and calibrated <= ALLOWED_RATIO * max(clean, LEAST_ERROR)
+    yield "error holds" if holds else "error too large", f"{calibrated:.3f} m against {clean:.3f} m"
+
+
+def outcome(fault, check, share):
+    """`share` is the advised change as a share of the true error, or None without advice."""
+    verdict, measured = check or ("refused", "")
+    if share is not None:
+        verdict = "named" if abs(share - 1) <= TOLERANCE else "named with a poor value"
+        measured += f", {share:.2f} of the truth"
+    return f"{fault} {verdict}", measured
 
 
 def faults(fleet, site, radio, folder):
-    """Each advised change as a share of the true error. The station is the one that is most often in line of sight."""
+    """Yields outcomes, as `sound` does. The misplaced station is the one that is most often in line of sight."""
     rng = np.random.default_rng(list(site.encode()))
     drive = fleet.drive(site, radio, phase_error_deg=PHASE_ERROR)
     mount_error, clock_error = (rng.choice([-1, 1], 2) * [MOUNT_ERROR, CLOCK_ERROR]).tolist()
     drive.mount[3] += mount_error
     drive.t = drive.t + clock_error
-    report, warnings = calibrate(drive, folder / "mount")
-    shares = {}
-    if mount := advised(warnings, "array.mount"):
-        shares["mount yaw"] = (drive.mount[3] - mount[3]) / (drive.mount[3] - TRUE_YAW)
-    if offset := advised(warnings, "clock_offset"):
-        shares["clock offset"] = offset / clock_error
-    others = set(parts_that_are_off(report)) - set(shares)
+    checks, warnings = calibrate(drive, folder / "mount")
+    mount = advised(warnings, "array.mount")
+    yield outcome("mount", checks.get("mount yaw"), mount and (drive.mount[3] - mount[3]) / (drive.mount[3] - TRUE_YAW))
+    offset = advised(warnings, "clock_offset")
+    yield outcome("clock", checks.get("clock offset"), offset and offset / clock_error)
+    others = parts_that_are_off(checks) - {"mount yaw", "clock offset"}
 
     drive = fleet.drive(site, radio, phase_error_deg=PHASE_ERROR)
     station = np.load(fleet.sites.file(site))["los"].mean(axis=0).argmax()
     direction = rng.uniform(0, math.tau)
     drive.stations[station, :2] += STATION_ERROR * np.array([math.cos(direction), math.sin(direction)])
-    report, warnings = calibrate(drive, folder / "station")
-    if place := advised(warnings, f"stations.station_{station}.position"):
-        shares["station"] = math.dist(place, drive.stations[station]) / STATION_ERROR
-    others |= set(parts_that_are_off(report)) - {f"station station_{station}"}
-    named = ", ".join(f"{part} {share:.2f}" for part, share in shares.items())
-    return f"{named or 'none named'}; wrongly named {sorted(others)}"
+    checks, warnings = calibrate(drive, folder / "station")
+    part = f"station station_{station}"
+    place = advised(warnings, f"stations.station_{station}.position")
+    yield outcome("station", checks.get(part), place and math.dist(place, drive.stations[station]) / STATION_ERROR)
+    if others := others | parts_that_are_off(checks) - {part}:
+        yield "a sound part named", sorted(others)
 
 
 if __name__ == "__main__":
@@ -103,8 +120,13 @@ if __name__ == "__main__":
     sys.path.insert(0, arguments.folder)
     fleet = importlib.import_module("fleet")
     measure = sound if arguments.part == "sound" else faults
+    counts = {radio: Counter() for radio in RADIOS}
     for seed, kind, radio in product(arguments.seeds, KINDS, RADIOS):
         carrier = fleet.RADIOS[radio][1]
         with tempfile.TemporaryDirectory() as scratch:
-            outcome = measure(fleet, f"{kind}{carrier}_{seed}", radio, Path(scratch))
-        print(f"{kind:7}{radio:7}seed {seed}: {outcome}", flush=True)
+            outcomes = dict(measure(fleet, f"{kind}{carrier}_{seed}", radio, Path(scratch)))
+        counts[radio].update(list(outcomes))
+        details = "; ".join(f"{name} ({detail})" for name, detail in outcomes.items())
+        print(f"{kind:7}{radio:7}seed {seed}: {details}", flush=True)
+    for radio, count in counts.items():
+        print(f"{radio}: " + ", ".join(f"{name} {number}" for name, number in sorted(count.items())))

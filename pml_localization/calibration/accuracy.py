@@ -8,7 +8,7 @@ from ..core.geometry import Floats
 from ..radio.paths import PathFinder
 from .measurements import Measurements
 
-ON_TARGET = np.radians(5)
+ON_TARGET = np.radians(5)  # under a metre at 10 m
 
 
 @dataclass(frozen=True)

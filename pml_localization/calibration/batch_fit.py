@@ -1,8 +1,7 @@
 """Fits the trajectory and the installation to all bursts at once, by Gauss-Newton on their likelihoods."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from enum import Enum
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from .drive import Drive, Installation, angles_to
 from .likelihood import Likelihoods
 from .measurements import Measurements
 from .motion import DISTANCE_SCALE, TURN_SCALE, Motion
+from .quantities import Estimate, Quantity
 from .trajectory import Trajectory
 
 # The parameters: these, then x and y of each station, then the motion's. All are changes to what was given.
@@ -22,31 +22,31 @@ _SHARED = 4  # columns before the stations'
 
 BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
 FINE_BLURS = BLURS[1:]  # for a fit that is near its answer
-_BIAS_STDDEV = 0.04  # rad, or direction cosine
-_SURVEY_STDDEV = 0.07  # m
+_BIAS_STDDEV = 0.04  # rad, or direction cosine; what the first calibration leaves
+_SURVEY_STDDEV = 0.07  # m; a tape's error, and the antenna's phase centre
 _FREE_STDDEV = 30.0  # m, of a station whose configured place is in doubt
 _SLIP_DEGREES = 4.0  # of freedom of the Student distribution of the odometry's errors, since wheels slip
 _LASTING = 5.0  # m of progress over which a link's errors count as one
 _LINE_OF_SIGHT = 0.7  # nats for each burst; NLOS links mostly stay below
+_NUDGE = 1e-4  # m, and rad, for the derivatives by the pose
 _TIME_STEP = 0.05  # s, to either side, for the derivative by the clock
 _MOST_STEPS = 15  # of Gauss-Newton; a fit that is near its answer takes a few
 _STEP_SHARES = (1.0, 0.3, 0.1)  # of a Gauss-Newton step, tried in turn
-_SETTLED = 0.05  # nats
+_SETTLED = 0.05  # nats; a step that gains less is the last
 
-
-class Quantity(Enum):
-    """What is checked besides the stations, with two priors: the standard deviation when trusted, and when in doubt."""
-
-    MOUNT_YAW = (0.02, 0.15)  # rad
-    CLOCK_OFFSET = (0.05, 0.5)  # s
-    DISTANCE_SCALE = (0.03, 0.1)  # share to add to each of the odometry's distances
-    TURN_SCALE = (0.03, 0.15)  # share to add to each of its turns
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    stddev: float
+# The standard deviation of each quantity's prior: as on a sound robot, and when in doubt.
+USUAL_ERRORS = {
+    Quantity.MOUNT_YAW: 0.02,
+    Quantity.CLOCK_OFFSET: 0.05,
+    Quantity.DISTANCE_SCALE: 0.03,
+    Quantity.TURN_SCALE: 0.03,
+}
+_FAULTS = {
+    Quantity.MOUNT_YAW: 0.15,
+    Quantity.CLOCK_OFFSET: 0.5,
+    Quantity.DISTANCE_SCALE: 0.1,
+    Quantity.TURN_SCALE: 0.15,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,7 @@ class BatchFit:
     parameters: Floats
     free: frozenset[int] = frozenset()  # stations that may stand anywhere
     doubted: frozenset[Quantity] = frozenset()  # the others are held near what was given
+    measured: Mapping[Quantity, Estimate] = field(default_factory=dict)  # by other means than the bearings
 
     @classmethod
     def start(cls, drive: Drive, likelihoods: Likelihoods, motion: Motion) -> "BatchFit":
@@ -107,7 +108,7 @@ class BatchFit:
     @cached_property
     def score(self) -> float:
         """The log posterior, but for a constant."""
-        squares = (self.parameters / self._stddevs) ** 2
+        squares = (self._deviations / self._stddevs) ** 2
         slips = (_SLIP_DEGREES + 1) * np.log1p(squares / _SLIP_DEGREES)
         return float(self.evidence.sum() - np.where(self._may_slip, slips, squares).sum() / 2)
 
@@ -136,7 +137,7 @@ class BatchFit:
         """The nearest maximum. From far away, blur the likelihoods by each of `blurs` radians in turn."""
         fit = self
         for blur in (*blurs, 0.0):
-            fit = replace(fit, likelihoods=self.likelihoods.blurred(blur))._climbed()
+            fit = replace(fit, likelihoods=self.likelihoods.blurred(blur))._maximized()
         return fit
 
     @cached_property
@@ -149,15 +150,18 @@ class BatchFit:
         jacobian, slopes, curvatures = self._linearised()
         hessian = self._hessian(jacobian, curvatures)
         inverse = np.linalg.inv(hessian)
+
         gradients = np.zeros((self._clusters.max() + 1, len(self.parameters)))
         np.add.at(gradients, self._clusters, jacobian * slopes[:, None])
         sandwich = inverse @ (gradients.T @ gradients + np.diag(self._precisions)) @ inverse
+
         jackknife = np.zeros(len(self.parameters))
         for station in set(self.drive.stations.tolist()) - self.free:
             own = self.drive.stations == station
             without = hessian - (jacobian[own].T * curvatures[own]) @ jacobian[own]
             jackknife += np.linalg.solve(without, slopes[own] @ jacobian[own]) ** 2
         jackknife *= 1 - 1 / len(self.drive.installation.names)
+
         variances = np.max([inverse.diagonal(), sandwich.diagonal(), jackknife], axis=0)
         widening = np.sqrt(variances / inverse.diagonal())
         return np.asarray(inverse * np.outer(widening, widening))
@@ -169,11 +173,11 @@ class BatchFit:
         column = self.columns[quantity]
         return Estimate(value=float(self.parameters[column]), stddev=float(np.sqrt(self.covariance[column, column])))
 
-    def _climbed(self) -> "BatchFit":
+    def _maximized(self) -> "BatchFit":
         fit = self
         for _ in range(_MOST_STEPS):
             jacobian, slopes, curvatures = fit._linearised()
-            gradient = slopes @ jacobian - fit._precisions * fit.parameters
+            gradient = slopes @ jacobian - fit._precisions * fit._deviations
             step = np.linalg.solve(fit._hessian(jacobian, curvatures), gradient)
             trials = (replace(fit, parameters=fit.parameters + share * step) for share in _STEP_SHARES)
             better = next((trial for trial in trials if trial.score > fit.score), fit)
@@ -208,9 +212,20 @@ class BatchFit:
         surveys = [_FREE_STDDEV if station in self.free else _SURVEY_STDDEV for station in stations]
         stddevs = np.concatenate([np.full(_SHARED, _BIAS_STDDEV), np.repeat(surveys, 2), self.motion.stddevs])
         for quantity, column in self.columns.items():
-            when_trusted, when_doubted = quantity.value
-            stddevs[column] = when_doubted if quantity in self.doubted else when_trusted
+            stddevs[column] = self._prior(quantity).stddev
         return stddevs
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        """Of the parameters from the means of their priors."""
+        deviations = self.parameters.copy()
+        for quantity, column in self.columns.items():
+            deviations[column] -= self._prior(quantity).value
+        return deviations
+
+    def _prior(self, quantity: Quantity) -> Estimate:
+        prior = Estimate(value=0.0, stddev=(_FAULTS if quantity in self.doubted else USUAL_ERRORS)[quantity])
+        return prior.combined_with(self.measured[quantity]) if quantity in self.measured else prior
 
     @cached_property
     def _may_slip(self) -> np.ndarray:
@@ -219,7 +234,7 @@ class BatchFit:
     @cached_property
     def _precisions(self) -> Floats:
         """Of the priors. A Student prior's falls as its parameter grows."""
-        squares = (self.parameters / self._stddevs) ** 2
+        squares = (self._deviations / self._stddevs) ** 2
         return np.where(self._may_slip, (_SLIP_DEGREES + 1) / (_SLIP_DEGREES + squares), 1) / self._stddevs**2
 
     @cached_property
@@ -250,13 +265,10 @@ class BatchFit:
         """(bursts, parameters) derivatives of the directions."""
         drive = self._fitted_drive
         poses = self._array_poses
-        nudge = 1e-4  # m, and rad
-        changes = np.array([self._directions_from(poses + step) - self._directions for step in nudge * np.eye(3)])
-        by_x, by_y, by_yaw = wrap(changes) / nudge
-        later, earlier = (
-            replace(drive, times=drive.times + shift).array_poses(self.trajectory)
-            for shift in (_TIME_STEP, -_TIME_STEP)
-        )
+        changes = np.array([self._directions_from(poses + step) - self._directions for step in _NUDGE * np.eye(3)])
+        by_x, by_y, by_yaw = wrap(changes) / _NUDGE
+        later = replace(drive, times=drive.times + _TIME_STEP).array_poses(self.trajectory)
+        earlier = replace(drive, times=drive.times - _TIME_STEP).array_poses(self.trajectory)
         x_rate, y_rate, yaw_rate = (later - earlier).T / (2 * _TIME_STEP)
 
         jacobian = np.zeros((len(drive), len(self.parameters)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.geometry import Complexes, Floats, Indices
 from .drive import Drive, angles_to
-from .likelihood import Likelihoods, beamwidth
+from .likelihood import Likelihoods
 from .solver import first_guess
 from .trajectory import Trajectory
 
@@ -41,12 +41,14 @@ class Windows:
         for station in np.unique(drive.stations):
             own = np.flatnonzero(drive.stations == station)
             for start in np.arange(progress[0], last_start, _WINDOW / 2):
-                marks = np.searchsorted(progress[own], np.linspace(start, start + _WINDOW, _WINDOW_BURSTS + 1))
-                rows = own[np.unique(marks)[:-1]]
+                marks = np.linspace(start, start + _WINDOW, _WINDOW_BURSTS + 1)
+                first_after_marks = np.unique(np.searchsorted(progress[own], marks))
+                rows = own[first_after_marks[:-1]]
                 if len(rows) >= _FEWEST_WINDOW_BURSTS:
                     windows.append(rows)
         windows.sort(key=lambda rows: -drive.bursts.weights[rows].sum())
-        count = int(np.clip(2 * np.pi / beamwidth(drive.bursts) / _PHASE_STEP, _FEWEST_BEARINGS, _MOST_BEARINGS))
+        resolvable = 2 * np.pi / drive.bursts.beamwidth / _PHASE_STEP
+        count = int(np.clip(resolvable, _FEWEST_BEARINGS, _MOST_BEARINGS))
         return cls(rows=windows[:_MOST_WINDOWS], offsets=_offsets(count))
 
     def coarse(self) -> "Windows":

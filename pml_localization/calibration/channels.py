@@ -10,7 +10,7 @@ from .solver import disagreement, phase_uncertainty, solve
 
 _FEWEST_BURSTS = 5  # fewer cannot outvote a stray one
 _MOST_BURSTS = 800  # more take longer and add little, since neighbours share their echoes
-CHECKED_BURSTS = 400  # enough to judge the wiring by
+_CHECKED_BURSTS = 400  # enough to judge the wiring by
 _DOUBTFUL = np.radians(8)  # of phase, which would spoil a small array's bearings
 _ONE_DIRECTION = 0.97  # length of the mean bearing; as of bearings spread over 50°
 
@@ -19,7 +19,7 @@ def live_channels(measurements: Measurements) -> Indices:
     """Those that carry the stations. Raises `InputError` for too few bursts, or wiring that no calibration mends."""
     if len(measurements) < _FEWEST_BURSTS:
         raise InputError(f"the drive is too poor to tell: {len(measurements)} usable snapshots have a pose")
-    checked = measurements.thinned(CHECKED_BURSTS)
+    checked = measurements.thinned(_CHECKED_BURSTS)
     live = loud_channels(checked)
     fault = wiring.wiring_fault(_levelled(checked, live), live)
     related = live[~wiring.unrelated_channels(_levelled(checked, live))]
@@ -42,23 +42,23 @@ def loud_channels(measurements: Measurements) -> Indices:
 def channel_errors(measurements: Measurements) -> tuple[Complexes, list[str]]:
     """Each channel's gain and phase, zero for a dead one, and warnings. Raises `InputError` where any would mislead."""
     live = live_channels(measurements)
-    warnings = _doubts(_levelled(measurements.thinned(CHECKED_BURSTS), live))
+    warnings = _doubts(_levelled(measurements.thinned(_CHECKED_BURSTS), live))
     if dead := [str(channel) for channel in range(len(measurements.array)) if channel not in live]:
         warnings.insert(0, f"channel {', '.join(dead)} looks dead, and is left out: check its antenna and cable")
-    errors = only(live, len(measurements.array))
+    errors = channel_mask(live, len(measurements.array))
     found = solve(measurements.thinned(_MOST_BURSTS).corrected(errors))
     common = np.median(np.abs(found)) * np.exp(1j * np.angle(found[0]))  # what all channels share changes nothing
     errors[live] = found / common
     return errors, warnings
 
 
-def only(channels: Indices, count: int) -> Complexes:
+def channel_mask(channels: Indices, count: int) -> Complexes:
     """The errors that leave out every other channel, and change nothing else."""
     return np.isin(np.arange(count), channels).astype(complex)
 
 
 def _levelled(measurements: Measurements, channels: Indices) -> Measurements:
-    return measurements.corrected(measurements.levels() * only(channels, len(measurements.array)))
+    return measurements.corrected(measurements.levels() * channel_mask(channels, len(measurements.array)))
 
 
 def _doubts(measurements: Measurements) -> list[str]:

@@ -1,15 +1,15 @@
 """Judges the installation: what agrees with the drive, what is off and how to mend it, and what it could not tell."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
 from ..core.geometry import Floats, wrap
-from .batch_fit import Estimate
 from .drive import Installation
 from .odometry_errors import OdometryErrors
+from .quantities import Estimate
 from .survey import Survey, Triangulated
 
 _INTERVAL = 2.0  # standard deviations, as printed
@@ -44,9 +44,8 @@ class Tolerance:
 
 _MOUNT = Tolerance(harmless=math.radians(2.5), harmful=math.radians(4))
 _CLOCK = Tolerance(harmless=0.1, harmful=0.2, bias=0.075)  # s; the bias was seen on rings of five
-_SCALE = Tolerance(
-    harmless=0.06, harmful=0.1, significant=3.0
-)  # stricter, since the scales' intervals err on the narrow side
+_SCALE = Tolerance(harmless=0.06, harmful=0.1, significant=3.0)  # shares; their intervals err on the narrow side
+_LONG_DISTANCES = replace(_SCALE, bias=0.04)  # echoes lessen the parallax, and so the fitted way comes out short
 _STATION = Tolerance(harmless=math.inf, harmful=2.0)  # m; `survey` decides what is off
 
 MOUNT_YAW = "mount yaw"
@@ -60,8 +59,9 @@ def check_mount(error: Estimate, configured: Floats) -> Check:
     verdict = _MOUNT.judge(error)
     degrees = math.degrees(error.value)
     line = f"array.mount: {_yaml_list([*configured[:3], wrap(configured[3] + error.value)], digits=4)}"
+    measured = f"{degrees:+.1f} ± {_INTERVAL * math.degrees(error.stddev):.1f}°"
     warning = f"the mount's yaw is off: the array is turned by {degrees:+.1f}° from it; set {line}, or mend TF"
-    return _check(MOUNT_YAW, verdict, f"{degrees:+.1f} ± {_INTERVAL * math.degrees(error.stddev):.1f}°", warning)
+    return _check(MOUNT_YAW, verdict, measured, warning)
 
 
 def check_clock(error: Estimate, configured: float) -> Check:
@@ -79,7 +79,7 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
         return [Check(subject, Verdict.UNKNOWN, "too little odometry") for subject in (DISTANCES, TURNS)]
     distance = errors.distance
     turn = errors.turn
-    distance_verdict = _SCALE.judge(distance)
+    distance_verdict = (_LONG_DISTANCES if distance.value > 0 else _SCALE).judge(distance)
     distance_warning = (
         f"the odometry's distances are off: they read {_percent(distance.value)}; "
         f"multiply the driver's wheel_radius by {1 / (1 + distance.value):.3f}"
@@ -101,13 +101,16 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
 
 def check_stations(survey: Survey, configured: Installation, fitted: Installation) -> list[Check]:
     checks = []
+    rivals = {rival.station: configured.names[station] for station, rival in survey.rivals.items()}
     for station, name in enumerate(configured.names):
         subject = f"station {name}"
         after_swaps = survey.fit.drive.installation.positions[station]
         if station in survey.fit.free:
             checks.append(_misplaced(subject, station, survey, configured, fitted))
         elif (after_swaps != configured.positions[station]).any():
-            checks.append(_swapped(subject, station, after_swaps, configured))
+            checks.append(_swapped(subject, station, survey, configured))
+        elif station in rivals:
+            checks.append(Check(subject, Verdict.UNKNOWN, f"it may be misplaced instead of {rivals[station]}"))
         else:
             checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
@@ -124,15 +127,23 @@ def _misplaced(subject: str, station: int, survey: Survey, configured: Installat
         f"a station is misplaced: {name} stands {measured} from its configured place; "
         f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
     )
-    if station in survey.rivals:
-        warning += f". Measure {configured.names[survey.rivals[station]]} too: moving that one explains nearly as much"
+    if rival := survey.rivals.get(station):
+        other = configured.names[rival.station]
+        other_place = rival.fit.installation.positions[rival.station]
+        warning += (
+            f". The drive fits as well if instead {other} is {rival.distance:.1f} m off: "
+            f"measure that one too, or set stations.{other}.position: {_yaml_list(other_place, digits=2)}"
+        )
     return _check(subject, Verdict.OFF, measured, warning)
 
 
-def _swapped(subject: str, station: int, place: Floats, configured: Installation) -> Check:
+def _swapped(subject: str, station: int, survey: Survey, configured: Installation) -> Check:
     name = configured.names[station]
-    is_there = (configured.positions == place).all(axis=1)
-    other = configured.names[int(is_there.argmax())]
+    place = survey.fit.drive.installation.positions[station]
+    partner = int((configured.positions == place).all(axis=1).argmax())
+    other = configured.names[partner]
+    if not (survey.is_confirmed(station) and survey.is_confirmed(partner)):
+        return Check(subject, Verdict.UNKNOWN, f"it may be swapped with {other}, or heard by an echo")
     warning = (
         f"station names are swapped: {name} stands where {other} is configured; "
         f"set stations.{name}.position: {_yaml_list(place, digits=3)}"

@@ -6,8 +6,9 @@ their configured values, unless the drive speaks against those.
 
 from dataclasses import dataclass
 
-from .batch_fit import FINE_BLURS, BatchFit, Estimate, Quantity
+from .batch_fit import FINE_BLURS, USUAL_ERRORS, BatchFit
 from .locating import recalibrated
+from .quantities import Estimate, Quantity
 from .survey import Survey, survey
 
 _SUSPECT = 1.5  # standard deviations from the configured value, from which a quantity is no longer trusted
@@ -29,7 +30,7 @@ def diagnose(fit: BatchFit) -> Diagnosis:
         freed = fit if quantity in fit.doubted else fit.doubting({*fit.doubted, quantity}).optimized()
         estimate = freed.estimate(quantity)
         is_weak = not fit.motion.is_reference and surveyed.count_in_line_of_sight() < _stations_needed(quantity)
-        widening = _WIDENING if is_weak else 1.0
+        widening = _WIDENING if is_weak and quantity not in fit.measured else 1.0
         estimates[quantity] = Estimate(value=estimate.value, stddev=widening * estimate.stddev)
     return Diagnosis(fit=fit, survey=surveyed, estimates=estimates)
 
@@ -47,5 +48,4 @@ def _trusting_the_rest(fit: BatchFit) -> BatchFit:
 
 def _is_suspect(free: BatchFit, quantity: Quantity) -> bool:
     estimate = free.estimate(quantity)
-    usual_error, _ = quantity.value
-    return abs(estimate.value) > _SUSPECT * max(estimate.stddev, usual_error)
+    return abs(estimate.value) > _SUSPECT * max(estimate.stddev, USUAL_ERRORS[quantity])

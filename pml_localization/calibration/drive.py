@@ -13,12 +13,12 @@ from ..radio.array import AntennaArray
 from .measurements import Measurements
 from .trajectory import Trajectory
 
-_PARKED = 0.5  # m, and rad; within this the echoes stay alike
+_PARKED = 0.5  # m, and rad; a range of poses within which the echoes stay alike
 _STRETCHES = 3  # of a drive; few, because an echo persists for many metres
 _CLOSEST = 0.05  # m of progress between two bursts of a station that are both worth keeping
-_FULL_WEIGHT = 0.55  # less than 1, since a link's error outlasts its fading
-_LEAST_LOUDNESS = 0.2  # so that a station of low power still counts
-_LOOK = 0.5  # m of progress after which a burst brings fresh fading
+_FULL_WEIGHT = 0.55  # of a burst's log likelihood; less than 1, since a link's error outlasts its fading
+_LEAST_LOUDNESS = 0.2  # share of a loud burst's weight, so that a station of low power still counts
+_DECORRELATION = 0.5  # m of progress after which a burst's fading is independent of the last one's
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Drive:
             rows = self.stations == station
             moved[rows] = np.diff(progress[rows], prepend=-np.inf)
         loudness = np.sqrt(self.bursts.weights).clip(_LEAST_LOUDNESS)
-        return np.asarray(_FULL_WEIGHT * np.minimum(moved / _LOOK, 1) * loudness)
+        return np.asarray(_FULL_WEIGHT * np.minimum(moved / _DECORRELATION, 1) * loudness)
 
     def spread_out(self, trajectory: Trajectory, most: int) -> "Drive":
         """About `most` bursts at the most, evenly along the way. Those of a stop count as one."""
@@ -109,6 +109,9 @@ class Drive:
         spacing = max(_CLOSEST, float(np.ptp(progress)) * stations / most)
         cells = (progress // spacing).astype(int) * stations + self.stations
         return self[np.sort(np.unique(cells, return_index=True)[1])]
+
+    def is_parked(self, trajectory: Trajectory) -> bool:
+        return bool(np.ptp(trajectory.at(self.times), axis=0).max() < _PARKED)
 
     def measurements(self, trajectory: Trajectory) -> Measurements:
         """The bursts with the directions of their stations, as seen from a trajectory in the map frame."""
@@ -119,7 +122,7 @@ class Drive:
 
     def _stretches(self, trajectory: Trajectory) -> Indices:
         """Splits the drive by how far it has got, so that a long stop is one stretch."""
-        if np.ptp(trajectory.at(self.times), axis=0).max() < _PARKED:
+        if self.is_parked(trajectory):
             return np.zeros(len(self), int)
         progress = trajectory.progress_at(self.times)
         share = (progress - progress[0]) / np.ptp(progress)

@@ -15,7 +15,7 @@ from .measurements import Measurements
 # (1 - _MOST_DIRECT * b) ** (-_SHARPNESS * sqrt(M)). Both were fitted to ray-traced drives.
 _MOST_DIRECT = 0.9
 _SHARPNESS = 2.0
-_NLOS = 0.3  # chance that a burst says nothing of its station's direction
+_NLOS_CHANCE = 0.3  # that a burst says nothing of its station's direction
 _PHASE_STEP = 0.15  # rad RMS that the elements turn from one direction of the table to the next
 _FEWEST_DIRECTIONS = 120  # 3° apart
 _MOST_DIRECTIONS = 1500  # bounds the memory for a large array
@@ -37,7 +37,7 @@ class Likelihoods:
     def of(cls, bursts: Measurements) -> "Likelihoods":
         array = bursts.array
         span = 2 * np.pi if array.axis is None else _COSINE_SPAN
-        count = int(np.clip(span / beamwidth(bursts) / _PHASE_STEP, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
+        count = int(np.clip(span / bursts.beamwidth / _PHASE_STEP, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
         directions = (np.arange(count) / count - 0.5) * span
         ratios = np.zeros((len(bursts), count))
         log_wavelengths = np.log(bursts.wavelengths).round(_WAVELENGTH_DIGITS)
@@ -49,7 +49,7 @@ class Likelihoods:
                 ratios[rows] += chance * (1 - _MOST_DIRECT * shares) ** (-_SHARPNESS * math.sqrt(len(array)))
         possible = np.abs(directions) <= (np.pi if array.axis is None else 1)
         ratios /= ratios[:, possible].mean(axis=1, keepdims=True)
-        return cls(array=array, table=np.log(_NLOS + (1 - _NLOS) * ratios), span=span)
+        return cls(array=array, table=np.log(_NLOS_CHANCE + (1 - _NLOS_CHANCE) * ratios), span=span)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Likelihoods":
         return replace(self, table=self.table[rows])
@@ -67,7 +67,11 @@ class Likelihoods:
 
     def at_places(self, places: Complexes, heights: Floats, array_poses: Floats) -> Floats:
         """(places, bursts) were the station at each of the places x + jy. To the nearest entry, for searches."""
-        directions = self.array.direction_of(*angles_to(places[:, None], heights, array_poses))
+        # Single precision is several times faster, and enough near the origin.
+        origin = array_poses[0] * [1, 1, 0]
+        near_places = (places - complex(*origin[:2])).astype(np.complex64)
+        near_poses = (array_poses - origin).astype(np.float32)
+        directions = self.array.direction_of(*angles_to(near_places[:, None], heights.astype(np.float32), near_poses))
         return self._entries(np.rint((directions + self.span / 2) / self.step).astype(int))
 
     def at(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
@@ -83,12 +87,6 @@ class Likelihoods:
 
     def _entries(self, columns: np.ndarray) -> Floats:
         return np.asarray(self.table[np.arange(len(self.table)), columns % self.table.shape[1]])
-
-
-def beamwidth(bursts: Measurements) -> float:
-    """The least change of direction that turns the elements' phases by 1 rad RMS."""
-    extent = np.linalg.norm(bursts.array.centred[:, :2], ord=2) / math.sqrt(len(bursts.array))
-    return float(np.median(bursts.wavelengths) / (2 * np.pi * extent))
 
 
 def _elevations(array: AntennaArray) -> list[tuple[float, float]]:

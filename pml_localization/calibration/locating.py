@@ -23,10 +23,10 @@ from .trajectory import Trajectory
 _OPENING = 90.0  # m of progress over which the odometry alone keeps its shape well enough to be placed
 _EXTENSION = 30.0  # m of progress by which the fit then grows at a time
 _LEAST_LINE_OF_SIGHT = 0.35  # share of the links; ray-traced drives among racks had 0.45 or more
-_SMALL_ARRAY = 8  # elements
+_SMALL_ARRAY = 8  # elements; a larger array finds its way with two cables swapped
 _REWIRING_GAIN = 10.0  # nats by which other wiring must explain the bursts better
-_TIE = 0.99  # ratio of scores
-_LEAST_TURN = np.radians(45)  # between the headings of a drive
+_TIE = 0.99  # ratio of scores that count as equal
+_LEAST_TURN = np.radians(45)  # between the headings of a drive; with less, a phase slope passes for a bearing
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ class Measurements:
 
     array: AntennaArray
     responses: Complexes  # (bursts, elements), each of unit length
+    amplitudes: Floats  # (bursts,) the length that each response had
     noise: Floats  # (bursts,) variance of each entry of a response
     weights: Floats  # up to 1; less for a weak burst, which is more likely NLOS
     wavelengths: Floats  # m
@@ -36,6 +37,7 @@ class Measurements:
         return cls(
             array=array,
             responses=responses / lengths[:, None],
+            amplitudes=lengths,
             noise=np.array([burst.noise for burst in bursts]) / lengths**2,
             weights=np.minimum(lengths / np.percentile(lengths, _FULL_WEIGHT), 1) ** 2,
             wavelengths=np.array([burst.wavelength for burst in bursts]),
@@ -51,6 +53,10 @@ class Measurements:
         columns = {name: column[rows] for name, column in vars(self).items() if name != "array"}
         return replace(self, **columns)
 
+    @property
+    def beamwidth(self) -> float:
+        return self.array.beamwidth(float(np.median(self.wavelengths)))
+
     def thinned(self, most: int) -> "Measurements":
         return self[some_rows(len(self), most)]
 
@@ -60,7 +66,13 @@ class Measurements:
         responses = self.responses[:, live] / errors[live]
         lengths = np.maximum(np.linalg.norm(responses, axis=1), _TINY)
         array = self.array if len(live) == len(errors) else AntennaArray(self.array.positions[live])
-        return replace(self, array=array, responses=responses / lengths[:, None], noise=self.noise / lengths**2)
+        return replace(
+            self,
+            array=array,
+            responses=responses / lengths[:, None],
+            amplitudes=self.amplitudes * lengths,
+            noise=self.noise / lengths**2,
+        )
 
     def reordered(self, order: Indices) -> "Measurements":
         """With the channel `order[i]` at element i."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..core.geometry import Floats
-from .batch_fit import Estimate
+from .quantities import Estimate
 from .trajectory import Trajectory
 
 _SEGMENT = 1.5  # m of progress over which the two trajectories are compared
@@ -54,11 +54,10 @@ def against_reference(odometry: Trajectory, reference: Trajectory) -> OdometryEr
     starts = (np.array([0, 0, 0, lag]) for lag in _LAGS)
     start = min(starts, key=lambda parameters: np.abs(residuals(parameters)).sum())
     solution = least_squares(residuals, start, loss="soft_l1", x_scale=_PRIOR_STDDEVS)
-    scatter = max(float(np.percentile(np.abs(solution.fun), 68)), 1.0)
+    scatter = max(float(np.percentile(np.abs(solution.fun), 68)), 1.0)  # a standard deviation that ignores outliers
     stddevs = scatter * np.sqrt(np.linalg.inv(solution.jac.T @ solution.jac).diagonal())
-    distance, turn, _, lag = (
-        Estimate(value=float(value), stddev=float(stddev)) for value, stddev in zip(solution.x, stddevs, strict=True)
-    )
+    pairs = zip(solution.x.tolist(), stddevs.tolist(), strict=True)
+    distance, turn, _, lag = [Estimate(value=value, stddev=stddev) for value, stddev in pairs]
     return OdometryErrors(distance=distance, turn=turn, lag=lag)
 
 

@@ -6,26 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.site import Calibration, Config
-from ..core.geometry import LIGHT_SPEED, Complexes, Floats, wrap
+from ..core.geometry import LIGHT_SPEED, Complexes, Floats, Indices, wrap
 from ..errors import InputError
 from . import checks, odometry_errors, wiring
 from .accuracy import Accuracy
-from .batch_fit import BLURS, BatchFit, Estimate, Quantity
-from .channels import CHECKED_BURSTS, channel_errors, live_channels, loud_channels, only
+from .batch_fit import BLURS, BatchFit
+from .channels import channel_errors, channel_mask, live_channels, loud_channels
 from .checks import Check, Verdict
 from .diagnosis import Diagnosis, diagnose
 from .drive import Drive
+from .fading import measure_by_fading
 from .likelihood import Likelihoods
 from .locating import locate, recalibrated
 from .motion import Motion
 from .odometry_errors import OdometryErrors
+from .quantities import Estimate, Quantity
 from .search import coarse_corrections_by_reference
 from .solver import first_guess
 from .trajectory import LONGEST_GAP, Trajectory
 
-_MOST_BURSTS = 3000  # that are fitted
+_MOST_BURSTS = 3000  # that are fitted; more share their echoes with these
 _LONGEST_WAY = 400.0  # m of progress that are fitted without a reference; more only take longer
-_PARKED = 0.5  # m, and rad; a range of poses within which the installation cannot be checked
+_SCORED_BURSTS = 200  # for the figures before and after
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,14 @@ def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> 
     if len(drive) < covered:
         warnings.append(f"long drive: only its first {np.ptp(drive.times):.0f} s are used")
     odometry = odometry.around(drive.times[0], drive.times[-1])
+    every_burst = drive
     drive = drive.spread_out(odometry, _MOST_BURSTS)
 
     live = loud_channels(drive.bursts)
-    located = locate(drive.corrected(only(live, len(drive.bursts.array))), odometry, config.odometry, live)
+    located = locate(drive.corrected(channel_mask(live, len(drive.bursts.array))), odometry, config.odometry, live)
     fit = located.fit
     live_channels(drive.installed(fit.installation).measurements(fit.trajectory))  # wiring comes before the survey
+    fit = _with_fading(fit, every_burst, live).optimized()
     diagnosis = diagnose(fit)
     errors = odometry_errors.from_corrections(
         distance=diagnosis.estimates[Quantity.DISTANCE_SCALE],
@@ -73,17 +77,21 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
     """`reference` is in the map frame. Raises `InputError` where any calibration would mislead."""
     drive = _covered(drive, reference, "the reference poses")
     covered = len(drive)
-    if np.ptp(reference.at(drive.times), axis=0).max() < _PARKED:
+    if drive.is_parked(reference):
         subjects = [checks.MOUNT_YAW, checks.CLOCK_OFFSET, checks.DISTANCES, checks.TURNS, "stations"]
         untold = [Check(subject, Verdict.UNKNOWN, "the robot hardly moved") for subject in subjects]
-        return _result(drive, _fit_against(drive, reference), untold, covered, [])
+        fit = _fit_against(drive, reference, live_channels(drive.measurements(reference)))
+        return _result(drive, fit, untold, covered, warnings=[])
 
     reference = reference.thinned()
+    every_burst = drive
     drive = drive.spread_out(reference, _MOST_BURSTS)
     aligned = drive.installed(coarse_corrections_by_reference(drive, reference))
-    diagnosis = diagnose(recalibrated(_fit_against(aligned, reference).doubting(Quantity).optimized(BLURS)))
+    live = live_channels(aligned.measurements(reference))
+    fit = _fit_against(aligned, reference, live).doubting(Quantity).optimized(BLURS)
+    diagnosis = diagnose(_with_fading(recalibrated(fit), every_burst, live))
     errors = odometry_errors.against_reference(odometry, reference) if odometry else None
-    return _result(drive, diagnosis.fit, _checks(diagnosis, errors, drive, config), covered, [])
+    return _result(drive, diagnosis.fit, _checks(diagnosis, errors, drive, config), covered, warnings=[])
 
 
 def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
@@ -97,11 +105,19 @@ def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
     return covered
 
 
-def _fit_against(drive: Drive, reference: Trajectory) -> BatchFit:
+def _fit_against(drive: Drive, reference: Trajectory, live: Indices) -> BatchFit:
     """Before any parameter has moved."""
-    drive = drive.corrected(only(live_channels(drive.measurements(reference)), len(drive.bursts.array)))
+    drive = drive.corrected(channel_mask(live, len(drive.bursts.array)))
     likelihoods = Likelihoods.of(drive.bursts.corrected(first_guess(drive.measurements(reference))))
     return BatchFit.start(drive, likelihoods, Motion(reference, noise=None))
+
+
+def _with_fading(fit: BatchFit, every_burst: Drive, live: Indices) -> BatchFit:
+    """Adds what the fading tells to the fit's priors. `live` are the channels that the fit has."""
+    errors = channel_mask(live, len(every_burst.bursts.array))
+    errors[live] = first_guess(fit.measurements())
+    calibrated = every_burst.corrected(errors).installed(fit.drive.installation)
+    return replace(fit, measured=measure_by_fading(calibrated, fit.motion.given))
 
 
 def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, config: Config) -> list[Check]:
@@ -116,11 +132,13 @@ def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, c
     lag = errors.lag if errors else Estimate(value=0.0, stddev=0.0)
     ahead = searched.clock_offset + offset.value - lag.value
     clock = Estimate(value=ahead, stddev=math.hypot(offset.stddev, lag.stddev))
+    unheard = [name for name in config.stations if name not in configured.names]
     return [
         checks.check_mount(replace(yaw, value=turn), configured.mount),
         checks.check_clock(clock, config.clock_offset),
         *checks.check_odometry(errors),
         *checks.check_stations(diagnosis.survey, configured, diagnosis.fit.installation),
+        *(Check(f"station {name}", Verdict.UNKNOWN, "not heard") for name in unheard),
     ]
 
 
@@ -133,7 +151,7 @@ def _result(drive: Drive, fit: BatchFit, found: list[Check], covered: int, warni
         phase=_rounded(np.angle(errors), 4),
         gain=_rounded(np.abs(errors), 4),
     )
-    scored = measurements[fit.line_of_sight].thinned(CHECKED_BURSTS)
+    scored = measurements[fit.line_of_sight].thinned(_SCORED_BURSTS)
     return Result(
         calibration=calibration,
         errors=errors,

@@ -19,15 +19,15 @@ from .wiring import TURNED, TURNS, agreement
 T = TypeVar("T")
 
 _BLUR = np.radians(4)  # of the likelihoods: the grids' steps, and the odometry's drift
-_MOUNT_TURNS = np.radians(np.arange(-165, 181, 15))
+_MOUNT_TURNS = np.radians(np.arange(-165, 181, 15))  # the batch fit reaches half a step
 _SCORED_BURSTS = 400  # enough to rank the candidates
-_CLOCK_OFFSETS = np.arange(-3, 3.1, 0.25)  # s
-_TURN_FACTORS = np.arange(0.6, 1.45, 0.1)
+_CLOCK_OFFSETS = np.arange(-3, 3.1, 0.25)  # s, likewise
+_TURN_FACTORS = np.arange(0.6, 1.45, 0.1)  # of the odometry's turns, likewise; skid steering is this far off
 _CLEARLY_BETTER = 1.02  # ratio of scores; below it, what is configured stays
 _STATION_BURSTS = 80  # that a map of one station is drawn from
 _MOST_STATIONS = 8  # the loudest; more add little to a search
 _REMOTE = 4.0  # times the usual distance from the others; such a station, often a typo, would coarsen the maps
-_CELLS = 120  # along each side of a map
+_CELLS = 120  # along each side of a map; about a metre each in a hall
 _MARGIN = 10.0  # m that the robot may be outside the stations
 _HEADINGS = 120  # 3° apart, which `_BLUR` bridges
 _PLACEMENTS = 3  # that are handed to the fit
@@ -45,9 +45,9 @@ def coarse_corrections(
         return windows.best_places(drive.installed(installation), odometry.with_turns_scaled(factor), blurred)[1]
 
     given = drive.installation
-    turned = best_of([given, *(given.turned(angle) for angle in _MOUNT_TURNS)], lambda each: score(each, 1.0))
-    shifted = best_of(clock_candidates(turned), lambda each: score(each, 1.0))
-    return shifted, best_of([1.0, *_TURN_FACTORS], lambda each: score(shifted, each))
+    turned = _best_of([given, *(given.turned(angle) for angle in _MOUNT_TURNS)], lambda each: score(each, 1.0))
+    shifted = _best_of(_clock_candidates(turned), lambda each: score(each, 1.0))
+    return shifted, _best_of([1.0, *_TURN_FACTORS], lambda each: score(shifted, each))
 
 
 def coarse_corrections_by_reference(drive: Drive, reference: Trajectory) -> Installation:
@@ -57,16 +57,16 @@ def coarse_corrections_by_reference(drive: Drive, reference: Trajectory) -> Inst
     def score(installation: Installation) -> float:
         return agreement(some.installed(installation).measurements(reference))
 
-    shifted = best_of(clock_candidates(drive.installation), score)
-    turn = best_of([0.0, *TURNS], lambda angle: score(shifted.turned(angle)))
+    shifted = _best_of(_clock_candidates(drive.installation), score)
+    turn = _best_of([0.0, *TURNS], lambda angle: score(shifted.turned(angle)))
     return shifted.turned(turn) if abs(turn) < TURNED else shifted
 
 
-def clock_candidates(given: Installation) -> list[Installation]:
+def _clock_candidates(given: Installation) -> list[Installation]:
     return [given, *(replace(given, clock_offset=given.clock_offset + offset) for offset in _CLOCK_OFFSETS)]
 
 
-def best_of(candidates: Sequence[T], score: Callable[[T], float]) -> T:
+def _best_of(candidates: Sequence[T], score: Callable[[T], float]) -> T:
     """The first, unless another is clearly better."""
     scores = np.array([score(each) for each in candidates])
     return candidates[int(scores.argmax()) if scores.max() > _CLEARLY_BETTER * scores[0] else 0]
@@ -81,10 +81,11 @@ def station_scores(
         return np.zeros(len(places))
     # Evenly by weight, so that the bursts of a long stop count as one.
     running = np.cumsum(weights[own])
-    rows = own[np.searchsorted(running, (np.arange(_STATION_BURSTS) + 0.5) * running[-1] / _STATION_BURSTS)]
+    marks = (np.arange(_STATION_BURSTS) + 0.5) / _STATION_BURSTS * running[-1]
+    rows, repeats = np.unique(own[np.searchsorted(running, marks)], return_counts=True)
     heard = drive[rows]
     values = likelihoods[rows].blurred(_BLUR).at_places(places, heard.heights, heard.array_poses(trajectory))
-    return np.asarray(values.mean(axis=1) * running[-1])
+    return np.asarray(np.average(values, axis=1, weights=repeats) * running[-1])
 
 
 def square_grid(centre: complex, reach: float, cells: int) -> Complexes:
@@ -152,8 +153,9 @@ def _slide(maps: Floats, offsets: Complexes, headings: Floats, swaps: list[tuple
             y = _CELLS + round(offset.imag)
             shifted.append(padded[:, x : x + _CELLS, y : y + _CELLS])
         total = np.sum([each[index] for index, each in enumerate(shifted)], axis=0)
-        for row, (a, b) in enumerate(swaps):
-            swapped = total + shifted[a][b] + shifted[b][a] - shifted[a][a] - shifted[b][b]
+        for row, (first, second) in enumerate(swaps):
+            as_named = shifted[first][first] + shifted[second][second]
+            swapped = total - as_named + shifted[first][second] + shifted[second][first]
             cells[row, column] = swapped.argmax()
             scores[row, column] = swapped.max()
     return scores, cells

@@ -3,19 +3,13 @@
 import numpy as np
 
 from ..core.geometry import Complexes, Floats
-from ..radio.paths import PathFinder
-from .burst_fit import BurstFit
 from .measurements import Measurements
+from .spectrum import covariances, direction_grid, steering_matrices, updated_powers, with_unit_power
 
 _REWEIGHTINGS = 4  # rounds that favour the bursts with few echoes
 _CLEAN = 0.05  # share of a burst's power in echoes, below which it counts no more for being cleaner
-_ROUNDS = 5  # of Gauss-Newton, at the most
-_BY_CHANCE = 0.7  # share of each group's own gradient that is taken for chance; all of it would stop a little early
-_PATHS = 3  # in a burst on a small array; more would explain the channel errors away
-_ELEMENTS_PER_PATH = 4  # likewise on a large one
-_CLEANEST = 10  # percent of the bursts; none counts for much more than these
-_DAMPING = 1e-6  # of the mean curvature; it holds the gain and phase that all channels share, which change nothing
-_LONGEST_STEP = 0.3  # rad, or its like in gain; the linear model holds no further
+_ROUNDS = 8  # of refining; the phases then move by under a tenth of a degree
+_DIRECT_SHARE = 0.5  # of a burst's power that the direct path starts with
 
 
 def solve(measurements: Measurements) -> Complexes:
@@ -36,38 +30,32 @@ def first_guess(measurements: Measurements) -> Complexes:
 
 
 def _refine(measurements: Measurements, errors: Complexes) -> Complexes:
-    """Gauss-Newton over the errors and every burst's paths, so that a lasting echo is not learnt as an error."""
-    count = len(errors)
-    finder = PathFinder(measurements.array, max(_PATHS, count // _ELEMENTS_PER_PATH))
+    """Learns each burst's waves and the errors in turn, so that a lasting echo is not learnt as an error."""
+    array = measurements.array
+    grid = direction_grid(array, float(np.median(measurements.wavelengths)))
+    echoes = steering_matrices(array.positions, measurements.wavelengths, grid)
+    direct = measurements.steering().astype(np.complex64)[..., None]
+    steering = np.concatenate([direct, echoes], axis=-1)
+    powers = np.full((len(measurements), 1 + grid.shape[1]), (1 - _DIRECT_SHARE) / grid.shape[1], np.float32)
+    powers[:, 0] = _DIRECT_SHARE
     for _ in range(_ROUNDS):
-        curvature, gradients = _normal_equations(measurements.corrected(errors), finder)
-        damping = _DAMPING * curvature.trace() / count * np.eye(2 * count)
-        steps = np.linalg.solve(curvature + damping, gradients.T)
-        # Go only as far as the groups agree: a real array's response also varies with direction.
-        gains = gradients @ steps  # (groups, groups) what each one's step gains for each other
-        agreed = gains.sum() - _BY_CHANCE * gains.trace()
-        if agreed <= 0:
-            break
-        step = np.clip(agreed / gains.sum() * steps.sum(axis=1), -_LONGEST_STEP, _LONGEST_STEP)
-        errors = errors * np.exp(step[:count] + 1j * step[count:])
+        responses = with_unit_power(measurements.corrected(errors).responses)
+        powers = updated_powers(powers, steering, responses)
+        errors = errors * _remaining_errors(responses, covariances(steering, powers), np.sqrt(measurements.weights))
     return errors
 
 
-def _normal_equations(measurements: Measurements, finder: PathFinder) -> tuple[Floats, Floats]:
-    """Over the log gains and then the phases: the curvature of all bursts, and the gradient of each group."""
-    fits = []
-    for row, elevation in enumerate(measurements.elevations):
-        fits.append(BurstFit(measurements, row, finder.find(measurements.burst(row), elevation)))
-    least_variance = float(np.percentile([fit.variance for fit in fits], _CLEANEST))
-    groups = np.unique(measurements.groups, return_inverse=True)[1]
-    unknowns = 2 * len(measurements.array)
-    curvature = np.zeros((unknowns, unknowns))
-    gradients = np.zeros((groups.max() + 1, unknowns))
-    for fit, group, weight in zip(fits, groups, np.sqrt(measurements.weights), strict=True):
-        fit_curvature, fit_gradient = fit.normal_equations(fit.variance + least_variance)
-        curvature += weight * fit_curvature
-        gradients[group] += weight * fit_gradient
-    return curvature, gradients
+def _remaining_errors(responses: Complexes, covariance: Complexes, weights: Floats) -> Complexes:
+    """One Gauss-Newton step on the likelihood of (bursts, elements, 1) Gaussian responses, each of unknown level."""
+    elements = responses.shape[1]
+    # With the channels multiplied by the factors c, a burst's squared Mahalanobis length is c^H Q c.
+    forms = responses.conj() * np.linalg.inv(covariance) * responses.swapaxes(1, 2)
+    lengths = forms.sum(axis=(1, 2)).real
+    form = elements * np.average(forms / lengths[:, None, None], axis=0, weights=weights)
+    slopes = form.sum(axis=1)
+    phases = np.linalg.solve(form.real, slopes.imag)
+    log_gains = np.linalg.solve(form.real + np.eye(elements), slopes.real - 1)  # the 1 is from the determinant
+    return np.asarray(np.exp(log_gains + 1j * phases))
 
 
 def phase_uncertainty(measurements: Measurements) -> float:

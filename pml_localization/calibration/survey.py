@@ -10,14 +10,17 @@ from .batch_fit import FINE_BLURS, BatchFit
 from .search import square_grid, station_scores
 
 SWAP_GAIN = 15.0  # nats by which swapped names must explain the bursts better
-_MOVE_GAIN = 6.0  # nats, likewise for another place; on ray-traced drives a sound station seldom passes 4
+_MOVE_GAIN = 7.5  # nats, likewise for another place; in ray-traced halls and offices, echoes gave a sound station 6
 _CERTAIN_GAIN = 20.0  # nats from which a station is misplaced even if the drive cannot tell how far
 _RIVAL = 2.0  # nats; moving another station is as good an explanation if it comes this close
 _SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
-_SURE = 2.5  # standard deviations
-_MOSTLY = 0.75  # share of the way in line of sight
+_SURE = 2.5  # standard deviations by which a station must have moved, in the direction of its move
+_MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom lasts as long
+# Nats for each burst: about two thirds of what stations in line of sight gave on arrays of 5 to 16 elements.
+_LEAST_EVIDENCE = 0.3
+_EVIDENCE_BY_SIZE = 0.55  # times the logarithm of the number of elements, to be added
 _NEAREST_IMAGE = 4.0  # m from a station to its mirror image in a wall that it does not hang on
-_OPEN_SITE = 3  # stations in line of sight, from which a site is taken to have no such aisles
+_OPEN_SITE = 3  # stations in line of sight, from which a site is taken to have no metal aisles
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
 _CELLS = 45  # along each side of a searched grid
 
@@ -46,16 +49,19 @@ class Triangulated:
         """An echo off a wall also comes from a fixed place, the station's mirror image. But it is weaker, and
         reaches only a part of the drive."""
         own = self.fit.drive.stations == self.station
-        # Nats for each burst: about two thirds of what stations in line of sight gave on arrays of 5 to 16 elements.
-        least = 0.3 + 0.55 * math.log(len(self.fit.likelihoods.array))
+        least = _LEAST_EVIDENCE + _EVIDENCE_BY_SIZE * math.log(len(self.fit.likelihoods.array))
         is_strong = self.fit.evidence[own].sum() > least * self.fit.weights[own].sum()
         return bool(is_strong) and self.fit.line_of_sight_share(self.station) >= _MOSTLY
 
     @property
+    def is_suspect(self) -> bool:
+        return self.gain >= _MOVE_GAIN and self.distance >= _SMALLEST_MOVE and self.in_line_of_sight
+
+    @property
     def is_misplaced(self) -> bool:
-        if self.gain < _MOVE_GAIN or self.distance < _SMALLEST_MOVE or not self.in_line_of_sight:
-            return False
-        if self.gain < _CERTAIN_GAIN and self.distance < 2 * self.stddev:
+        """Echoes move a sound station too, if the drive hardly fixes its place."""
+        is_clear = self.gain >= _CERTAIN_GAIN or self.distance >= 2 * self.stddev
+        if not self.is_suspect or not is_clear:
             return False
         columns = self.fit.station_columns(self.station)
         shift = self.fit.parameters[columns]
@@ -66,10 +72,14 @@ class Triangulated:
 class Survey:
     fit: BatchFit  # with swapped names put right, and misplaced stations free
     triangulated: dict[int, Triangulated]  # every station
-    rivals: dict[int, int]  # of a misplaced station, another that may be the misplaced one instead
+    rivals: dict[int, Triangulated]  # of a misplaced station, another that may be the misplaced one instead
 
     def count_in_line_of_sight(self) -> int:
         return sum(each.in_line_of_sight for each in self.triangulated.values())
+
+    def is_confirmed(self, station: int) -> bool:
+        """Whether it is in line of sight where the fit has it, without having been moved there."""
+        return station not in self.fit.free and self.triangulated[station].in_line_of_sight
 
     def may_be_echo(self, station: int) -> bool:
         """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is."""
@@ -81,18 +91,19 @@ def survey(fit: BatchFit) -> Survey:
     fit = _with_names_put_right(fit)
     stations = range(len(fit.drive.installation.names))
     triangulated: dict[int, Triangulated] = {}
-    rivals: dict[int, int] = {}
+    rivals: dict[int, Triangulated] = {}
     while True:
         trials = [_triangulated(fit, station) for station in stations if station not in fit.free]
         triangulated |= {trial.station: trial for trial in trials}
-        suspects = sorted((trial for trial in trials if trial.is_misplaced), key=lambda trial: -trial.gain)
-        if not suspects:
+        misplaced = [trial for trial in trials if trial.is_misplaced]
+        if not misplaced:
             return Survey(fit=fit, triangulated=triangulated, rivals=rivals)
-        worst = suspects[0]
+        worst = max(misplaced, key=lambda trial: trial.gain)
         fit = worst.fit
-        for other in trials:
-            if other is not worst and other.gain > worst.gain - _RIVAL and other.in_line_of_sight:
-                rivals[worst.station] = other.station
+        others = [trial for trial in trials if trial is not worst and trial.is_suspect]
+        rival = max(others, key=lambda trial: trial.gain, default=None)
+        if rival and rival.gain > worst.gain - _RIVAL:
+            rivals[worst.station] = rival
 
 
 def _triangulated(fit: BatchFit, station: int) -> Triangulated:

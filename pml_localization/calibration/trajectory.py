@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..core.geometry import Floats
 from ..core.messages import SECOND
 
+LONGEST_GAP = 1.5  # s between poses that are interpolated, unless the robot stood still
 _TURN_WORTH = 2.0  # m of driving that count as much as one radian of turning
-LONGEST_GAP = 1.5  # s between poses, unless the robot stood still
-_STILL = 0.02  # m, and rad
+_STILL = 0.02  # m, and rad; the jitter of a parked robot's poses
 _RESOLUTION = 0.05  # s, and m of progress: what `thinned` keeps
 
 
@@ -58,7 +58,7 @@ class Trajectory:
 
     def thinned(self) -> "Trajectory":
         """Without the poses of a fast or a parked source that interpolation gives as well."""
-        ticks = np.unique(self.times // _RESOLUTION, return_index=True)[1]
+        ticks = np.unique(self.times // _RESOLUTION, return_index=True)[1]  # the first pose of each interval
         moves = np.flatnonzero(np.diff(self.progress[ticks] // _RESOLUTION))
         kept = np.unique(np.r_[0, ticks[moves], ticks[moves + 1], len(self.times) - 1])
         return Trajectory(times=self.times[kept], poses=self.poses[kept])

@@ -13,18 +13,19 @@ from .solver import phase_uncertainty
 
 TURNS = np.radians(np.arange(-175, 181, 5))  # of the array, that are tried
 TURNED = np.radians(20)  # from here on, the cause is seldom a mount that was measured badly
+_HALF_TURN = np.radians(135)  # from here on, a line is more likely numbered backwards
 MIRRORED = (
     "the channels look mirrored: they are numbered the other way round from the configured array; "
     "check array.clockwise or array.positions, and that the odometry and any reference poses have z up (REP 103)"
 )
 
 _WEAK = 0.17  # of the amplitude of the stronger channels, which is 15 dB down
-_UNRELATED = 0.3  # of the median channel's coherence
-_OVER_CHANCE = 1.3  # ratio of agreements, to that with shuffled directions
-_CLEARLY_BETTER = 1.15  # ratio of agreements
-_TIE = 1.01  # ratio of agreements
+_UNRELATED = 0.3  # of the median channel's coherence, below which a channel carries no station
+_OVER_CHANCE = 1.3  # ratio by which the agreement must beat that with shuffled directions
+_CLEARLY_BETTER = 1.15  # ratio of agreements, by which a fault must beat the configured wiring
+_TIE = 1.01  # ratio of agreements that count as equal
 _MOSTLY_DIRECT = 0.5  # an agreement that no wrong reference reaches over a range of directions
-_SURE = np.radians(15)  # of phase uncertainty
+_SURE = np.radians(15)  # of phase uncertainty, below which a fault is believed
 _REORDERINGS = 4  # rounds of assignment, since each improves the others' reference
 
 
@@ -74,7 +75,7 @@ def wiring_fault(measurements: Measurements, channels: Indices) -> str | None:
 
 
 def describe_turn(turn: float, array: AntennaArray) -> str:
-    if array.axis is not None and abs(turn) > 0.75 * np.pi:
+    if array.axis is not None and abs(turn) > _HALF_TURN:
         return MIRRORED
     return (
         f"the array looks turned: by about {np.degrees(turn):+.0f}° from the yaw in array.mount; "

@@ -1,3 +1,4 @@
+import math
 import re
 from dataclasses import replace
 
@@ -16,8 +17,8 @@ from calibration_support import (
     record,
 )
 from pml_localization import InputError
-from pml_localization.calibration import locating
-from pml_localization.calibration.checks import Verdict
+from pml_localization.calibration import locating, survey
+from pml_localization.calibration.checks import Check, Verdict
 from pml_localization.calibration.procedure import calibrate_against, calibrate_by_driving
 from pml_localization.calibration.trajectory import Trajectory
 from pml_localization.simulation.scenarios import warehouse_drive
@@ -141,6 +142,27 @@ def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
     positions[1, 0] += 1.5  # away from the other
     drive = recording.drive[recording.drive.stations < 2].installed(replace(installation, positions=positions))
     assert "odometry distances" in subjects(calibrate(recording, drive=drive), Verdict.UNKNOWN)
+
+
+def test_where_another_station_explains_the_drive_as_well_both_get_their_lines(monkeypatch):
+    monkeypatch.setattr(survey, "_RIVAL", np.inf)  # so that the next best station counts, however far behind
+    recording = in_the_open("ring")
+    installation = recording.drive.installation
+    positions = installation.positions.copy()
+    positions[2, :2] += [1.8, -2.4]
+    result = calibrate(recording, drive=recording.drive.installed(replace(installation, positions=positions)))
+    assert subjects(result, Verdict.OFF) == ["station c"]
+    (rival,) = [check for check in result.checks if check.measured == "it may be misplaced instead of c"]
+    name = rival.subject.removeprefix("station ")
+    assert math.dist(advised(result, f"stations.{name}.position"), STATIONS[name]) > 1
+
+
+def test_a_station_that_was_never_heard_is_listed():
+    recording = in_the_open("ring")
+    installation = recording.drive.installation
+    heard = replace(installation, names=installation.names[:3], positions=installation.positions[:3])
+    result = calibrate(recording, has_poses=True, drive=recording.drive[recording.drive.stations < 3].installed(heard))
+    assert result.checks[-1] == Check("station d", Verdict.UNKNOWN, "not heard")
 
 
 @pytest.mark.parametrize(("stations", "verdict"), [(4, Verdict.OFF), (2, Verdict.UNKNOWN)])
