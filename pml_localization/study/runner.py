@@ -73,7 +73,7 @@ def run_study(
     """Trial n has seed n, so the results do not depend on `jobs`."""
     tasks = []
     for experiment in experiments.values():
-        floor_plan = traced_floor_plan(experiment(0).config)
+        floor_plan = traced_floor_plan(experiment(0).config, estimators)
         for seed in range(trials):
             tasks.append(_Task(experiment=experiment, seed=seed, estimators=estimators, floor_plan=floor_plan))
     with (

@@ -34,12 +34,15 @@ def scored_times(drive: Drive) -> Floats:
     return np.arange(stride, bursts + 1, stride) / drive.settings.burst_rate
 
 
-def traced_floor_plan(config: Config) -> PlannedSite | None:
-    """Takes seconds, and serves every trial on the site."""
+def traced_floor_plan(config: Config, estimators: Sequence[str]) -> PlannedSite | None:
+    """Takes seconds, and serves every trial on the site. None without a plan, or if no estimator would use it."""
     if not config.floor_plan:
         return None
-    localizer = Localizer(replace(config, floor_plan=None))
-    return localizer.prepare_floor_plan(read_floor_plan(config.floor_plan))
+    for name in estimators:
+        localizer = Localizer(replace(config, estimator=name, floor_plan=None))
+        if localizer.uses_floor_plan:
+            return localizer.prepare_floor_plan(read_floor_plan(config.floor_plan))
+    return None
 
 
 def run_trial(drive: Drive, estimators: Sequence[str], floor_plan: PlannedSite | None = None) -> Trial:

@@ -17,7 +17,7 @@ from pml_localization.study import fading
 from pml_localization.study.bound import Bound
 from pml_localization.study.experiments import PAPER
 from pml_localization.study.runner import run_study
-from pml_localization.study.trial import run_trial
+from pml_localization.study.trial import run_trial, traced_floor_plan
 
 SITE = """\
 /**:
@@ -70,13 +70,14 @@ def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, cap
     assert "There are no walls" in told
 
 
-def test_a_floor_plan_is_traced_once_and_serves_every_trial(monkeypatch):
+def test_a_floor_plan_is_traced_once_for_all_trials_and_only_if_it_is_used(monkeypatch):
     changes = {"world": None, "stations.mast.position": [18.0, 15.0, 3.0]}
     drive = warehouse_drive(0.1, changes=changes)
     trace = create_autospec(Localizer.prepare_floor_plan)
     use = create_autospec(Localizer.set_floor_plan)
     monkeypatch.setattr(Localizer, "prepare_floor_plan", trace)
     monkeypatch.setattr(Localizer, "set_floor_plan", use)
+    assert traced_floor_plan(drive.config, ["wls"]) is None
     list(run_study({"site": lambda seed: drive}, ["pseudo_ml_tracking"], trials=3, jobs=1))
     assert trace.call_count == 1
     assert [call.args[1] for call in use.call_args_list] == [trace.return_value] * 3
