@@ -1,4 +1,4 @@
-"""Where the study differs from the paper: changes one suspected cause at a time. docs/study.md has the results."""
+"""Why max-power does worse than in the paper: changes one suspected cause at a time. docs/study.md has the results."""
 
 import argparse
 from collections.abc import Sequence
@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from pml_localization.config.site import GridSettings
 from pml_localization.core.geometry import Floats
 from pml_localization.simulation.channels import Channel, Rays
 from pml_localization.simulation.drive import Drive
 from pml_localization.study.experiments import PAPER
 from pml_localization.study.runner import SETTLED, rmse
-from pml_localization.study.trial import run_trial, scored_times
+from pml_localization.study.trial import run_trial
 
 COMPETITORS = ("max_power", "single_path")
 LOW_SNR = 10.0  # in each sample of each element, for each path
@@ -62,25 +61,10 @@ def change_the_channel(trials: int) -> None:
             print(f"{experiment:10} {name:13}", *figures(errors_of(changed, COMPETITORS)), flush=True)
 
 
-def change_the_tolerance(trials: int) -> None:
-    print("The same of pseudo_ml, and the time from which its RMSE stays below 1 m")
-    for experiment in ("1station-25echoes", "2stations-25echoes", "2stations-25echoes-half-blocked"):
-        for degrees in (2, 1):
-            grid = GridSettings(tolerance=0.0175 * degrees)
-            drives = map(PAPER[experiment], range(trials))
-            changed = [replace(drive, config=replace(drive.config, grid=grid)) for drive in drives]
-            errors = errors_of(changed, ["pseudo_ml"])
-            last_above = np.flatnonzero(rmse(errors[:, 0]) >= 1)[-1]
-            below = scored_times(changed[0])[last_above + 1 :]
-            print(f"{experiment:31} {degrees}°", *figures(errors), f"{below[0]:.1f} s" if len(below) else "never")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=50)
-    trials = parser.parse_args().trials
-    change_the_channel(trials)
-    change_the_tolerance(trials)
+    change_the_channel(parser.parse_args().trials)
 
 
 if __name__ == "__main__":
