@@ -26,7 +26,7 @@ class Check:
     subject: str
     verdict: Verdict
     measured: str = ""  # the error that was found, or why none was
-    warning: str = ""  # what to change, if it is off
+    warning: str = ""  # what to change, if anything
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def check_stations(survey: Survey, configured: Installation, fitted: Installatio
         elif (after_swaps != configured.positions[station]).any():
             checks.append(_swapped(subject, station, survey, configured))
         elif station in rivals:
-            checks.append(Check(subject, Verdict.UNKNOWN, f"it may be misplaced instead of {rivals[station]}"))
+            checks.append(Check(subject, Verdict.UNKNOWN, f"either it or {rivals[station]} is misplaced"))
         else:
             checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
@@ -123,18 +123,21 @@ def _misplaced(subject: str, station: int, survey: Survey, configured: Installat
     measured = f"{distance:.1f} ± {_INTERVAL * survey.triangulated[station].stddev:.1f} m"
     if survey.may_be_echo(station):
         return Check(subject, Verdict.UNKNOWN, f"heard from {measured} away, which may be an echo")
-    warning = (
-        f"a station is misplaced: {name} stands {measured} from its configured place; "
-        f"measure it again, or set stations.{name}.position: {_yaml_list(place, digits=2)}"
-    )
-    if rival := survey.rivals.get(station):
-        other = configured.names[rival.station]
-        other_place = rival.fit.installation.positions[rival.station]
-        warning += (
-            f". The drive fits as well if instead {other} is {rival.distance:.1f} m off: "
-            f"measure that one too, or set stations.{other}.position: {_yaml_list(other_place, digits=2)}"
+    line = f"stations.{name}.position: {_yaml_list(place, digits=2)}"
+    rival = survey.rivals.get(station)
+    if rival is None:
+        warning = (
+            f"a station is misplaced: {name} stands {measured} from its configured place; "
+            f"measure it again, or set {line}"
         )
-    return _check(subject, Verdict.OFF, measured, warning)
+        return Check(subject, Verdict.OFF, measured, warning)
+    other = configured.names[rival.station]
+    other_line = f"stations.{other}.position: {_yaml_list(rival.fit.installation.positions[rival.station], digits=2)}"
+    warning = (
+        f"one of two stations is misplaced: either {name} by {distance:.1f} m, or {other} by {rival.distance:.1f} m; "
+        f"measure both again, and either set {line} or set {other_line}"
+    )
+    return Check(subject, Verdict.UNKNOWN, f"either it or {other} is misplaced", warning)
 
 
 def _swapped(subject: str, station: int, survey: Survey, configured: Installation) -> Check:

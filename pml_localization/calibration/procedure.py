@@ -69,7 +69,7 @@ def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> 
     )
     found = _checks(diagnosis, errors, drive, config)
     # What was not found to be off is better known from the site file than from one drive.
-    is_sound = not any(check.verdict is Verdict.OFF for check in found)
+    is_sound = not any(check.warning for check in found)
     return _result(drive, fit if is_sound else diagnosis.fit, found, covered, warnings)
 
 

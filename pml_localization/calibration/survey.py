@@ -12,7 +12,8 @@ from .search import square_grid, station_scores
 SWAP_GAIN = 15.0  # nats by which swapped names must explain the bursts better
 _MOVE_GAIN = 7.5  # nats, likewise for another place; in ray-traced halls and offices, echoes gave a sound station 6
 _CERTAIN_GAIN = 20.0  # nats from which a station is misplaced even if the drive cannot tell how far
-_RIVAL = 2.0  # nats; moving another station is as good an explanation if it comes this close
+_RIVAL_MARGIN = 2.0  # nats; moving another station is as good an explanation if its gain comes this close,
+_RIVAL_SHARE = 0.88  # or reaches this share
 _SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
 _SURE = 2.5  # standard deviations by which a station must have moved, in the direction of its move
 _MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom lasts as long
@@ -20,7 +21,7 @@ _MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom l
 _LEAST_EVIDENCE = 0.3
 _EVIDENCE_BY_SIZE = 0.55  # times the logarithm of the number of elements, to be added
 _NEAREST_IMAGE = 4.0  # m from a station to its mirror image in a wall that it does not hang on
-_OPEN_SITE = 3  # stations in line of sight, from which a site is taken to have no metal aisles
+_OPEN_SITE = 3  # other stations in line of sight, from which a site is taken to have no metal aisles
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
 _CELLS = 45  # along each side of a searched grid
 
@@ -83,7 +84,8 @@ class Survey:
 
     def may_be_echo(self, station: int) -> bool:
         """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is."""
-        return self.triangulated[station].distance > _NEAREST_IMAGE and self.count_in_line_of_sight() < _OPEN_SITE
+        others = sum(each.in_line_of_sight for each in self.triangulated.values() if each.station != station)
+        return self.triangulated[station].distance > _NEAREST_IMAGE and others < _OPEN_SITE
 
 
 def survey(fit: BatchFit) -> Survey:
@@ -102,7 +104,7 @@ def survey(fit: BatchFit) -> Survey:
         fit = worst.fit
         others = [trial for trial in trials if trial is not worst and trial.is_suspect]
         rival = max(others, key=lambda trial: trial.gain, default=None)
-        if rival and rival.gain > worst.gain - _RIVAL:
+        if rival and rival.gain > min(worst.gain - _RIVAL_MARGIN, _RIVAL_SHARE * worst.gain):
             rivals[worst.station] = rival
 
 

@@ -145,14 +145,15 @@ def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
 
 
 def test_where_another_station_explains_the_drive_as_well_both_get_their_lines(monkeypatch):
-    monkeypatch.setattr(survey, "_RIVAL", np.inf)  # so that the next best station counts, however far behind
+    monkeypatch.setattr(survey, "_RIVAL_MARGIN", np.inf)  # so that the next best station counts, however far behind
     recording = in_the_open("ring")
     installation = recording.drive.installation
     positions = installation.positions.copy()
     positions[2, :2] += [1.8, -2.4]
     result = calibrate(recording, drive=recording.drive.installed(replace(installation, positions=positions)))
-    assert subjects(result, Verdict.OFF) == ["station c"]
-    (rival,) = [check for check in result.checks if check.measured == "it may be misplaced instead of c"]
+    assert subjects(result, Verdict.OFF) == []
+    assert advised(result, "stations.c.position") == pytest.approx(STATIONS["c"], abs=0.5)
+    (rival,) = [check for check in result.checks if check.measured == "either it or c is misplaced"]
     name = rival.subject.removeprefix("station ")
     assert math.dist(advised(result, f"stations.{name}.position"), STATIONS[name]) > 1
 
@@ -165,7 +166,7 @@ def test_a_station_that_was_never_heard_is_listed():
     assert result.checks[-1] == Check("station d", Verdict.UNKNOWN, "not heard")
 
 
-@pytest.mark.parametrize(("stations", "verdict"), [(4, Verdict.OFF), (2, Verdict.UNKNOWN)])
+@pytest.mark.parametrize(("stations", "verdict"), [(4, Verdict.OFF), (3, Verdict.UNKNOWN)])
 def test_a_station_that_is_far_off_may_be_an_echo_where_few_are_in_line_of_sight(stations, verdict):
     recording = in_the_open("ring")
     installation = recording.drive.installation
