@@ -12,8 +12,8 @@ from .search import square_grid, station_scores
 SWAP_GAIN = 15.0  # nats by which swapped names must explain the bursts better
 _MOVE_GAIN = 7.5  # nats, likewise for another place; in ray-traced halls and offices, echoes gave a sound station 6
 _CERTAIN_GAIN = 20.0  # nats from which a station is misplaced even if the drive cannot tell how far
-_RIVAL_MARGIN = 2.0  # nats; moving another station is as good an explanation if its gain comes this close,
-_RIVAL_SHARE = 0.88  # or reaches this share
+_RIVAL_MARGIN = 1.0  # nats; moving another station is as good an explanation if its gain comes this close
+_RIVAL_SHARE = 0.15  # of the gain; likewise, where the drive cannot tell how far the station has moved
 _SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
 _SURE = 2.5  # standard deviations by which a station must have moved, in the direction of its move
 _MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom lasts as long
@@ -21,6 +21,7 @@ _MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom l
 _LEAST_EVIDENCE = 0.3
 _EVIDENCE_BY_SIZE = 0.55  # times the logarithm of the number of elements, to be added
 _NEAREST_IMAGE = 4.0  # m from a station to its mirror image in a wall that it does not hang on
+_FAR_MOVE_GAIN = 40.0  # nats for a move beyond that; echoes gave up to 24, and true moves of 6 m over 50
 _OPEN_SITE = 3  # other stations in line of sight, from which a site is taken to have no metal aisles
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
 _CELLS = 45  # along each side of a searched grid
@@ -46,6 +47,10 @@ class Triangulated:
         return math.sqrt(np.linalg.eigvalsh(self.fit.covariance[columns, columns])[-1])
 
     @property
+    def is_distance_known(self) -> bool:
+        return self.distance >= 2 * self.stddev
+
+    @property
     def in_line_of_sight(self) -> bool:
         """An echo off a wall also comes from a fixed place, the station's mirror image. But it is weaker, and
         reaches only a part of the drive."""
@@ -61,7 +66,7 @@ class Triangulated:
     @property
     def is_misplaced(self) -> bool:
         """Echoes move a sound station too, if the drive hardly fixes its place."""
-        is_clear = self.gain >= _CERTAIN_GAIN or self.distance >= 2 * self.stddev
+        is_clear = self.gain >= _CERTAIN_GAIN or self.is_distance_known
         if not self.is_suspect or not is_clear:
             return False
         columns = self.fit.station_columns(self.station)
@@ -83,9 +88,13 @@ class Survey:
         return station not in self.fit.free and self.triangulated[station].in_line_of_sight
 
     def may_be_echo(self, station: int) -> bool:
-        """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is."""
+        """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is.
+
+        In the open, an echo can still draw a far station along its bearing, but gains little by it.
+        """
+        moved = self.triangulated[station]
         others = sum(each.in_line_of_sight for each in self.triangulated.values() if each.station != station)
-        return self.triangulated[station].distance > _NEAREST_IMAGE and others < _OPEN_SITE
+        return moved.distance > _NEAREST_IMAGE and (others < _OPEN_SITE or moved.gain < _FAR_MOVE_GAIN)
 
 
 def survey(fit: BatchFit) -> Survey:
@@ -104,7 +113,8 @@ def survey(fit: BatchFit) -> Survey:
         fit = worst.fit
         others = [trial for trial in trials if trial is not worst and trial.is_suspect]
         rival = max(others, key=lambda trial: trial.gain, default=None)
-        if rival and rival.gain > min(worst.gain - _RIVAL_MARGIN, _RIVAL_SHARE * worst.gain):
+        margin = _RIVAL_MARGIN if worst.is_distance_known else _RIVAL_SHARE * worst.gain
+        if rival and rival.gain > worst.gain - margin:
             rivals[worst.station] = rival
 
 

@@ -63,7 +63,7 @@ def test_a_sound_installation_agrees_and_the_figures_leave_out_a_reflected_link(
 @with_and_without_poses
 @pytest.mark.parametrize("array", ARRAYS)
 def test_a_mount_a_clock_and_a_station_that_are_off_get_their_lines(array, has_poses):
-    recording = in_the_open(array)
+    recording = in_the_open(array, burst_rate=2.0) if array == "ring" else in_the_open(array)
     installation = recording.drive.installation.turned(np.radians(4))
     positions = installation.positions.copy()
     positions[2, :2] += [1.2, -1.6]
