@@ -1,6 +1,6 @@
 """The odometry's errors of scale and timing: from the batch fit, or against reference poses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -37,6 +37,9 @@ def from_corrections(distance: Estimate, turn: Estimate, turn_factor: float) -> 
 
 def against_reference(odometry: Trajectory, reference: Trajectory) -> OdometryErrors | None:
     """By a robust fit to the lengths and turns of short segments. None when the two share too little of a drive."""
+    # Times since 1970 would round off the small steps by which least_squares differentiates.
+    odometry = replace(odometry, times=odometry.times - reference.times[0])
+    reference = replace(reference, times=reference.times - reference.times[0])
     times = reference.times[np.unique(reference.progress // _SEGMENT, return_index=True)[1]]
     times = times[odometry.covers(times)]
     if len(times) <= _FEWEST_SEGMENTS:

@@ -98,6 +98,20 @@ def test_the_odometry_s_scales_and_a_late_clock_are_measured(has_poses):
     assert advised(result, "wheel_separation") == pytest.approx(1.25 / 0.9, abs=0.04)
 
 
+def test_the_clock_is_measured_against_poses_with_stamps_of_today():
+    recording = in_the_open("ring")
+    epoch = 1.8e9  # s
+    result = calibrate(
+        recording,
+        has_poses=True,
+        drive=replace(recording.drive, times=recording.drive.times + epoch + 0.2),
+        odometry=replace(recording.odometry, times=recording.odometry.times + epoch),
+        truth=replace(recording.truth, times=recording.truth.times + epoch),
+    )
+    assert subjects(result, Verdict.OFF) == ["clock offset"]
+    assert advised(result, "clock_offset") == pytest.approx(0.2, abs=0.05)
+
+
 def test_a_long_drive_is_followed_past_the_drift_of_its_odometry(monkeypatch):
     monkeypatch.setattr(locating, "_OPENING", 40.0)  # m; so that 80 s make a long drive
     changes = {
