@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Area = tuple[float, float, float, float]  # x min, x max, y min, y max
 Mount = tuple[float, float, float, float]  # x, y, z, yaw of the array in the base frame
 
+_REACH = 3.0  # standard deviations around a given pose that make its area
 _LEAST_MARGIN = 20.0  # m around the stations, when no search area is given
 
 
@@ -51,20 +52,23 @@ class Start:
 
     @classmethod
     def from_config(cls, config: Config) -> "Start":
-        given, area = config.initial_pose, search_area(config)
+        given = config.initial_pose
+        area = search_area(config)
         if given.position is None:
-            return cls(area, yaw=given.yaw, yaw_stddev=given.yaw_stddev)
+            return cls(area=area, yaw=given.yaw, yaw_stddev=given.yaw_stddev)
         variances = [given.position_stddev**2, given.position_stddev**2, given.yaw_stddev**2]
-        belief = Belief(np.array([*given.position, given.yaw or 0.0]), np.diag(variances))
+        belief = Belief(pose=np.array([*given.position, given.yaw or 0.0]), covariance=np.diag(variances))
         start = cls.from_belief(belief, OdometryState())
-        return start if given.yaw is not None else cls(start.area)
+        return start if given.yaw is not None else cls(area=start.area)
 
     @classmethod
     def from_belief(cls, belief: Belief, travel: OdometryState) -> "Start":
         x, y, yaw = map(float, belief.pose)
-        dx, dy, yaw_stddev = map(float, np.sqrt(np.diag(belief.covariance)))
-        dx, dy = min(3 * dx, limits.SEARCH_SIDE / 2), min(3 * dy, limits.SEARCH_SIDE / 2)
-        return cls((x - dx, x + dx, y - dy, y + dy), travel, yaw, yaw_stddev, belief)
+        x_stddev, y_stddev, yaw_stddev = map(float, np.sqrt(np.diag(belief.covariance)))
+        x_reach = min(_REACH * x_stddev, limits.SEARCH_SIDE / 2)
+        y_reach = min(_REACH * y_stddev, limits.SEARCH_SIDE / 2)
+        area = (x - x_reach, x + x_reach, y - y_reach, y + y_reach)
+        return cls(area=area, travel=travel, yaw=yaw, yaw_stddev=yaw_stddev, belief=belief)
 
 
 class Estimator(Protocol):
@@ -89,7 +93,8 @@ def search_area(config: Config) -> Area:
     if config.search_area is None:
         places = np.array([station.position[:2] for station in config.stations.values()])
         margin = max(_LEAST_MARGIN, float(np.ptp(places, axis=0).max()) / 2)
-        (west, south), (east, north) = places.min(axis=0) - margin, places.max(axis=0) + margin
+        west, south = places.min(axis=0) - margin
+        east, north = places.max(axis=0) + margin
     else:
         west, east, south, north = config.search_area
     if west > east or south > north:

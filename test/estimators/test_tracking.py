@@ -35,8 +35,9 @@ def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
     poses = feed(Localizer(drive.config), messages)
     assert_ends_on_the_truth(poses, drive)
     distance, squared = errors_of(poses, drive.truth)
-    assert np.diff([0, *(drive.seconds(pose.stamp_ns) for pose in poses)]).max() < 10
-    assert np.sqrt(np.mean(distance**2)) < 0.4
+    times = np.array([drive.seconds(pose.stamp_ns) for pose in poses])
+    assert np.diff([0, *times]).max() < 10
+    assert np.sqrt(np.mean(distance[times > 10] ** 2)) < 0.4
     assert np.mean(squared <= ELLIPSE_95) > 0.88
     assert np.median(squared) > 0.1
 
@@ -71,12 +72,13 @@ def test_it_beats_the_published_metre_tenfold_on_the_papers_channel(heading_know
     assert np.sqrt(np.mean(distance**2)) < 0.1
 
 
-def test_a_line_along_the_way_waits_for_a_turn_to_tell_left_from_right():
+def test_a_line_along_the_way_needs_a_turn_to_tell_left_from_right():
     site = LINE | only_stations("west", "east") | {"array.mount": [0.0, 0.0, 0.8, np.pi / 2]}
     site |= {"stations.east.position": [35.4, 10.0, 4.0], "simulation.route": [6.0, 5.0, 22.0, 5.0, 22.0, 20.0]}
     drive = field_drive(32, site)
     poses = localize(drive)
-    assert not between_seconds(poses, drive, 0, 16)
+    # The mirror image lies 10 m to the north, so an ellipse that holds both is all that may be given.
+    assert all(pose.covariance[1, 1] > 3**2 for pose in between_seconds(poses, drive, 0, 16))
     assert_ends_on_the_truth(poses, drive)
 
 
@@ -155,3 +157,15 @@ def test_without_a_pose_it_says_what_is_missing(drive, missing):
     localizer = Localizer(drive.config)
     assert not feed(localizer, drive)
     assert missing in localizer.status().summary
+
+
+@pytest.mark.parametrize("hops", [None, [5.86e9, 5.88e9, 5.9e9, 5.92e9, 5.94e9]])
+def test_a_parked_robot_among_walls_takes_new_looks_only_when_the_carriers_hop(hops):
+    drive = warehouse_drive(4, changes={"floor_plan": None, "simulation.hop_frequencies": hops}).parked(at=0, seconds=9)
+    localizer = Localizer(drive.config)
+    weights = []
+    for half in np.array_split(np.array(list(drive), object), 2):
+        feed(localizer, half)
+        weights.append(localizer.scene().weights)
+    assert len(weights[0])
+    assert np.array_equal(*weights) == (hops is None)

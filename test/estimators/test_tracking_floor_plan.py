@@ -68,7 +68,10 @@ def test_a_rack_that_has_since_been_moved_off_the_route_does_no_harm():
 def test_a_plan_in_another_frame_is_named_and_set_aside():
     drive, messages, plan = among_racks()
     localizer = localizer_with(replace(plan, origin=(-30.0, -15.0, 0.0)))
-    assert_ends_on_the_truth(feed(localizer, messages), drive)
+    unaided = feed(Localizer(replace(drive.config, floor_plan=None)), messages)
+    poses = feed(localizer, messages)
+    assert len(poses) > 300
+    assert errors_of(poses, drive.truth)[0] == pytest.approx(errors_of(unaided, drive.truth)[0], abs=0.3)
     assert any(warning.startswith("floor plan does not match") for warning in localizer.status().warnings)
 
 
@@ -81,8 +84,8 @@ def test_a_pillar_casts_a_shadow_in_which_the_walls_mirror_the_station(yaw):
     station = (4 + 5.2j) * turn
     site = trace_plan(plan, np.array([[station.real, station.imag, 1.0]]), array_height=0.5)
 
-    expected = site.expect(0, station, np.array([7 + 5.2j, 16 + 5.2j]) * turn)
-    assert expected.line_of_sight[0] > 0.8
-    assert expected.line_of_sight[1] < 0.2
+    expected = site.expect(0, np.array([7 + 5.2j, 16 + 5.2j]) * turn)
+    assert expected.shadows[0] < 0.1
+    assert expected.shadows[1] > 0.9
     two_strongest = expected.images[1, np.argsort(-expected.shares[1])[:2]] / turn
     assert np.allclose(sorted(two_strongest, key=np.imag), [-10j, 10j], atol=1)

@@ -126,7 +126,8 @@ def test_a_miswired_array_is_a_poor_fit(replay, miswire):
 
 @pytest.mark.parametrize(("angle", "site"), [(40, {}), (0, {"stations.north.position": [10.0, 23.4, 4.0]})])
 def test_a_reflected_or_misplaced_station_is_discounted_and_named(replay, angle, site):
-    drive = drive_of(16)[0].reflected("north", at=6, seconds=10, angle=math.radians(angle))
+    # Three of the four stations fit two places until after the first turn.
+    drive = field_drive(26).reflected("north", at=6, seconds=20, angle=math.radians(angle))
     poses, said = replay(drive, site)
     assert_ends_on_the_truth(poses, drive)
     assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.85

@@ -14,10 +14,9 @@ from .hypotheses import Hypotheses
 from .motion import CRAB, SCALE, STATES, TURN_SCALE, Motion, diagonals
 
 _ONE_PLACE = 11.3  # squared Mahalanobis distance within which 99 % of one pose's estimates lie
-_NEIGHBOURHOOD = np.array([model.NEAR_POSITION, model.NEAR_POSITION, model.NEAR_HEADING]) ** 2
+_DROP_WEIGHT = 0.5  # of the latest looks' drop in fit, which overstates it since their errors are correlated
 _MOUNT_ERROR = 0.005  # rad; no array is mounted better
 _LEVER_ERROR = 0.01  # m; nor is its place on the robot known better
-_RIVAL_ANGLE = 0.04  # rad by which the bearings of a place that is not in the set may differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +28,17 @@ class Place:
     over_elsewhere: float  # and against all that no hypothesis stands for
 
     @classmethod
-    def of(cls, hypotheses: Hypotheses, log_elsewhere: float, travel: OdometryState) -> "Place":
-        best = int(hypotheses.log_weights.argmax())
-        log_best = float(hypotheses.log_weights[best])
-        weights = np.exp(hypotheses.log_weights - log_best)
-        offsets = hypotheses.means[:, :STATES] - hypotheses.means[best, :STATES]
+    def of(cls, hypotheses: Hypotheses, log_elsewhere: float, travel: OdometryState, is_trusted: bool) -> "Place":
+        # A slip shows in the latest looks seconds before it does in the weights.
+        log_weights = hypotheses.log_weights - (_DROP_WEIGHT if is_trusted else 0) * hypotheses.drops
+        best = int(log_weights.argmax())
+        log_best = float(hypotheses.log_weights.max())
+        weights = np.exp(log_weights - log_weights[best])
+        offsets = hypotheses.means - hypotheses.means[best]
         offsets[:, 2] = wrap(offsets[:, 2])
         variances = diagonals(hypotheses.covariances)[:, :3]
-        is_near = (offsets[:, :3] ** 2 / (variances + (variances[best] + _NEIGHBOURHOOD))).sum(axis=1) < _ONE_PLACE
+        neighbourhood = np.array([model.NEAR_POSITION, model.NEAR_POSITION, model.NEAR_HEADING]) ** 2
+        is_near = (offsets[:, :3] ** 2 / (variances + (variances[best] + neighbourhood))).sum(axis=1) < _ONE_PLACE
 
         near = weights * is_near
         here = float(near.sum())
@@ -46,9 +48,9 @@ class Place:
         # The weights are less sure than they claim, so the lighter neighbours get a larger say in the spread.
         shares = near**model.SPREAD_TEMPER
         shares /= shares.sum()
-        within = shares @ hypotheses.covariances[:, :STATES, :STATES].transpose(1, 0, 2)
+        within = shares @ hypotheses.covariances.transpose(1, 0, 2)
         return cls(
-            mean=hypotheses.means[best, :STATES] + shift,
+            mean=hypotheses.means[best] + shift,
             covariance=within + (offsets.T * shares) @ offsets,
             travel=travel,
             over_rivals=math.log(here / max(rivals, 1e-15)),
@@ -64,8 +66,8 @@ class Place:
         """Root mean square error of the position, in metres."""
         return math.sqrt(max(self.covariance[0, 0] + self.covariance[1, 1], 0))
 
-    def belief_at(self, now: OdometryState, motion: Motion, usual_range: float, inflation: float) -> Belief:
-        """Carried on by the odometry. `inflation` is a factor on the covariance."""
+    def belief_at(self, now: OdometryState, motion: Motion, inflation: float, least_error: float) -> Belief:
+        """Carried on by the odometry. `inflation` is a factor on the covariance, and `least_error` is in metres."""
         x, y, yaw, scale, crab, turn_scale = self.mean[: TURN_SCALE + 1].tolist()
         then = self.travel
         turn = now.yaw - then.yaw
@@ -82,10 +84,9 @@ class Place:
         covariance = (covariance + covariance.T) * (inflation / 2)
 
         position_drift, heading_drift = motion.drift(then, now)
-        doubt = _RIVAL_ANGLE**2 / (1 + math.exp(min(self.over_rivals, self.over_elsewhere, 50)))
-        position_floor = position_drift + _LEVER_ERROR**2 + doubt * usual_range**2
+        position_floor = position_drift + _LEVER_ERROR**2 + least_error**2
         covariance[0, 0] += position_floor
         covariance[1, 1] += position_floor
         # The crab angle may as well be the mount's, and is then an error of the heading.
-        covariance[2, 2] += heading_drift + _MOUNT_ERROR**2 + doubt + float(self.mean[CRAB]) ** 2
+        covariance[2, 2] += heading_drift + _MOUNT_ERROR**2 + float(self.mean[CRAB]) ** 2
         return Belief(pose=pose, covariance=covariance)

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from ...core.geometry import Floats
-from .association import Association
 from .belief import Place
-from .hypotheses import Hypotheses
 from .motion import CLOCK, SCALE, SLIPPING, TURN_SCALE
+from .tracker import Followed, Tracker
 
-_EXPLAINED = 0.5  # share of a station's recent looks
-_LOUD = 0.5  # chance of a line of sight by the site and the level alone
-_DISCOUNTED_WAY = 5.0  # m for which a loud station is unexplained before it is named
+_EXPLAINED = 0.3  # share of a station's recent looks that have a direct path
+_LOUD = 0.5  # chance of a line of sight by the range, the level and the floor plan
+_PURE = 0.7  # share of the power in one plane wave, which a blocked station seldom gives for long
+_DOUBTFUL_WAY = 3.0  # m for which two loud stations are unexplained before the survey is checked
+_DISCOUNTED_WAY = 5.0  # m for which one plane wave comes from elsewhere, before its station is named
+_CREDIT = 4.0  # m of being unexplained that each explained metre excuses, since a misplaced station never fits
+_MOST_CREDIT = 40.0  # m
 _SLIP_TIME = 2.0  # s of slipping that are worth a warning
 _CLEAR = 3.0  # standard deviations by which a learnt error must differ from zero
 _CLOCK_OFFSET = 0.05  # s; at 1 m/s and 1 rad/s, that is 5 cm and 3°
@@ -23,24 +26,33 @@ _FAIR_WAY = 15.0  # m after which more motion is no longer the likeliest cure
 class Diagnosis:
     def __init__(self, names: list[str]) -> None:
         self._names = names
-        self._unexplained_ways = np.zeros(len(names))  # m
+        self._unexplained_ways = np.zeros(len(names))  # m, less the credit
+        self._astray_ways = np.zeros(len(names))  # m with one plane wave from elsewhere
         self._slipping = 0.0  # s, less the time of gripping since
         self._time: float | None = None
 
     @property
-    def discounted(self) -> list[int]:
-        return np.flatnonzero(self._unexplained_ways > _DISCOUNTED_WAY).tolist()
+    def is_doubtful(self) -> bool:
+        return int(np.count_nonzero(self._unexplained_ways > _DOUBTFUL_WAY)) > 1
 
-    def add(self, association: Association, best: int, hypotheses: Hypotheses) -> None:
-        """`best` is a row of the association, and the hypotheses are those after it."""
-        look = association.look
-        if hypotheses.explained[0, look.station] > _EXPLAINED:
-            self._unexplained_ways[look.station] = 0
-        elif association.usual_sight[best] > _LOUD:
-            self._unexplained_ways[look.station] += min(look.moved, 1)
+    def forget_place(self) -> None:
+        """What another place explained is no credit to a station."""
+        np.maximum(self._unexplained_ways, 0, out=self._unexplained_ways)
 
-        elapsed = 0.0 if self._time is None else min(max(look.travel.time - self._time, 0), 1)
-        self._time = look.travel.time
+    def add(self, followed: Followed, tracker: Tracker) -> None:
+        looks = followed.looks
+        hypotheses = tracker.hypotheses
+        is_pure = looks.arrivals.purities > _PURE
+        is_loud = is_pure | (followed.prediction.usual_sight[:, followed.best] > _LOUD)
+        ways = self._unexplained_ways[looks.stations]
+        if_explained = np.maximum(np.minimum(ways, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)
+        is_explained = hypotheses.sight[0, looks.stations] > _EXPLAINED
+        self._unexplained_ways[looks.stations] = np.where(is_explained, if_explained, ways + looks.moved * is_loud)
+        astray = self._astray_ways[looks.stations] + np.where(is_pure, looks.moved, -looks.moved)
+        self._astray_ways[looks.stations] = np.maximum(astray, 0) * ~is_explained
+
+        elapsed = 0.0 if self._time is None else min(tracker.travel.time - self._time, 1)
+        self._time = tracker.travel.time
         self._slipping += elapsed if hypotheses.kinds[0] == SLIPPING else -elapsed / 2
         self._slipping = min(max(self._slipping, 0), 2 * _SLIP_TIME)
 
@@ -49,7 +61,7 @@ class Diagnosis:
         found = [
             f"station discounted: {self._names[station]} is loud but not where it should be; "
             "it is reflected, or its position, height or name is wrong"
-            for station in self.discounted
+            for station in np.flatnonzero(self._astray_ways > _DISCOUNTED_WAY)
         ]
         if (offset := _learnt(place, CLOCK, _CLOCK_OFFSET)) is not None:
             found.append(
@@ -63,7 +75,7 @@ class Diagnosis:
                 found.append(f"odometry disagrees: the true {motions} are {1 + error:.2f} times the reported ones")
         return found
 
-    def missing(self, heard: list[int], explained: Floats, way: float, has_heading: bool) -> str:
+    def missing(self, heard: list[int], in_sight: Floats, way: float, has_heading: bool) -> str:
         """What is likeliest to stand in the way of a pose, after searching for `way` metres."""
         if len(heard) == 1 and not has_heading:
             return "needs a second station, or initial_pose.yaw"
@@ -73,7 +85,7 @@ class Diagnosis:
             return "several places fit; needs motion across the lines to the stations"
         if self._slipping > _SLIP_TIME:
             return "the bearings do not follow the odometry; check its units and axes, and the yaw of array.mount"
-        unexplained = [self._names[station] for station in heard if explained[station] < _EXPLAINED]
+        unexplained = [self._names[station] for station in heard if in_sight[station] < _EXPLAINED]
         if len(unexplained) >= len(heard) - 1:
             return (
                 "no pose explains the bearings; unless all stations are out of line of sight, "

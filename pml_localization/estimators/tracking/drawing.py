@@ -5,36 +5,38 @@ import numpy as np
 from ...core.geometry import Floats
 from ...core.status import Bearings
 from ...radio.array import angle_from_axis
-from .association import Association
 from .likelihood import DIRECT, REFLECTED
 from .site_model import SiteModel
+from .tracker import Followed
 
 _USED = 0.3  # chance of an association from which it is drawn
 _STEP = 0.1  # m between the points at which a reflection's path is tested for a wall
 
 
-def bearings_of(association: Association, best: int, site: SiteModel, array_height: float) -> Bearings:
-    look = association.look
-    place = complex(association.places[best])
-    facing = float(association.facings[best])
-    chances = association.chances[best]
+def bearings_of(followed: Followed, station: int, site: SiteModel, array_height: float) -> Bearings:
+    looks, prediction, association, best = followed
+    look = looks.stations.tolist().index(station)
+    place = complex(prediction.places[look, best])
+    facing = float(prediction.facings[look, best])
+    height = float(looks.heights[look])
+    is_peak = looks.arrivals.powers[look] > 0
+    chances = association.chances[look, best][:, is_peak]
     direct = int(chances[DIRECT].argmax())
 
-    azimuths = look.directions
-    if look.is_line:  # every peak is drawn on the station's side
-        sight = (look.transmitter.position - place) * np.exp(-1j * facing)
-        elevation = np.arctan2(look.transmitter.height, abs(sight) + 1e-6)
-        azimuths = np.copysign(angle_from_axis(look.directions, elevation), sight.imag)
+    azimuths = looks.arrivals.directions[look, is_peak]
+    if looks.is_line:  # every peak is drawn on the station's side
+        sight = (looks.positions[look] - place) * np.exp(-1j * facing)
+        elevation = np.arctan2(height, abs(sight) + 1e-6)
+        azimuths = np.copysign(angle_from_axis(azimuths, elevation), sight.imag)
 
-    images = association.sources[best, REFLECTED:][chances[REFLECTED:].sum(axis=1) > _USED]
+    images = prediction.sources[look, best, REFLECTED:][chances[REFLECTED:].sum(axis=1) > _USED]
     walls = [_first_wall(place, complex(image), site) for image in images]
+    reflections = [[x, y, array_height + share * height] for x, y, share in walls]
     return Bearings(
         origin=np.array([place.real, place.imag, array_height]),
         azimuths=facing + azimuths,
         direct=direct if chances[DIRECT, direct] > _USED else None,
-        reflections=np.array([[*wall[:2], array_height + wall[2] * look.transmitter.height] for wall in walls]).reshape(
-            -1, 3
-        ),
+        reflections=np.array(reflections).reshape(-1, 3),
     )
 
 

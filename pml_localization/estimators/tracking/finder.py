@@ -1,4 +1,4 @@
-"""Keeps the latest looks, and searches them now and then, so that a pose which was pruned can return."""
+"""Keeps the latest scans, and searches them now and then, so that a pose which was pruned can return."""
 
 import math
 from collections import deque
@@ -10,36 +10,39 @@ from ...core.geometry import Floats, between, compose, inverse
 from ...inputs.odometry import OdometryState
 from ..base import Area, Start
 from .hypotheses import Hypotheses
-from .look import Look
-from .motion import KIND_CHANCES, WHEEL_ERRORS, WHEELS, Motion
+from .motion import WHEEL_ERRORS, Motion
 from .prior import Prior
+from .scan import Scan
 from .scorer import Scorer
 from .search import Proposals, propose
 from .site_model import SiteModel
 from .tracker import Tracker
 
-_WINDOW = 300  # looks; about 25 m, over which ordinary odometry still keeps a shape
-_GROWTH = 0.3  # share by which the looks must have grown for the next search
-_RAREST = 60  # looks between searches at most
-_SETTLE = 0.2  # s for which a search waits, so that the other stations' looks are in
-_SHORT_WINDOW = 4  # every other search takes only this part of the looks, in case the odometry has failed
+_WINDOW = 240  # looks; about 20 m, over which ordinary odometry still keeps a shape
+_GROWTH = 0.35  # share by which the looks must have grown for the next search
+_MOST_OFTEN = 3  # looks between searches at least
+_RAREST = 70  # and at most
+_SHORT_WINDOW = 4  # every other search takes only this part of the scans, in case the odometry has failed
 _LEAST_TO_SHORTEN = 80  # looks
-_WORTH_RETRACING = 8.0  # nats below the best proposal
+_WORTH_RETRACING = 9.0  # nats below the best proposal
 _RIVAL = 3.0  # nats by which a proposal must outscore a published place, to be retraced beside it
-_WITH_ALL_KINDS = 4  # proposals that are tried with every kind of odometry
 _VAGUEST_START = np.array([2.0, 2.0, 0.35])  # m, m, rad
-_KEPT_AFTER_LOSS = 0.3  # s of looks; those that showed the loss are from the new place already
 
 
 class _Kept(NamedTuple):
-    look: Look
-    log_prior: float  # the weight that was elsewhere before the look
+    scan: Scan
+    log_prior: float  # the weight that was elsewhere before the scan
+
+
+class Published(NamedTuple):
+    pose: Floats  # at the last scan
+    fits_well: bool
 
 
 class Found(NamedTuple):
-    tracker: Tracker  # has followed the looks from each proposal
+    tracker: Tracker  # has followed the scans from each proposal
     log_prior: float  # the weight that its hypotheses were drawn from
-    log_rest: float | None  # what the search leaves of that weight, if it had every look since the robot was lost
+    log_rest: float | None  # what the search leaves of that weight, if it had every scan since the robot was lost
 
 
 class Finder:
@@ -50,60 +53,65 @@ class Finder:
         self._range = usual_range  # m
         self._stations = stations
         self._rng = np.random.default_rng(0)
-        self._window: deque[_Kept] = deque(maxlen=_WINDOW)
+        self._window: deque[_Kept] = deque()
+        self._in_window = 0  # looks
         self._count = 0  # looks since the start, or since the robot was lost
-        self._next_count = 1  # at which a search is due
-        self._due = math.inf  # s
+        self._next_count = 0  # at which a search is due
         self._searches = 0
+        self._known: set[int] = set()  # stations; a new one may decide the pose of a robot that stands
         self._was_lost = False
         self.since = start.travel  # the start, or the loss
 
     @property
-    def looks(self) -> list[Look]:
-        return [kept.look for kept in self._window]
+    def scans(self) -> list[Scan]:
+        return [kept.scan for kept in self._window]
 
     @property
-    def has_all_looks(self) -> bool:
-        return self._count <= _WINDOW
+    def has_all_scans(self) -> bool:
+        return self._count == self._in_window
 
-    def add(self, look: Look, log_prior: float) -> None:
-        self._window.append(_Kept(look=look, log_prior=log_prior))
-        self._count += 1
-        if self._count >= self._next_count:
-            self._due = min(self._due, look.travel.time + _SETTLE)
+    @property
+    def is_due(self) -> bool:
+        return bool(self._window) and self._count >= self._next_count
 
-    def forget(self, log_prior: float) -> None:
-        """The robot has been lost, so the earlier looks may be from another place."""
-        now = self._window[-1].look.travel
-        looks = [look for look in self.looks if look.travel.time >= now.time - _KEPT_AFTER_LOSS]
-        self._window = deque((_Kept(look=look, log_prior=log_prior) for look in looks), _WINDOW)
-        self._count = len(looks)
+    def add(self, scan: Scan, log_prior: float) -> None:
+        self._window.append(_Kept(scan=scan, log_prior=log_prior))
+        self._count += len(scan.looks)
+        self._in_window += len(scan.looks)
+        if not self._known.issuperset(stations := scan.looks.stations.tolist()):
+            self._known.update(stations)
+            self.hasten()
+        while self._in_window > _WINDOW and len(self._window) > 1:
+            self._in_window -= len(self._window.popleft().scan.looks)
+
+    def forget(self, now: OdometryState) -> None:
+        """The robot has been lost, so the scans may be from another place."""
+        self._window.clear()
+        self._count = 0
+        self._in_window = 0
         self._was_lost = True
         self.since = now
         self.hasten()
 
     def hasten(self) -> None:
-        if self._window:
-            self._due = min(self._due, self._window[-1].look.travel.time + _SETTLE)
+        self._next_count = 0
 
-    def is_due(self, time: float) -> bool:
-        return time >= self._due
-
-    def search(self, site: SiteModel, area: Area, published: Floats | None, has_published: bool) -> Found | None:
-        """None when no proposal challenges the `published` pose, which holds at the last look."""
-        self._due = math.inf
-        self._next_count = self._count + min(max(int(_GROWTH * self._count), 1), _RAREST)
+    def search(self, site: SiteModel, area: Area, published: Published | None, has_published: bool) -> Found | None:
+        """None when no proposal challenges the published pose."""
+        self._next_count = self._count + min(max(int(_GROWTH * self._count), _MOST_OFTEN), _RAREST)
         self._searches += 1
         kept = list(self._window)
-        is_short = len(kept) >= _LEAST_TO_SHORTEN and self._searches % 2 == 1
+        is_short = self._in_window >= _LEAST_TO_SHORTEN and self._searches % 2 == 1
+        if is_short and published is not None and published.fits_well:
+            return None
         if is_short:
-            kept = kept[-(len(kept) // _SHORT_WINDOW) :]
-        looks = [each.look for each in kept]
-        is_whole = self.has_all_looks and not is_short
+            kept = kept[-max(len(kept) // _SHORT_WINDOW, 1) :]
+        scans = [each.scan for each in kept]
+        is_whole = self.has_all_scans and not is_short
         from_start = is_whole and not self._was_lost
 
-        origin = self._start.travel if from_start else looks[0].travel
-        step = between(origin.pose, looks[-1].travel.pose)
+        origin = self._start.travel if from_start else scans[0].travel
+        step = between(origin.pose, scans[-1].travel.pose)
         prior = Prior(
             self._area if from_start else area,
             site,
@@ -111,20 +119,21 @@ class Finder:
             likely_area=self._likely_area() if from_start else None,
             heading=self._heading(origin) if from_start or not has_published else None,
         )
-        proposals = propose(Scorer(looks, site, self._range, self._rng), prior, self._rng)
-        if published is not None and not _challenges(proposals, published, -_WORTH_RETRACING if from_start else _RIVAL):
+        proposals = propose(Scorer(scans, site, self._range, self._rng), prior, self._rng)
+        margin = -_WORTH_RETRACING if from_start else _RIVAL
+        if published is not None and not _challenges(proposals, published.pose, margin):
             return None
 
         tracker = Tracker(self._born(proposals, prior, step, kept[0].log_prior), origin, self._motion, self._range)
-        for look in looks:
-            tracker.follow(look, site, None if has_published else self._area)
+        for scan in scans:
+            tracker.follow(scan, site)
         return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest if is_whole else None)
 
-    def best_fit(self, looks: list[Look], site: SiteModel, area: Area) -> float:
-        """How well the best pose fits these looks: 1 when it explains all of them, and 0 when none."""
-        prior = Prior(area, site, between(looks[0].travel.pose, looks[-1].travel.pose))
+    def best_fit(self, scans: list[Scan], site: SiteModel, area: Area) -> float:
+        """How well the best pose fits these scans: about 1 when it explains all their looks, and 0 when none."""
+        prior = Prior(area, site, between(scans[0].travel.pose, scans[-1].travel.pose))
         rng = np.random.default_rng(0)
-        scorer = Scorer(looks, site, self._range, rng)
+        scorer = Scorer(scans, site, self._range, rng)
         return float(propose(scorer, prior, rng).scores.max()) / scorer.ceiling()
 
     def _likely_area(self) -> Area | None:
@@ -141,15 +150,13 @@ class Finder:
         return start.yaw + origin.yaw - start.travel.yaw, math.sqrt(start.yaw_stddev**2 + drift)
 
     def _born(self, proposals: Proposals, prior: Prior, step: Floats, log_prior: float) -> Hypotheses:
-        """At the first look, each with the share of the prior that its proposal stands for."""
+        """At the first scan, each with the share of the prior that its proposal stands for."""
         good = proposals.scores > proposals.scores.max() - _WORTH_RETRACING
         poses = compose(proposals.poses[good], inverse(step))
         stddevs = proposals.stddevs[good]
         stddevs[:, :2] = np.hypot(stddevs[:, :2], WHEEL_ERRORS.scale * math.hypot(step[0], step[1]))
         poses, stddevs, log_masses = prior.gaussians(poses, stddevs)
-        born = Hypotheses.at(poses, stddevs[:, :, None] ** 2 * np.eye(3), log_masses + log_prior, self._stations)
-        ranks = np.repeat(np.arange(len(poses)), np.count_nonzero(KIND_CHANCES))
-        return born[(ranks < _WITH_ALL_KINDS) | (born.kinds == WHEELS)]
+        return Hypotheses.at(poses, stddevs[:, :, None] ** 2 * np.eye(3), log_masses + log_prior, self._stations)
 
 
 def is_sharp(start: Start) -> bool:

@@ -1,169 +1,176 @@
-"""Gathers each station's bursts into looks, and leaves out those that only repeat the last."""
+"""Gathers the bursts into scans, and leaves out the looks that only repeat a station's last."""
 
 import cmath
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ...config.site import Config
-from ...core.geometry import Complexes
-from ...radio.array import AntennaArray
+from ...core.geometry import Floats
+from ...radio.array import AntennaArray, UniformLine
 from ...radio.burst import Burst
-from ...radio.capon import Arrivals, find_arrivals
+from ...radio.capon import Arrivals, direction_period, find_arrivals, measures_elevation
 from ...radio.esprit import line_paths
-from ...radio.smoothing import LEAST_ELEMENTS
 from ..base import Observation
 from . import model
-from .link import Link, Stretch
-from .look import Look, Transmitter
+from .link import FIRST_LOOK, Change, Heard, LastLook, Stretch
+from .scan import Looks, Scan
 
-_PERIOD = 0.33  # s between a station's looks at most; sets the latency and the processor time
+_PERIOD = 0.33  # s between scans at most; sets the latency and the processor time
 _LENGTH = 0.4  # m between them at most; echoes have changed their phases by then
 _MOST_BURSTS = 8  # in a look; more resolve no further path
 _SWEEP = 0.6  # beamwidths that a direction may move within a look before it splits into two peaks
 _NEAR_STATION = 8.0  # m; the range for which that sweep is reckoned
 _BANDWIDTH = 0.04  # share of the carrier within a look; Bluetooth's channels span 0.033
 _LEAST_NOVELTY = 0.1  # below this a look only repeats the last one
-_POWER_MEMORY = 4  # bursts over which fading is averaged out of a station's level
-_REFERENCE_AGE = 2.0  # s for which a station's level serves as the others' reference
+_PEAKS = 5  # of a Capon spectrum, or a quarter of the elements; further ones are mostly sidelobes
+_RICHNESS_MEMORY = 10  # looks over which the number of equal peaks is averaged
 
 
-class _Heard(NamedTuple):
-    burst: Burst
-    time: float  # s
-    place: complex  # of the array, in the odometry's frame
-    facing: float  # rad
+class _Look(NamedTuple):
+    station: str
+    bursts: list[Heard]  # all of the scan, also those that the stretch leaves out
+    stretch: Stretch
+    change: Change
 
 
-@dataclass
-class _Station:
-    index: int
-    link: Link
-    closed: _Heard  # the last burst of the last look
-    transmitter: Transmitter
-    power: float
-    time: float = 0.0  # s; of its latest burst
-    pending: list[_Heard] = field(default_factory=list)
-
-
-class LookGatherer:
-    def __init__(self, config: Config, array: AntennaArray, usual_range: float) -> None:
+class ScanGatherer:
+    def __init__(self, config: Config, array: AntennaArray) -> None:
         self._array = array
-        self._range = usual_range
         self._max_paths = config.max_paths
-        self._names = list(config.stations)
-        self._stations: dict[str, _Station] = {}
-        self._first: _Heard | None = None
+        self._indices = {name: index for index, name in enumerate(config.stations)}
+        self._positions = np.array([station.position for station in config.stations.values()], float)
+        self._pending: dict[str, list[Heard]] = {}
+        self._last_looks: dict[str, LastLook] = {}
+        self._closed: Heard | None = None  # the burst that ended the last scan
+        self._looks = 0
+        self._equal_peaks = 0.0  # mean number of peaks of about equal power
+        self.latest_bursts: list[Burst] = []  # of each look in the last scan
 
-    def add(self, observation: Observation) -> Look | None:
-        """The look that this burst completes, unless it repeats the station's last one."""
+    def add(self, observation: Observation) -> Scan | None:
+        """The scan that this burst completes, if it holds anything new."""
         place, facing = array_pose(observation, self._array)
-        heard = _Heard(burst=observation.burst, time=observation.travel.time, place=place, facing=facing)
-        station = self._station(observation, heard)
-
-        previous = station.pending[-1] if station.pending else station.closed
-        if heard.time < previous.time:  # overtaken by a later burst
-            return None
-        if heard.time - station.closed.time < _PERIOD and abs(place - station.closed.place) < _LENGTH:
-            if not station.pending or heard.time - previous.time >= _PERIOD / _MOST_BURSTS:
-                station.pending.append(heard)
+        heard = Heard(burst=observation.burst, time=observation.travel.time, place=place, facing=facing)
+        closed = self._closed = self._closed or heard
+        pending = self._pending.setdefault(observation.station, [])
+        if not pending or heard.time - pending[-1].time >= _PERIOD / _MOST_BURSTS:
+            pending.append(heard)
+        elapsed = heard.time - closed.time
+        if elapsed <= 0 or (elapsed < _PERIOD and abs(place - closed.place) < _LENGTH):
             return None
 
-        bursts = [*(each for each in station.pending if self._belong_together(each, heard)), heard]
-        look = self._look(observation, bursts, station)
-        station.closed = heard
-        station.pending = []
-        return look
-
-    def _station(self, observation: Observation, heard: _Heard) -> _Station:
-        """What is kept for the observation's station, brought up to date."""
-        self._first = self._first or heard
-        x, y, z = observation.station_position.tolist()
-        transmitter = Transmitter(position=complex(x, y), height=z - observation.mount[2])
-        power = heard.burst.power
-        if (station := self._stations.get(observation.station)) is None:
-            station = self._stations[observation.station] = _Station(
-                index=self._names.index(observation.station),
-                link=Link(self._range, is_line=self._array.axis is not None),
-                closed=self._first,
-                transmitter=transmitter,
-                power=power,
-            )
-        station.transmitter = transmitter
-        station.power += (power - station.power) / _POWER_MEMORY
-        station.time = heard.time
-        return station
-
-    def _belong_together(self, earlier: _Heard, last: _Heard) -> bool:
-        wavelength = last.burst.wavelength
-        sweep = abs(last.facing - earlier.facing) + abs(last.place - earlier.place) / _NEAR_STATION
-        is_sharp = sweep < _SWEEP * self._array.beamwidth(wavelength)
-        is_same_band = abs(earlier.burst.wavelength / wavelength - 1) < _BANDWIDTH
-        return is_sharp and is_same_band and last.time - earlier.time < 2 * _PERIOD
-
-    def _look(self, observation: Observation, bursts: list[_Heard], station: _Station) -> Look | None:
-        stretch = _stretch_of(bursts)
-        novelty = station.link.novelty(stretch)
-        if novelty < _LEAST_NOVELTY:
+        found = [self._look(station, bursts) for station, bursts in self._pending.items()]
+        self._pending = {}
+        self._closed = heard
+        found, arrivals = self._with_arrivals([look for look in found if look.change.novelty >= _LEAST_NOVELTY])
+        if arrivals is None:
             return None
-        arrivals = self._arrivals(bursts, stretch)
-        if not len(arrivals.directions) or not math.isfinite(arrivals.widths.sum() + arrivals.powers.sum()):
-            return None
-        measured = station.link.measure(stretch, arrivals, novelty, station.power)
-
-        recent = [each for each in self._stations.values() if each.time > station.time - _REFERENCE_AGE]
-        reference = max((each for each in recent if each is not station), key=lambda each: each.power, default=station)
-        last = bursts[-1]
-        elapsed = max(last.time - station.closed.time, 1e-3)
-        return Look(
-            station=station.index,
-            transmitter=station.transmitter,
-            reference=reference.transmitter,
-            level=10 * math.log10(station.power / reference.power),
+        self.latest_bursts = [look.bursts[-1].burst for look in found]
+        return Scan(
+            looks=self._joined(found, arrivals, array_height=observation.mount[2]),
             travel=observation.travel,
-            place=stretch.place,
-            facing=stretch.facing,
-            velocity=(last.place - station.closed.place) / elapsed,
-            turn_rate=(last.facing - station.closed.facing) / elapsed,
-            is_line=self._array.axis is not None,
-            period=arrivals.period,
-            directions=arrivals.directions,
-            novelty=novelty,
-            **measured._asdict(),
+            velocity=(place - closed.place) / max(elapsed, 1e-3),
+            turn_rate=(facing - closed.facing) / max(elapsed, 1e-3),
+            is_pushed=len(found) > 1 and all(look.change.is_pushed for look in found),
         )
 
-    def _arrivals(self, bursts: list[_Heard], stretch: Stretch) -> Arrivals:
-        line = self._array.line
-        if len(bursts) > 1 or line is None or len(self._array) < LEAST_ELEMENTS:
-            return find_arrivals(self._array, stretch.wavelength, stretch.responses, self._max_paths)
-        # One burst has no smear, so a line resolves its paths far below a beamwidth.
-        burst = bursts[0].burst
+    def restart(self) -> None:
+        """Every station's next bursts are new, and make one scan together."""
+        self._pending = {}
+        self._last_looks = {}
+        self._closed = None
+
+    def _look(self, station: str, bursts: list[Heard]) -> _Look:
+        latest = bursts[-1]
+        beamwidth = self._array.beamwidth(latest.burst.wavelength)
+        stretch = Stretch.of([each for each in bursts if _belong_together(each, latest, beamwidth)])
+        last = self._last_looks.get(station)
+        change = FIRST_LOOK if last is None else last.change_to(stretch, beamwidth)
+        return _Look(station=station, bursts=bursts, stretch=stretch, change=change)
+
+    def _with_arrivals(self, looks: list[_Look]) -> tuple[list[_Look], Arrivals | None]:
+        """The looks that have any peak, and their peaks."""
+        if not looks:
+            return [], None
+        line = self._array.smoothable_line
+        wavelengths = [look.stretch.wavelength for look in looks]
+        if line is not None and all(len(look.bursts) == 1 for look in looks):
+            arrivals = Arrivals.joined([self._esprit(look.bursts[0].burst, line) for look in looks])
+        elif max(wavelengths) < min(wavelengths) * (1 + _BANDWIDTH):
+            arrivals = self._capon(looks)
+        else:
+            arrivals = Arrivals.joined([self._capon([look]) for look in looks])
+        is_usable = (arrivals.powers[:, 0] > 0) & np.isfinite((arrivals.widths + arrivals.powers).sum(axis=1))
+        if is_usable.all():
+            return looks, arrivals
+        usable = [look for look, kept in zip(looks, is_usable, strict=True) if kept]
+        return usable, arrivals[is_usable] if usable else None
+
+    def _capon(self, looks: list[_Look]) -> Arrivals:
+        most_bursts = max(len(look.stretch.responses) for look in looks)
+        responses = np.zeros((len(looks), most_bursts, len(self._array)), complex)
+        for rows, look in zip(responses, looks, strict=True):
+            rows[: len(look.stretch.responses)] = look.stretch.responses
+        wavelengths = np.array([look.stretch.wavelength for look in looks])
+        most = max(_PEAKS, len(self._array) // 4)
+        return find_arrivals(self._array, wavelengths, responses, min(most, self._max_paths or most))
+
+    def _esprit(self, burst: Burst, line: UniformLine) -> Arrivals:
+        """One burst has no smear, so a line resolves its paths far below a beamwidth."""
         paths = line_paths(burst, line, self._max_paths)
         return Arrivals(
-            directions=paths.directions,
-            widths=model.ESPRIT_WIDTH * np.sqrt(paths.beamwidth * paths.stddevs),
-            powers=np.abs(paths.amplitudes) ** 2 / (burst.power * burst.length),
-            purity=1 - float(paths.misfit.sum()),
-            beamwidth=paths.beamwidth,
-            period=paths.period,
+            directions=paths.directions[None],
+            widths=model.ESPRIT_WIDTH * np.sqrt(paths.beamwidth * paths.stddevs)[None],
+            powers=np.abs(paths.amplitudes[None]) ** 2 / (burst.power * burst.length),
+            elevation_cosines=np.ones((1, len(paths.directions))),
+            purities=np.array([1 - paths.misfit.sum()]),
         )
+
+    def _joined(self, looks: list[_Look], arrivals: Arrivals, array_height: float) -> Looks:
+        for look, purity in zip(looks, arrivals.purities.tolist(), strict=True):
+            self._last_looks[look.station] = LastLook(stretch=look.stretch, purity=purity)
+        stations = np.array([self._indices[look.station] for look in looks])
+        x, y, z = self._positions[stations].T
+        levels = np.array([_level(look.bursts) for look in looks])
+        return Looks(
+            stations=stations,
+            positions=x + 1j * y,
+            heights=z - array_height,
+            levels=levels - levels.mean(),
+            places=np.array([look.stretch.place for look in looks]),
+            facings=np.array([look.stretch.facing for look in looks]),
+            moved=np.array([min(look.change.moved, 1.0) for look in looks]),
+            novelties=np.array([look.change.novelty for look in looks]),
+            richness=np.full(len(looks), self._richness(arrivals.powers)),
+            beamwidths=np.array([self._array.beamwidth(look.stretch.wavelength) for look in looks]),
+            periods=np.array([direction_period(self._array, look.stretch.wavelength) for look in looks]),
+            arrivals=arrivals,
+            is_line=self._array.axis is not None,
+            has_elevations=measures_elevation(self._array),
+        )
+
+    def _richness(self, powers: Floats) -> float:
+        for equal_peaks in (powers.sum(axis=1) ** 2 / (powers**2).sum(axis=1)).tolist():
+            self._looks += 1
+            self._equal_peaks += (equal_peaks - self._equal_peaks) / min(self._looks, _RICHNESS_MEMORY)
+        return min(self._equal_peaks / model.RICH_PEAKS, 1.0) ** 4
 
 
 def array_pose(observation: Observation, array: AntennaArray) -> tuple[complex, float]:
-    """A look's `place` and `facing`."""
+    """A look's place and facing."""
     travel = observation.travel
     x, y, _, yaw = observation.mount
     place = complex(travel.x, travel.y) + complex(x, y) * cmath.rect(1, travel.yaw)
     return place, travel.yaw + yaw + array.axis_angle
 
 
-def _stretch_of(bursts: list[_Heard]) -> Stretch:
-    responses: Complexes = np.array([each.burst.response for each in bursts]).T
-    powers = (responses.real**2 + responses.imag**2).sum(axis=0)
-    total = float(powers.sum())
-    # A peak lies at the power-weighted mean of the bursts' directions.
-    rows = np.array([(each.place, each.facing, each.burst.wavelength) for each in bursts])
-    place, facing, wavelength = (powers @ rows / total).tolist()
-    return Stretch(responses=responses / math.sqrt(total), place=place, facing=facing.real, wavelength=wavelength.real)
+def _belong_together(earlier: Heard, last: Heard, beamwidth: float) -> bool:
+    sweep = abs(last.facing - earlier.facing) + abs(last.place - earlier.place) / _NEAR_STATION
+    is_same_band = abs(earlier.burst.wavelength / last.burst.wavelength - 1) < _BANDWIDTH
+    return is_same_band and sweep < _SWEEP * beamwidth and last.time - earlier.time < 2 * _PERIOD
+
+
+def _level(bursts: list[Heard]) -> float:
+    """dB, with the fading between the bursts averaged out."""
+    return 10 * math.log10(sum(each.burst.power for each in bursts) / len(bursts))

@@ -5,40 +5,41 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ...core.geometry import Complexes, Floats, Indices, wrap
-from .motion import KIND_CHANCES, SCALE, STATES, STEADY_ERRORS, diagonals
+from .motion import SCALE, STATES, STEADY_ERRORS, diagonals, kind_chances
 
-_LASTING_STATES = 8  # stations whose lasting bearing error is in the state at one time
-_MOST = 26  # hypotheses
-_NEGLIGIBLE = 11.0  # nats below the best
+_MOST = 40  # hypotheses
+_NEGLIGIBLE = 13.0  # nats below the best
 _ALIKE = 1.5  # squared Mahalanobis distance within which two hypotheses of one kind are merged
 _FOUND_AGAIN = 3.0  # and within which a search has found a hypothesis that the set already holds
 
 
 @dataclass(eq=False)
 class Hypotheses:
-    """A state is the motion's, followed by the lasting bearing errors of the stations that were heard last."""
-
     log_weights: Floats  # (n,) not normalised, so that sets which start from the same prior can be compared
-    means: Floats  # (n, states)
-    covariances: Floats  # (n, states, states)
+    means: Floats  # (n, STATES)
+    covariances: Floats  # (n, STATES, STATES)
     kinds: Indices  # (n,) of odometry
-    links: Floats  # (n, 4, stations) what each remembers of each station; see the properties
+    recent: Floats  # (n, stations) mean log likelihood ratio of each station's recent looks
+    sight: Floats  # (n, stations) share of those that had a direct path
+    drops: Floats  # (n,) nats by which the latest looks have fitted worse than the recent ones
 
     @classmethod
     def at(cls, poses: Floats, covariances: Floats, log_weights: Floats, stations: int) -> "Hypotheses":
         """One hypothesis for each of the (n, 3) poses and each kind of odometry, pose by pose."""
-        rows, kinds = np.nonzero(np.tile(KIND_CHANCES, (len(poses), 1)))
-        size = STATES + min(stations, _LASTING_STATES)
+        chances = kind_chances()
+        rows, kinds = np.nonzero(np.tile(chances, (len(poses), 1)))
         made = cls(
-            log_weights=log_weights[rows] + np.log(KIND_CHANCES[kinds]),
-            means=np.zeros((len(rows), size)),
-            covariances=np.tile(np.eye(size), (len(rows), 1, 1)),
+            log_weights=log_weights[rows] + np.log(chances[kinds]),
+            means=np.zeros((len(rows), STATES)),
+            covariances=np.zeros((len(rows), STATES, STATES)),
             kinds=kinds,
-            links=np.zeros((len(rows), 4, stations)),
+            recent=np.zeros((len(rows), stations)),
+            sight=np.zeros((len(rows), stations)),
+            drops=np.zeros(len(rows)),
         )
         made.means[:, :3] = poses[rows]
         made.covariances[:, :3, :3] = covariances[rows]
-        diagonals(made.covariances)[:, SCALE:STATES] = STEADY_ERRORS[kinds] ** 2
+        diagonals(made.covariances)[:, SCALE:] = STEADY_ERRORS[kinds] ** 2
         return made
 
     def __len__(self) -> int:
@@ -51,26 +52,6 @@ class Hypotheses:
     def places(self) -> Complexes:
         """(n,) x + iy"""
         return self.means[:, 0] + 1j * self.means[:, 1]
-
-    @property
-    def sight(self) -> Floats:
-        """(n, stations) by how much the chance of a line of sight exceeds the usual one."""
-        return self.links[:, 0]
-
-    @property
-    def doubt(self) -> Floats:
-        """(n, stations) nats that a station's misses have cost, and that its matches can give back."""
-        return self.links[:, 1]
-
-    @property
-    def lately(self) -> Floats:
-        """(n, stations) log likelihood ratio of a station's latest looks, against a robot that was carried."""
-        return self.links[:, 2]
-
-    @property
-    def explained(self) -> Floats:
-        """(n, stations) share of a station's recent looks that an expected path explained."""
-        return self.links[:, 3]
 
     def united(self, other: "Hypotheses") -> "Hypotheses":
         """Both sets have had the same looks, so of a hypothesis that is in both only the heavier copy counts."""
@@ -113,7 +94,9 @@ class Hypotheses:
             means=self.means[heads] + shifts,
             covariances=_averaged(shares, moments) - shifts[:, :, None] * shifts[:, None],
             kinds=self.kinds[heads],
-            links=_averaged(shares, self.links),
+            recent=shares @ self.recent,
+            sight=shares @ self.sight,
+            drops=shares @ self.drops,
         )
 
 

@@ -23,8 +23,7 @@ FINE = 0  # the heading comes from a compass or a fine gyro
 WHEELS = 1
 POOR = 2  # skid steering, a creeping gyro, velocity commands, clocks that are not synchronised
 SLIPPING = 3  # for a while the odometry says little: the wheels slip or stick, or the robot is pushed
-_FINE_CHANCE = 0.03
-KIND_CHANCES = np.array([_FINE_CHANCE, 1 - _FINE_CHANCE - model.POOR_ODOMETRY_CHANCE, model.POOR_ODOMETRY_CHANCE, 0.0])
+_FINE_CHANCE = 0.03  # few robots have one
 
 
 class SteadyErrors(NamedTuple):
@@ -37,19 +36,29 @@ class SteadyErrors(NamedTuple):
     clock: float
 
 
+# What data sheets and calibrations of mobile robots leave.
 _FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5, clock=0.002)
-WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=model.HEADING_DRIFT, clock=0.01)
+WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.0025, clock=0.01)
 _POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.2)
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
 # Factors on the configured noise for each kind: along the way, across it, and of the heading.
-_NOISE_FACTORS = np.array(
-    [[1.0, 0.1, 0.02], [model.WHEEL_NOISE, 0.1, model.HEADING_NOISE], [2.0, 1.5, 3.0], [2.0, 1.5, 3.0]]
-)
-# What a second of slipping adds to each state's standard deviation: a walking pace, and a hand's turn.
-_SLIP = np.array([model.SLIP_SPEED, model.SLIP_SPEED, model.SLIP_TURN_RATE, 0.05, 0.02, 0.14, 0.005, 0.2])
+_FINE_NOISE = (1.0, 0.1, 0.02)
+_WHEEL_NOISE = (0.8, 0.1, 0.5)  # less than configured, since the steady errors are learnt
+_POOR_NOISE = (2.0, 1.5, 3.0)
+_NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
+# What a second of slipping adds to each state's standard deviation.
+_SLIP_SPEED = 0.5  # m/s; a slow walking pace
+_SLIP_TURN_RATE = 0.25  # rad/s; a turn by hand
+_SLIP_ERRORS = SteadyErrors(scale=0.05, crab=0.02, turn_scale=0.14, drift=0.005, clock=0.05)
+_SLIP = np.array([_SLIP_SPEED, _SLIP_SPEED, _SLIP_TURN_RATE, *_SLIP_ERRORS])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
 LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
 _CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held
+
+
+def kind_chances() -> Floats:
+    """At the start, when no wheel slips."""
+    return np.array([_FINE_CHANCE, 1 - _FINE_CHANCE - model.POOR_ODOMETRY_CHANCE, model.POOR_ODOMETRY_CHANCE, 0.0])
 
 
 def diagonals(matrices: Floats) -> Floats:
@@ -65,7 +74,7 @@ class Motion:
     def predict(
         self, means: Floats, covariances: Floats, kinds: Indices, start: OdometryState, end: OdometryState
     ) -> None:
-        """Moves (n, states) means and their covariances in place, forward in time."""
+        """Moves (n, STATES) means and their covariances in place, forward in time."""
         step = complex(end.x - start.x, end.y - start.y) * cmath.rect(1, -start.yaw)
         turn = end.yaw - start.yaw
         distance = abs(end.distance - start.distance)
@@ -86,15 +95,15 @@ class Motion:
         change[:, :2, SCALE] = _vectors(reported)
         change[:, 2, TURN_SCALE] = turn
         change[:, 2, DRIFT] = driving
-        covariances[:, :3] += change @ covariances[:, :STATES]
-        covariances[:, :, :3] += covariances[:, :, :STATES] @ change.transpose(0, 2, 1)
+        covariances[:, :3] += change @ covariances
+        covariances[:, :, :3] += covariances @ change.transpose(0, 2, 1)
 
         noise = np.empty((len(_NOISE_FACTORS), STATES))
         noise[:, :2] = self._noise[:, 1:2] * (distance + turned) + abs(end.guessed_position - start.guessed_position)
         noise[:, 2] = self._noise[:, 2] * (distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
         noise[:, SCALE:] = STEADY_ERRORS**2 * (distance / _STEADY_RANGE)
         noise[SLIPPING] += _SLIP**2 * min(elapsed, LONGEST_SLIP)
-        diagonals(covariances)[:, :STATES] += noise[kinds]
+        diagonals(covariances)[:] += noise[kinds]
         along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))
         covariances[:, :2, :2] += along[:, :, None] * along[:, None]
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .association import Association
 from .site_model import PlannedSite
 
 _MEMORY = 20.0  # m of way
@@ -13,7 +12,7 @@ _RECOVERED = 0.1
 class PlanCheck:
     def __init__(self, site: PlannedSite) -> None:
         self.site = site
-        self._stations = len(site.line_of_sight)
+        self._stations = len(site.shadows)
         self._obstructed = 0.0
         self._is_off_floor = False
         self._distance: float | None = None
@@ -24,10 +23,10 @@ class PlanCheck:
             return f"{self.site.stray_stations} of {self._stations} stations are far from its free floor"
         return "the robot keeps driving through its obstacles, or outside it" if self._is_off_floor else None
 
-    def add(self, association: Association, best: int) -> None:
-        distance = association.look.travel.distance
+    def add(self, place: complex, distance: float) -> None:
+        """A published position, and the odometry's distance there."""
         way = 0.0 if self._distance is None else min(abs(distance - self._distance), 1.0)
         self._distance = distance
-        obstruction = float(self.site.obstruction(np.array(association.places[best])))
+        obstruction = float(self.site.obstruction(np.array(place)))
         self._obstructed += (obstruction - self._obstructed) * way / _MEMORY
         self._is_off_floor = self._obstructed > (_RECOVERED if self._is_off_floor else _MISMATCH)

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...core.geometry import Complexes, Floats
 from ...world.floor_plan import FloorPlan
-from . import model
 from .plan_walls import PlanWalls
 from .site_model import Grid, PlannedSite
 
@@ -35,8 +34,6 @@ _OUTER_WALL_POWER = 0.2  # share of the power that concrete reflects
 _OBSTACLE_POWER = 0.5  # and an obstacle that may be of metal
 _DIFFUSE_POWER = 0.02  # of free space's; what arrives around edges and over the ceiling
 _STRAY = 2.0  # m from free floor; a station on a wall or on a rack is nearer
-_CLEAR_VIEW = 0.92  # chance of a line of sight where the plan shows one; people and new obstacles take the rest
-_NO_VIEW = 0.1  # and where it shows none
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +67,7 @@ def trace_plan(plan: FloorPlan, stations: Floats, array_height: float) -> Planne
     grid = Grid(corner, fine.yaw, cell, rows=math.ceil(length / cell) + 2, columns=math.ceil(width / cell) + 2)
     centres = grid.centres(np.arange(grid.rows * grid.columns))
 
-    line_of_sight = np.empty((len(stations), len(centres)), np.float32)
+    shadows = np.empty((len(stations), len(centres)), np.float32)
     images = np.empty((len(stations), len(centres), _REFLECTIONS), np.complex64)
     shares = np.empty(images.shape, np.float32)
     rng = np.random.default_rng(0)
@@ -81,17 +78,17 @@ def trace_plan(plan: FloorPlan, stations: Floats, array_height: float) -> Planne
             lengths, hit = _fly(rays, walls)
             tally.add(rays, lengths)
             rays = _meet_obstacles(rays[hit], lengths[hit], walls, tally, rng)
-        line_of_sight[index], images[index], shares[index] = tally.tables(centres)
+        shadows[index], images[index], shares[index] = tally.tables(centres)
 
     # Where the plan shows no floor it tells nothing about the paths.
     depth = walls.depth[fine.index(centres)]
     unknown = (depth > cell) | grid.border()
-    line_of_sight[:, unknown] = model.LINE_OF_SIGHT
+    shadows[:, unknown] = 0
     shares[:, unknown] = 0
     obstructions = np.where(grid.border(), 1, np.minimum(depth / cell, 1)).astype(np.float32)
     return PlannedSite(
         grid=grid,
-        line_of_sight=line_of_sight,
+        shadows=shadows,
         images=images,
         shares=shares,
         obstructions=obstructions,
@@ -221,7 +218,7 @@ class _Tally:
         self._reflected.append((cells * _SECTORS + sectors[owners], powers, images[owners]))
 
     def tables(self, centres: Complexes) -> tuple[Floats, Complexes, Floats]:
-        """Each cell's chance of a line of sight, and its strongest reflections' images and shares."""
+        """Each cell's chance of lying in a shadow, and its strongest reflections' images and shares."""
         size = len(centres)
         cells, chances = (np.concatenate(each) for each in zip(*self._direct, strict=True))
         seen = np.bincount(cells, chances, size) / np.maximum(np.bincount(cells, minlength=size), 1)
@@ -235,7 +232,7 @@ class _Tally:
         power, east, north = (np.take_along_axis(each, strongest, axis=1) for each in (power, east, north))
         free_space = _RAYS * self._grid.cell / (2 * np.pi * (np.abs(centres - self._station) + 1) ** 2)
         shares = power / (power.sum(axis=1) + _DIFFUSE_POWER * free_space)[:, None]
-        return _NO_VIEW + (_CLEAR_VIEW - _NO_VIEW) * seen, (east + 1j * north) / (power + 1e-30), shares
+        return 1 - seen, (east + 1j * north) / (power + 1e-30), shares
 
     def _passes(self, edges: Floats, leak: Floats, total: Floats) -> Floats:
         return np.where(np.isinf(edges), 1, leak + (1 - leak) * self._lower_than_ray(edges, total))

@@ -1,6 +1,6 @@
-"""The likelihood of some looks, tabulated over direction so that thousands of poses can be scored at once.
+"""The likelihood of some scans, tabulated over direction so that thousands of poses can be scored at once.
 
-A pose here is the base's at the time of the last look. The odometry's drift over the looks blurs the tables.
+A pose here is the base's at the time of the last scan. The odometry's drift over the scans blurs the tables.
 """
 
 import math
@@ -10,82 +10,93 @@ import numpy as np
 
 from ...core.geometry import Complexes, Floats, Indices
 from ...inputs.odometry import OdometryState
-from . import model
-from .likelihood import excess_level, line_of_sight_chance, path_variances, peak_ratios
-from .look import Look, directions_to
+from . import likelihood, model
+from .likelihood import DIFFRACTED, DIRECT, REFLECTED, Peaks
 from .motion import WHEEL_ERRORS
+from .scan import Looks, Scan, directions_to
 from .site_model import SiteModel
 
-MOST_LOOKS = 32  # that stand for all
-_TABLE = 512  # directions
+_MOST_LOOKS = 36  # that stand for all
+_DIRECTIONS = 384  # of the tables; a degree apart
+_ELEVATIONS = 24  # likewise, evenly spaced in their sines
 _BLUR = 0.012  # rad; about half the spacing of the samples, as a station sees it
-_BOX = 2.5  # a proposal stands for the poses within this many of the looks' errors
-_STANDING = 0.02  # m that a look stands for when the robot has not moved
+_BOX = 1.5  # a proposal stands for the poses within this many of the looks' errors
+_STANDING = 0.05  # m that a look stands for when the robot has not moved
+_LONGEST_STEP = 0.4  # m that it stands for at most
 
 
 class Scorer:
-    """Arrays are (looks, 1), to broadcast against poses."""
+    """Arrays are (looks, 1), to broadcast against poses. They are of single precision, which is twice as fast."""
 
-    def __init__(self, looks: Sequence[Look], site: SiteModel, usual_range: float, rng: np.random.Generator) -> None:
-        now = looks[-1].travel
-        chosen, self._weights = _representatives(looks, rng)
-        self.looks = [looks[index] for index in chosen]
-        self.is_line = looks[0].is_line
+    def __init__(self, scans: Sequence[Scan], site: SiteModel, usual_range: float, rng: np.random.Generator) -> None:
+        chosen = _representatives(scans, rng)
+        sizes = [len(scan.looks) for scan in chosen]
+        self.looks = looks = Looks.joined([scan.looks for scan in chosen])
+        self._ends = np.cumsum(sizes)  # of each scan's looks
         self._site = site
-        self._stations = _column([look.station for look in self.looks])
-        self.positions = _column([look.transmitter.position for look in self.looks])
-        self.heights = _column([look.transmitter.height for look in self.looks]).astype(np.float32)
-        self._references = _column([look.reference.position for look in self.looks])
-        self._reference_heights = _column([look.reference.height for look in self.looks]).astype(np.float32)
-        self._levels = _column([look.level for look in self.looks]).astype(np.float32)
-        places = _column([look.place for look in self.looks])
-        self.offsets = (places - complex(now.x, now.y)) * np.exp(-1j * now.yaw)  # of the array, in the base frame
-        self.facings = _column([look.facing - now.yaw for look in self.looks])
+        self._log_usual_range = math.log(usual_range)
+        self._weights = _weights(scans, looks, usual_range)
+        owners = np.repeat(np.arange(len(chosen)), sizes)
+        in_one_scan = owners[:, None] == owners
+        self._centring = (np.eye(len(looks)) - in_one_scan / in_one_scan.sum(axis=1)).astype(np.float32)
+        self._has_company = in_one_scan.sum(axis=1, keepdims=True) > 1
 
-        self._half_span = 1.0 if self.is_line else np.pi
-        self.directions = ((np.arange(_TABLE) + 0.5) * 2 / _TABLE - 1) * self._half_span
-        middle = looks[len(looks) // 2].travel
-        tables = [self._tables(look, _drift_variance(middle, look.travel, usual_range)) for look in self.looks]
-        self.direct, self._diffracted, self._reflected = np.stack(tables, axis=1)
-        errors = sorted(math.sqrt(look.variances[0]) for look in self.looks)
-        self._error = math.hypot(_BLUR, errors[len(errors) // 2])
+        now = scans[-1].travel
+        self.positions = looks.positions[:, None]
+        self.heights = looks.heights[:, None].astype(np.float32)
+        self.offsets = (looks.places[:, None] - complex(now.x, now.y)) * np.exp(-1j * now.yaw)  # in the base frame
+        self.facings = looks.facings[:, None] - now.yaw
+        self._levels = looks.levels[:, None].astype(np.float32)
+        self._richness = looks.richness[:, None].astype(np.float32)
+
+        middle = scans[len(scans) // 2].travel
+        drifts = np.repeat([_drift_variance(middle, scan.travel, usual_range) for scan in chosen], sizes)
+        self._half_span = 1.0 if looks.is_line else np.pi
+        self.directions = ((np.arange(_DIRECTIONS) + 0.5) * 2 / _DIRECTIONS - 1) * self._half_span
+        self._elevations = _ELEVATIONS if looks.has_elevations else 1
+        peaks = Peaks.of(looks)
+        self.direct, self._tables = self._tabulate(peaks, drifts)
+        self._error = math.sqrt(_BLUR**2 + float(np.median(peaks.variances[..., 0])))
+
+    def whole_scans(self, count: int) -> int:
+        """The least number of looks from `count` on that ends a scan, or all of them."""
+        return int(self._ends[min(int(np.searchsorted(self._ends, count)), len(self._ends) - 1)])
 
     def score(self, places: Complexes, yaws: Floats, rows: slice = slice(None)) -> Floats:
-        """(poses,) weighted sum of the log likelihood ratios of these looks."""
-        # Single precision is twice as fast, and exact enough from the stations on.
-        headings = _turns(yaws)
-        arrays = places + self.offsets[rows] * headings
-        to_station = (self.positions[rows] - arrays).astype(np.complex64)
-        to_reference = (self._references[rows] - arrays).astype(np.complex64)
-        into_array = _turns(-self.facings[rows]) * headings.conj()
-        sights = to_station * into_array
-        expected = self._site.expect(self._stations[rows], self.positions[rows], arrays)
-
+        """(poses,) weighted sum of the log likelihood ratios of these looks, which are of whole scans."""
+        arrays, sights, into_array = self._sights(places, yaws, rows)
+        heights = self.heights[rows]
+        squared_distances = sights.real**2 + sights.imag**2
         looks = np.arange(len(self.looks))[rows, None]
-        index = self._index(sights, self.heights[rows], looks)
-        blocked = 1 + model.DIFFRACTED_CHANCE * (self._diffracted.ravel()[index] - 1)
-        if expected.images.shape[-1]:
-            images = sights[..., None] + expected.images * into_array[..., None]
-            echoes = self._reflected.ravel()[self._index(images, self.heights[rows, None], looks[..., None])]
-            blocked += model.REFLECTED_CHANCE * np.einsum("ijk,ijk->ij", expected.shares, echoes - blocked[..., None])
+        index = self._index(sights, squared_distances, heights, looks)
 
-        squared_ranges = _squared(to_station) + self.heights[rows] ** 2
-        squared_reference_ranges = _squared(to_reference) + self._reference_heights[rows] ** 2
-        excess = excess_level(self._levels[rows], squared_ranges, squared_reference_ranges)
-        direct = line_of_sight_chance(expected.line_of_sight.astype(np.float32), excess) * (1 - model.MISS)
-        log_ratios = np.log(blocked + direct * (self.direct.ravel()[index] - blocked))
-        return self._weights[rows] @ (log_ratios - model.OBSTACLE_COST * self._site.obstruction(arrays))
+        expected = self._site.expect(self.looks.stations[rows, None], arrays)
+        diffracted, reflected = likelihood.nlos_chances(expected.shares)
+        blocked = 1 + diffracted * (self._tables[DIFFRACTED].take(index) - 1)
+        if reflected.shape[-1]:
+            images = sights[..., None] + expected.images * into_array[..., None]
+            echoes = self._index(images, images.real**2 + images.imag**2, heights[..., None], looks[..., None])
+            blocked += np.einsum("ijk,ijk->ij", reflected, self._tables[REFLECTED].take(echoes) - 1)
+
+        log_ranges = likelihood.log_ranges(squared_distances, heights) - self._log_usual_range
+        excess = likelihood.excess_levels(self._levels[rows], self._centring[rows, rows] @ log_ranges)
+        sight = likelihood.line_of_sight_chances(
+            log_ranges * self._has_company[rows], excess, expected.shadows, self._richness[rows]
+        )
+        log_ratios = np.log(blocked + sight * (self._tables[DIRECT].take(index) - blocked))
+        log_ratios += likelihood.level_log_ratios(excess) - model.OBSTACLE_COST * self._site.obstruction(arrays)
+        return self._weights[rows] @ log_ratios
 
     def ceiling(self) -> float:
-        """About the score of a pose from which every look's likeliest peak is the direct path."""
-        return float(self._weights @ np.log(1 + model.LINE_OF_SIGHT * self.direct.max(axis=1)))
+        """About the score of a pose from which every look's likeliest peak is the direct path, at even odds."""
+        best = self._tables[DIRECT].reshape(len(self.looks), -1).max(axis=1)
+        return float(self._weights @ np.log1p(np.minimum(best, self.direct.max(axis=1)) / 2))
 
     def direct_ratios(self, places: Complexes, yaws: Floats, count: int) -> Floats:
-        """(count, poses) likelihood ratios of the first looks, given a line of sight."""
-        headings = _turns(yaws)
-        to_station = (self.positions[:count] - places - self.offsets[:count] * headings).astype(np.complex64)
-        sights = to_station * (_turns(-self.facings[:count]) * headings.conj())
-        return self.direct.ravel()[self._index(sights, self.heights[:count], np.arange(count)[:, None])]
+        """(count, poses) likelihood ratios of the first looks' directions, given a line of sight."""
+        _, sights, _ = self._sights(places, yaws, slice(count))
+        columns = self._columns(sights, self.heights[:count])
+        return self.direct.take(columns + np.arange(count)[:, None] * _DIRECTIONS)
 
     def box(self, places: Complexes) -> Floats:
         """(poses, 3) standard deviations of the poses that the looks hardly tell from each."""
@@ -93,65 +104,74 @@ class Scorer:
         reach = _BOX * self._error / np.mean(1 / distances, axis=0)
         return np.column_stack([reach, reach, np.full(len(places), _BOX * self._error)])
 
-    def _index(self, sights: Complexes, heights: Floats, looks: Indices) -> Indices:
-        """Into the flattened tables."""
-        directions = directions_to(sights, heights, self.is_line)
-        columns = (directions + self._half_span) * (0.49999 * _TABLE / self._half_span)
-        return columns.astype(np.intp) + looks * _TABLE
+    def _sights(self, places: Complexes, yaws: Floats, rows: slice) -> tuple[Complexes, Complexes, Complexes]:
+        """The arrays in the map frame, the stations in the arrays' frames, and the rotations into those."""
+        headings = _turns(yaws)
+        arrays = places + self.offsets[rows].astype(np.complex64) * headings
+        into_array = _turns(-self.facings[rows]) * headings.conj()
+        return arrays, (self.positions[rows] - arrays).astype(np.complex64) * into_array, into_array
 
-    def _tables(self, look: Look, drift_variance: float) -> Floats:
-        """(3, directions) likelihood ratios of the direct path, a diffracted one and a reflection."""
-        variances = path_variances(look, reflections=1) + (look.lasting_error**2 + _BLUR**2 + drift_variance)
-        residuals = look.residuals(self.directions).astype(np.float32)[:, None]
-        ratios = peak_ratios(look, residuals, variances.astype(np.float32))
-        return np.einsum("dpk->pd", ratios)
+    def _columns(self, sights: Complexes, heights: Floats) -> Indices:
+        directions = directions_to(sights, heights, self.looks.is_line)
+        return ((directions + self._half_span) * (0.49999 * _DIRECTIONS / self._half_span)).astype(np.intp)
 
+    def _index(self, sights: Complexes, squared_distances: Floats, heights: Floats, looks: Indices) -> Indices:
+        """Into a flattened table."""
+        rows = looks * self._elevations
+        if self._elevations > 1:
+            sines = np.abs(heights) / np.sqrt(squared_distances + (heights**2 + 1e-6))
+            rows = rows + (sines * (0.9999 * self._elevations)).astype(np.intp)
+        return rows * _DIRECTIONS + self._columns(sights, heights)
 
-def _column(values: list) -> np.ndarray:
-    return np.array(values)[:, None]
+    def _tabulate(self, peaks: Peaks, drift_variances: Floats) -> tuple[Floats, Floats]:
+        """The direct path's likelihood ratios over direction alone, and (paths, looks, elevations, directions) ones."""
+        reflections = min(self._site.expect(0, np.zeros(1, complex)).shares.shape[-1], 1)
+        variances = peaks.path_variances(reflections) + (_BLUR**2 + drift_variances[:, None, None, None])
+        residuals = peaks.residuals(self.directions[None, :, None])
 
+        # The directions go last, since NumPy is fastest along a long axis.
+        residuals = np.ascontiguousarray(residuals[:, :, 0].transpose(0, 2, 1), np.float32)
+        variances = variances[:, 0].transpose(1, 0, 2)[..., None].astype(np.float32)
+        by_direction = likelihood.normal_density(residuals, variances) * peaks.odds[:, 0, 0, :, None].astype(np.float32)
 
-def _squared(vectors: Complexes) -> Floats:
-    return vectors.real**2 + vectors.imag**2
+        sines = (np.arange(self._elevations) + 0.5) / self._elevations
+        by_elevation = np.ones((len(self.looks), self._elevations, 1, peaks.odds.shape[-1]), np.float32)
+        by_elevation *= peaks.elevation_ratios(np.sqrt(1 - sines**2)[None, :, None])
+        return by_direction[DIRECT].sum(axis=1), by_elevation[:, :, 0] @ by_direction
 
 
 def _turns(angles: Floats) -> Complexes:
     """exp(i angles) in single precision, whose sines are ten times as fast."""
     angles = angles.astype(np.float32)
-    return (np.cos(angles) + 1j * np.sin(angles)).astype(np.complex64)
+    turns = np.empty(angles.shape, np.complex64)
+    turns.real = np.cos(angles)
+    turns.imag = np.sin(angles)
+    return turns
 
 
 def _drift_variance(middle: OdometryState, travel: OdometryState, usual_range: float) -> float:
-    """Of a direction, from the steady errors of ordinary wheels between the middle of the looks and this one."""
+    """Of a direction, from the steady errors of ordinary wheels between the middle of the scans and this one."""
     way = travel.distance - middle.distance  # at 1 m/s, also the time
     by_turning = WHEEL_ERRORS.turn_scale * (travel.yaw - middle.yaw)
-    by_driving = (WHEEL_ERRORS.scale / usual_range + WHEEL_ERRORS.drift) * way
+    by_driving = (WHEEL_ERRORS.scale / usual_range + WHEEL_ERRORS.drift / 2) * way
     return by_turning**2 + by_driving**2
 
 
-def _representatives(looks: Sequence[Look], rng: np.random.Generator) -> tuple[Indices, Floats]:
-    """Some of the looks, spread over stations and over the way, and the weight that each stands for."""
-    weights = np.array([look.weight for look in looks])
-    ways = np.array([min(look.moved, 1.0) for look in looks]) + _STANDING
-    stations = np.array([look.station for look in looks])
-    # A source's weight comes with its first look, but all its looks tell where it is.
-    for station in {look.station for look in looks}:
-        own = np.flatnonzero(stations == station)
-        weights[own] = (weights[own[1:]].sum() + 1) * ways[own] / ways[own].sum()
+def _representatives(scans: Sequence[Scan], rng: np.random.Generator) -> list[Scan]:
+    """Some of the scans, spread evenly over the way, in no order."""
+    sizes = [len(scan.looks) for scan in scans]
+    moved = np.concatenate([scan.looks.moved for scan in scans])
+    ways = np.cumsum(np.minimum(moved, _LONGEST_STEP) + _STANDING)[np.cumsum(sizes) - 1]
+    count = max(round(_MOST_LOOKS * len(scans) / sum(sizes)), 1)
+    marks = (np.arange(count) + rng.random()) / count * ways[-1]
+    picked = np.unique(np.minimum(np.searchsorted(ways, marks), len(scans) - 1))
+    return [scans[index] for index in rng.permutation(picked)]
 
-    # Systematic resampling, station by station.
-    order = np.argsort(stations, kind="stable")
-    share = weights.sum() / MOST_LOOKS
-    marks = (np.arange(MOST_LOOKS) + rng.random()) * share
-    picked = order[np.minimum(np.searchsorted(np.cumsum(weights[order]), marks), len(looks) - 1)]
-    counts = np.bincount(picked)
-    chosen = np.flatnonzero(counts)
-    counts = counts[chosen]
 
-    # The stations take turns, so that even the first few looks show all of them.
-    turns = np.zeros(len(chosen))
-    for station in set(stations[chosen].tolist()):
-        own = np.flatnonzero(stations[chosen] == station)
-        turns[own[np.lexsort((rng.random(len(own)), -counts[own]))]] = np.arange(len(own))
-    order = np.lexsort((-counts, turns))
-    return chosen[order], (counts[order] * min(share, 1.0)).astype(np.float32)
+def _weights(scans: Sequence[Scan], chosen: Looks, usual_range: float) -> Floats:
+    """Each station's chosen looks share the weight that all its looks have for a tracker."""
+    stations = np.concatenate([scan.looks.stations for scan in scans])
+    lasting = np.concatenate([likelihood.lasting_weights(scan.looks, usual_range) for scan in scans])
+    lasting[np.unique(stations, return_index=True)[1]] = model.RECENT_WEIGHT
+    shares = np.bincount(stations, lasting)[chosen.stations] / np.bincount(chosen.stations)[chosen.stations]
+    return np.minimum(shares, model.RECENT_WEIGHT).astype(np.float32)

@@ -1,22 +1,24 @@
 """Proposes poses by importance sampling of the whole area. It never decides between them.
 
-A pose here is the base's at the time of the last look.
+A pose here is the base's at the time of the last scan.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ...core.geometry import Complexes, Floats, Indices, wrap
 from ...radio.array import angle_from_axis
 from .prior import Prior
-from .scorer import MOST_LOOKS, Scorer
+from .scorer import Scorer
 
-_SAMPLES = 3000  # poses for each peak that could be the direct path
+_SAMPLES = 2000  # poses for each peak that could be the direct path
 _MOST_SAMPLES = 30_000
-_STAGES = (6, 14, MOST_LOOKS)  # looks that have been scored when the worse three quarters are dropped
-_REFINED = 64  # poses that then climb to their peaks
+_STAGES = (4, 12)  # looks that have been scored when the worse three quarters are dropped, as they are after all
+_REFINED = 48  # poses that then climb to their peaks
 _TRIES = 8  # for each pose and step of the climb
+_STEPS = (2.0, 1.0, 0.4)  # boxes; where bearings are sharp, the samples lie further apart than one
 _PROPOSED = 24
 _NEGLIGIBLE = 9.0  # nats below the heaviest sample
 
@@ -37,8 +39,9 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
     places, yaws, log_masses = _draw(scorer, prior, rng)
     alive = np.arange(len(places))
     scores: Floats = np.zeros(len(places))
-    for first, last in zip((0, *_STAGES), _STAGES, strict=False):
-        if first < len(scorer.looks):
+    ends = [scorer.whole_scans(count) for count in (*_STAGES, len(scorer.looks))]
+    for first, last in pairwise([0, *ends]):
+        if first < last:
             scores[alive] += scorer.score(places[alive], yaws[alive], slice(first, last))
             ranks = scores[alive] + prior.log_density(places[alive], yaws[alive])
             alive = alive[np.argsort(-ranks)[: max(len(alive) // 4, 4 * _REFINED)]]
@@ -62,14 +65,16 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
 
 def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
     """Places from the prior, with headings that put a station on one of its peaks; and their log importance."""
-    anchors = min(_STAGES[0], len(scorer.looks))
-    odds = [look.direct_odds / look.direct_odds.sum() for look in scorer.looks[:anchors]]
-    count = min(round(_SAMPLES * np.mean([1 / (each @ each) for each in odds]) * (1 + scorer.is_line)), _MOST_SAMPLES)
+    anchors = scorer.whole_scans(_STAGES[0])
+    powers = scorer.looks.arrivals.powers[:anchors]
+    equal_peaks = float(np.mean(powers.sum(axis=1) ** 2 / (powers**2).sum(axis=1)))
+    sides = 2 if scorer.looks.is_line else 1
+    count = min(round(_SAMPLES * equal_peaks * sides), _MOST_SAMPLES)
     places, yaws, log_places = prior.draw(count, rng)
 
     aimed = np.flatnonzero(rng.random(count) > prior.own_headings)
     looks = rng.integers(anchors, size=len(aimed))
-    density = scorer.direct[:anchors] / (np.sqrt(1 - scorer.directions**2) if scorer.is_line else 1)
+    density = scorer.direct[:anchors] / (np.sqrt(1 - scorer.directions**2) if scorer.looks.is_line else 1)
     sums = np.cumsum(density / density.sum(axis=1, keepdims=True), dtype=float)
     columns = np.searchsorted(sums, looks + rng.random(len(aimed))) % len(scorer.directions)
     spacing = scorer.directions[1] - scorer.directions[0]
@@ -87,7 +92,7 @@ def _heading_for(
     """The base's yaw at which each look's station is heard from the given direction."""
     to_station = scorer.positions[looks, 0] - places
     azimuths = directions
-    if scorer.is_line:
+    if scorer.looks.is_line:
         elevations = np.arctan2(scorer.heights[looks, 0], np.abs(to_station) + 1e-6)
         azimuths = angle_from_axis(directions, elevations) * rng.choice([-1, 1], len(looks))
     # In the base frame the station lies on a ray from the array, at its known distance from the base.
@@ -101,7 +106,7 @@ def _climb(scorer: Scorer, prior: Prior, poses: Floats, rng: np.random.Generator
     """Moves each pose to the best of a few tries around it, in shrinking steps. Gives its log posterior too."""
     boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
     rows = np.arange(len(poses))
-    for step in (0.6, 0.3):
+    for step in _STEPS:
         tries = poses[:, None] + step * boxes[:, None] * rng.standard_normal((len(poses), _TRIES, 3))
         tries[:, 0] = poses
         places, yaws = (tries[..., 0] + 1j * tries[..., 1]).ravel(), tries[..., 2].ravel()

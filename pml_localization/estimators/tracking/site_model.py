@@ -7,38 +7,33 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...core.geometry import Complexes, Floats, Indices
-from . import model
-
-_FURTHEST = 4.0  # usual ranges; a station that is heard from further away is in open country
 
 
 class Expected(NamedTuple):
     """For places of any shape (...)."""
 
-    line_of_sight: Floats  # (...) its chance
+    shadows: Floats  # (...) the chance that an obstacle of the floor plan is in the way
     images: Complexes  # (..., reflections) from the station to where each reflection seems to come from
     shares: Floats  # (..., reflections) of the power that arrives without a line of sight
 
 
 class SiteModel(Protocol):
-    def expect(self, stations: int | Indices, positions: complex | Complexes, places: Complexes) -> Expected:
-        """The stations' `positions` and the `places` are x + iy in the map frame. All three broadcast."""
+    def expect(self, stations: int | Indices, places: Complexes) -> Expected:
+        """The `places` are x + iy in the map frame, and the `stations` broadcast against them."""
 
     def obstruction(self, places: Complexes) -> Floats:
         """From 0 on free floor to 1 deep in an obstacle."""
 
 
-@dataclass(frozen=True)
 class UnknownSite:
-    """Without a floor plan, all that is known is that a longer path is likelier blocked."""
+    """Without a floor plan, no shadow and no reflection is expected."""
 
-    usual_range: float  # m
-
-    def expect(self, stations: int | Indices, positions: complex | Complexes, places: Complexes) -> Expected:
-        ranges = np.minimum(np.abs(positions - places) / self.usual_range, _FURTHEST)
-        blocked_odds = (1 / model.LINE_OF_SIGHT - 1) * np.exp(model.BLOCKAGE_RATE * (ranges - 1))
-        nothing = np.empty((*ranges.shape, 0), np.float32)
-        return Expected(line_of_sight=1 / (1 + blocked_odds), images=nothing, shares=nothing)
+    def expect(self, stations: int | Indices, places: Complexes) -> Expected:
+        return Expected(
+            shadows=np.zeros(places.shape, np.float32),
+            images=np.empty((*places.shape, 0), np.complex64),
+            shares=np.empty((*places.shape, 0), np.float32),
+        )
 
     def obstruction(self, places: Complexes) -> Floats:
         return np.zeros(places.shape, np.float32)
@@ -84,16 +79,16 @@ class PlannedSite:
     """Tables over a floor plan, made by `propagation.trace_plan`. Their border holds what is expected without one."""
 
     grid: Grid
-    line_of_sight: Floats  # (stations, cells)
+    shadows: Floats  # (stations, cells)
     images: Complexes  # (stations, cells, reflections)
     shares: Floats  # (stations, cells, reflections)
     obstructions: Floats  # (cells,)
     stray_stations: int  # that stand far from any free floor
 
-    def expect(self, stations: int | Indices, positions: complex | Complexes, places: Complexes) -> Expected:
+    def expect(self, stations: int | Indices, places: Complexes) -> Expected:
         cells = self.grid.index(places)
         return Expected(
-            line_of_sight=self.line_of_sight[stations, cells],
+            shadows=self.shadows[stations, cells],
             images=self.images[stations, cells],
             shares=self.shares[stations, cells],
         )

@@ -12,7 +12,7 @@ from ...radio.array import AntennaArray
 from ..base import Observation
 from .belief import Place
 from .gathering import array_pose
-from .look import directions_to
+from .scan import directions_to
 
 _UNCHANGED = 6.0  # times the change that noise alone makes on average; it passes that once in 400 bursts or fewer
 _DUE = 30.0  # times that change, which the reported motion must have been due to make

@@ -1,23 +1,27 @@
-"""When no pose explains the looks, searches them again as they would be without each of the usual mistakes."""
+"""When no pose explains the scans, searches them again as they would be without each of the usual mistakes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations
 
-from .look import Look, Transmitter
+import numpy as np
+
+from .pose_filter import PoseFilter
+from .scan import Looks, Scan
+from .site_model import SiteModel
 
 _FIRST_WAY = 5.0  # m without an explanation before the first round; each further one waits twice as long
 _LONGEST_WAY = 40.0  # m between rounds at most
 _MOST_SUSPECTS = 4  # stations whose names are tried on each other
 _HEIGHT_ERRORS = (-4.0, -2.0, 2.0, 4.0)  # m
-_GOOD_FIT = 0.65  # that mending a mistake must give; reflections among racks reach about 0.4 by chance
+_GOOD_FIT = 0.6  # that mending a mistake must give; reflections among racks reach about 0.5 by chance
 _BETTER = 0.15  # and by which it must improve the fit
 
-Mending = Callable[[Look], Look]
+Mending = Callable[[Looks], Looks]
 
 
 class SurveyCheck:
-    """Runs one search for each look, so that a round does not hold up the poses."""
+    """Runs one search for each scan, so that a round does not hold up the poses."""
 
     def __init__(self, names: list[str]) -> None:
         self._names = names
@@ -26,71 +30,83 @@ class SurveyCheck:
         self._round: Iterator[None] | None = None
         self.finding: str | None = None
 
-    def clear(self) -> None:
-        """The looks are explained."""
+    def advance(self, pose_filter: PoseFilter, site: SiteModel, is_doubtful: bool) -> None:
+        """After each scan. `is_doubtful` says that the best place leaves loud stations unexplained."""
+        tracker = pose_filter.tracker
+        is_explained = pose_filter.decision.publishes and not is_doubtful
+        if tracker is None or (is_explained and (self.finding is None or pose_filter.fits_well)):
+            self._clear()
+            return
+
+        distance = tracker.travel.distance
+        if self._since is None:
+            self._since = distance
+        is_urgent = is_doubtful and self._wait == _FIRST_WAY
+        if self._round is None and (is_urgent or distance > self._since + self._wait):
+            self._since = distance
+            self._wait = min(2 * self._wait, _LONGEST_WAY)
+            least_in_sight = np.argsort(tracker.hypotheses.sight[0], kind="stable")
+            suspects = least_in_sight[tracker.in_range[least_in_sight]][:_MOST_SUSPECTS].tolist()
+            self._round = self._try_all(pose_filter, site, suspects)
+        if self._round is not None and next(self._round, True):
+            self._round = None
+
+    def _clear(self) -> None:
         self._wait = _FIRST_WAY
         self._since = None
         self._round = None
         self.finding = None
 
-    def advance(
-        self,
-        distance: float,
-        looks: Callable[[], list[Look]],
-        suspects: list[int],
-        score: Callable[[list[Look]], float],
-    ) -> None:
-        """`suspects` are stations, the least explained first. `score` gives the fit of the best pose."""
-        if self._since is None:
-            self._since = distance
-        if self._round is None and distance > self._since + self._wait:
-            self._since = distance
-            self._wait = min(2 * self._wait, _LONGEST_WAY)
-            self._round = self._try_all(looks(), suspects[:_MOST_SUSPECTS], score)
-        if self._round is not None and next(self._round, True):
-            self._round = None
-
-    def _try_all(self, looks: list[Look], suspects: list[int], score: Callable[[list[Look]], float]) -> Iterator[None]:
-        to_beat = max(score(looks) + _BETTER, _GOOD_FIT)
-        finding = None
-        for text, mend in self._mistakes(looks, suspects):
+    def _try_all(self, pose_filter: PoseFilter, site: SiteModel, suspects: list[int]) -> Iterator[None]:
+        finder = pose_filter.finder
+        scans = finder.scans
+        area = pose_filter.search_area
+        unmended = finder.best_fit(scans, site, area)
+        if unmended > _GOOD_FIT + _BETTER:
+            self.finding = None
+            return
+        to_beat = max(unmended + _BETTER, _GOOD_FIT)
+        for text, mend in self._mistakes(scans, suspects):
             yield None
-            if (fit := score([mend(look) for look in looks])) > to_beat:
+            mended = [replace(scan, looks=mend(scan.looks)) for scan in scans]
+            if (fit := finder.best_fit(mended, site, area)) > to_beat:
                 to_beat = fit
-                finding = text
-        self.finding = finding
+                self.finding = text
 
-    def _mistakes(self, looks: list[Look], suspects: list[int]) -> Iterator[tuple[str, Mending]]:
+    def _mistakes(self, scans: list[Scan], suspects: list[int]) -> Iterator[tuple[str, Mending]]:
+        looks = Looks.joined([scan.looks for scan in scans])
         yield "the array's elements seem to be numbered the other way round", _mirrored
-        if looks[0].is_line:  # only its directions depend on the heights
+        if looks.is_line:  # only its directions depend on the heights
             for error in _HEIGHT_ERRORS:
-                text = (
-                    f"the stations seem to be {abs(error):.0f} m {'higher' if error > 0 else 'lower'} than configured"
-                )
+                side = "higher" if error > 0 else "lower"
+                text = f"the stations seem to be {abs(error):.0f} m {side} than configured"
                 yield f"{text}; check their heights, and the array's", _raised(error)
-        transmitters = {look.station: look.transmitter for look in looks}
-        for first, second in combinations(sorted(set(suspects) & set(transmitters)), 2):
+        for first, second in combinations(sorted(set(suspects) & set(looks.stations.tolist())), 2):
             text = f"the names of the stations {self._names[first]} and {self._names[second]} seem to be swapped"
-            yield text, _swapped({first: second, second: first}, transmitters)
+            yield text, _swapped(first, second, looks)
 
 
-def _mirrored(look: Look) -> Look:
-    return replace(look, directions=-look.directions)
+def _mirrored(looks: Looks) -> Looks:
+    return replace(looks, arrivals=replace(looks.arrivals, directions=-looks.arrivals.directions))
 
 
 def _raised(error: float) -> Mending:
-    return lambda look: replace(look, transmitter=look.transmitter._replace(height=look.transmitter.height + error))
+    return lambda looks: replace(looks, heights=looks.heights + error)
 
 
-def _swapped(others: dict[int, int], transmitters: dict[int, Transmitter]) -> Mending:
-    exchanged = {transmitters[station]: transmitters[other] for station, other in others.items()}
+def _swapped(first: int, second: int, all_looks: Looks) -> Mending:
+    """`all_looks` tell where the stations are."""
+    examples = np.zeros(all_looks.stations.max() + 1, int)
+    examples[all_looks.stations] = np.arange(len(all_looks))
+    examples[[first, second]] = examples[[second, first]]
 
-    def mend(look: Look) -> Look:
+    def mend(looks: Looks) -> Looks:
+        rows = examples[looks.stations]
         return replace(
-            look,
-            station=others.get(look.station, look.station),
-            transmitter=exchanged.get(look.transmitter, look.transmitter),
-            reference=exchanged.get(look.reference, look.reference),
+            looks,
+            stations=all_looks.stations[rows],
+            positions=all_looks.positions[rows],
+            heights=all_looks.heights[rows],
         )
 
     return mend

@@ -1,0 +1,117 @@
+"""What each hypothesis expects of a scan: which paths, from which directions, and with what chances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import Complexes, Floats
+from ...inputs.odometry import OdometryState
+from . import likelihood, model
+from .hypotheses import Hypotheses
+from .likelihood import DIFFRACTED, DIRECT, REFLECTED, Peaks
+from .motion import CLOCK, STATES
+from .scan import Scan, directions_to
+from .site_model import SiteModel
+
+_NEAREST = 0.1  # m from a source, within which its direction is taken to change no faster
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Before the scan moves the hypotheses. The first two axes run over the looks and the hypotheses."""
+
+    usual_range: float  # m
+    places: Complexes  # of the array, in the map frame
+    facings: Floats  # rad, in the map frame
+    log_ranges: Floats  # to the station, relative to the usual range
+    sources: Complexes  # (looks, n, paths) where each path seems to come from
+    slopes: Floats  # (looks, n, paths, states) derivatives of each path's direction
+    residuals: Floats  # (looks, n, paths, peaks)
+    noise: Floats  # (looks, 1, paths, peaks) variance of each peak's direction, if it is that path
+    odds: Floats  # (looks, n, paths, peaks) that the peak is that path, but for its direction and the line of sight
+    no_path: Floats  # chance that no expected path is heard, if there is no line of sight
+    usual_sight: Floats  # chance of a line of sight by the range, the level and the floor plan
+    log_ratios: Floats  # of the likelihood of the level, less the cost of standing in an obstacle
+
+
+def predict_scan(
+    hypotheses: Hypotheses, travel: OdometryState, scan: Scan, site: SiteModel, usual_range: float
+) -> Prediction:
+    """The hypotheses hold for `travel`."""
+    looks = scan.looks
+    peaks = Peaks.of(looks)
+
+    # Where the array was, and which paths the site lets it expect there.
+    places, facings = _array_poses(hypotheses, travel, scan)
+    expected = site.expect(looks.stations[:, None], places)
+    reflections = expected.images.shape[2]
+    sources = np.empty((*places.shape, REFLECTED + reflections), complex)
+    sources[:] = looks.positions[:, None, None]
+    sources[:, :, REFLECTED:] += expected.images
+    chances = np.ones(sources.shape)
+    chances[:, :, DIFFRACTED], chances[:, :, REFLECTED:] = likelihood.nlos_chances(expected.shares)
+
+    # The range decides the level and the elevation.
+    squared_distances = np.abs(sources - places[:, :, None]) ** 2
+    log_ranges = likelihood.log_ranges(squared_distances[:, :, DIRECT], looks.heights[:, None]) - np.log(usual_range)
+    excess = likelihood.excess_levels(looks.levels[:, None], log_ranges - log_ranges.sum(axis=0) / len(looks))
+    cosines = np.sqrt(squared_distances / (squared_distances + (looks.heights[:, None, None] ** 2 + 1e-6)))
+    usual_sight = likelihood.line_of_sight_chances(
+        log_ranges * (len(looks) > 1), excess, expected.shadows, looks.richness[:, None]
+    )
+
+    directions, slopes = _linearize(hypotheses, scan, sources, places, facings)
+    return Prediction(
+        usual_range=usual_range,
+        places=places,
+        facings=facings,
+        log_ranges=log_ranges,
+        sources=sources,
+        slopes=slopes,
+        residuals=peaks.residuals(directions),
+        noise=peaks.path_variances(reflections),
+        odds=chances[..., None] * peaks.odds * peaks.elevation_ratios(cosines),
+        no_path=1 - chances[:, :, DIFFRACTED:].sum(axis=2),
+        usual_sight=usual_sight,
+        log_ratios=likelihood.level_log_ratios(excess) - model.OBSTACLE_COST * site.obstruction(places),
+    )
+
+
+def _array_poses(hypotheses: Hypotheses, travel: OdometryState, scan: Scan) -> tuple[Complexes, Floats]:
+    """Each hypothesis's array in the map frame, at the times when the looks were truly captured."""
+    clock_offsets = hypotheses.means[:, CLOCK]
+    rotations = hypotheses.means[:, 2] - travel.yaw  # from the odometry's frame to the map's
+    offsets = scan.looks.places[:, None] - (complex(travel.x, travel.y) + scan.velocity * clock_offsets)
+    places = hypotheses.places + offsets * np.exp(1j * rotations)
+    return places, scan.looks.facings[:, None] + (rotations - scan.turn_rate * clock_offsets)
+
+
+def _linearize(
+    hypotheses: Hypotheses, scan: Scan, sources: Complexes, places: Complexes, facings: Floats
+) -> tuple[Floats, Floats]:
+    """The directions of the sources, and their derivatives by the state."""
+    looks = scan.looks
+    heights = looks.heights[:, None, None]
+    into_array = np.exp(-1j * facings)[:, :, None]
+    sights = (sources - places[:, :, None]) * into_array
+    directions = directions_to(sights, heights, looks.is_line)
+
+    # A small change of a sight turns the direction by the real part of its product with the gradient.
+    conjugates = sights.conj()
+    squared_ranges = (sights * conjugates).real
+    if looks.is_line:
+        squared_ranges += heights**2 + _NEAREST**2
+        gradients = 1 / np.sqrt(squared_ranges) - directions / squared_ranges * conjugates
+    else:
+        squared_ranges += _NEAREST**2 * (1 + heights**2)
+        gradients = -1j * conjugates / squared_ranges
+    by_place = gradients * into_array
+    by_facing = (gradients * sights).imag
+    velocities = scan.velocity * np.exp(-1j * looks.facings)[:, None, None]  # in the array frame
+
+    slopes = np.zeros((*sources.shape, STATES))
+    slopes[..., 0] = -by_place.real
+    slopes[..., 1] = by_place.imag
+    slopes[..., 2] = (by_place * (sources - hypotheses.places[:, None])).imag
+    slopes[..., CLOCK] = (gradients * velocities).real - scan.turn_rate * by_facing
+    return directions, slopes
