@@ -13,7 +13,6 @@ from ..core.geometry import Complexes, Floats, wrap
 from .array import UniformLine
 from .burst import Burst
 
-LEAST_ELEMENTS = 6  # a shorter line has too little left after smoothing
 VISIBLE = 1.001  # the largest direction cosine of a real wave, with room for rounding
 _SUBARRAY_SHARE = 5 / 8  # of the line; the paper has subarrays of 40 in 64 elements
 _SPECTRUM_SIZE = 4096  # points over one turn of phase between neighbours
