@@ -93,6 +93,7 @@ class _Anchor:
     yaw: float
     travel: OdometryState
     stations: set[str] = field(default_factory=set)  # that were heard just where this pose predicts; only they vote
+    may_be_mirror_image: bool = False  # of a line's true pose; sound odometry looks mirrored from there
     votes: dict[_Misreading, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by station
     vetoes: Counter[_Misreading] = field(default_factory=Counter)
 
@@ -148,7 +149,7 @@ class MotionCheck:
             if _is_on_peak(predicted, strongest):
                 anchor.stations.add(station)
             elif strongest >= _LEAST_SHARE and self._array.axis is not None:
-                return  # a line may have found a mirror image of the pose, from which sound odometry looks mirrored
+                anchor.may_be_mirror_image = True
         if len(anchor.stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
             return
         if self._anchors and _motion(self._anchors[-1].travel, travel) < _STILL:
@@ -205,6 +206,8 @@ class MotionCheck:
                     self._vote_for(misreading, anchor, station, measurement)
 
     def _vote_for(self, misreading: _Misreading, anchor: _Anchor, station: str, measurement: _Measurement) -> None:
+        if misreading.is_mirrored and anchor.may_be_mirror_image:
+            return
         place, yaw = anchor.moved(measurement.travel, misreading)
         if not _is_on_peak(*self._predicted_and_strongest(measurement, place, yaw)):
             return
