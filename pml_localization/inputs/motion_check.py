@@ -93,7 +93,6 @@ class _Anchor:
     yaw: float
     travel: OdometryState
     stations: set[str] = field(default_factory=set)  # that were heard just where this pose predicts; only they vote
-    may_be_mirror_image: bool = False  # of a line's true pose; sound odometry looks mirrored from there
     votes: dict[_Misreading, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by station
     vetoes: Counter[_Misreading] = field(default_factory=Counter)
 
@@ -143,13 +142,9 @@ class MotionCheck:
         self._last_try = travel
         anchor = _Anchor(place=complex(pose[0], pose[1]), yaw=float(pose[2]), travel=travel)
         for station, latest in self._latest.items():
-            if _motion(latest.travel, travel) >= _RECENT:
-                continue
-            predicted, strongest = self._predicted_and_strongest(latest, *anchor.moved(latest.travel, _AS_REPORTED))
-            if _is_on_peak(predicted, strongest):
+            is_recent = _motion(latest.travel, travel) < _RECENT
+            if is_recent and self._is_on_peak(latest, *anchor.moved(latest.travel, _AS_REPORTED)):
                 anchor.stations.add(station)
-            elif strongest >= _LEAST_SHARE and self._array.axis is not None:
-                anchor.may_be_mirror_image = True
         if len(anchor.stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
             return
         if self._anchors and _motion(self._anchors[-1].travel, travel) < _STILL:
@@ -206,10 +201,7 @@ class MotionCheck:
                     self._vote_for(misreading, anchor, station, measurement)
 
     def _vote_for(self, misreading: _Misreading, anchor: _Anchor, station: str, measurement: _Measurement) -> None:
-        if misreading.is_mirrored and anchor.may_be_mirror_image:
-            return
-        place, yaw = anchor.moved(measurement.travel, misreading)
-        if not _is_on_peak(*self._predicted_and_strongest(measurement, place, yaw)):
+        if not self._is_on_peak(measurement, *anchor.moved(measurement.travel, misreading)):
             return
         votes = anchor.votes[misreading]
         votes[station] += 1
@@ -223,11 +215,11 @@ class MotionCheck:
         self._shown = [misreading for misreading in self._shown if self._balance[misreading] > 0]
         self._balance = {misreading: votes for misreading, votes in self._balance.items() if votes > -_CERTAIN}
 
-    def _predicted_and_strongest(self, measurement: _Measurement, place: complex, yaw: float) -> tuple[float, float]:
-        """The shares of the power from where the station is seen from this pose, and from the strongest azimuth."""
+    def _is_on_peak(self, measurement: _Measurement, place: complex, yaw: float) -> bool:
+        """Whether the burst comes mainly from where the station is seen from this pose."""
         azimuth, elevation = self._direction(measurement.position, place, yaw)
         shares = self._shares(measurement.burst, azimuth + _AZIMUTHS, elevation)
-        return float(shares[0]), float(shares.max())
+        return bool(shares[0] >= max(_LEAST_SHARE, _ON_PEAK * shares.max()))
 
     def _direction(self, station: Floats, places: Complexes | complex, yaws: Floats | float) -> tuple[Floats, Floats]:
         """Azimuth and elevation of a station in the array frame, from poses of the base frame."""
@@ -240,10 +232,6 @@ class MotionCheck:
         """The share of the burst's power that comes from each direction: a Bartlett beamformer."""
         outputs = burst.response.conj().dot(self._array.steering(burst.wavelength, azimuth, elevation))
         return np.abs(outputs) ** 2 / (len(burst.response) * energy_of(burst.response))
-
-
-def _is_on_peak(predicted: float, strongest: float) -> bool:
-    return predicted >= max(_LEAST_SHARE, _ON_PEAK * strongest)
 
 
 def _motion(start: OdometryState, end: OdometryState) -> float:

@@ -12,8 +12,6 @@ from pml_localization.radio.burst import reduce_burst
 
 CARRIER = 2.4e9  # Hz
 ARRAY = AntennaArray.from_settings(ArraySettings(shape="circular", count=8, spacing=0.06))
-LINE_ANGLE = 1.0  # rad from the robot's front
-LINE = AntennaArray(np.outer(np.arange(8) * 0.06, [np.cos(LINE_ANGLE), np.sin(LINE_ANGLE), 0]))
 STATIONS = np.array([[0.0, 0.0, 2.0], [14.0, 0.0, 2.0], [14.0, 10.0, 2.0], [0.0, 10.0, 2.0]])
 START = np.array([4.0, 3.0, 0.2])
 STRAIGHT = [(0.1, 0, 0)] * 40
@@ -62,23 +60,17 @@ def test_a_site_in_feet_is_named():
     assert "not feet" in said
 
 
-def mirror_image(pose):
-    """With x and y swapped, and the line along its own mirror image."""
-    x, y, yaw = pose
-    return np.array([y, x, np.pi / 2 - yaw - 2 * LINE_ANGLE])
-
-
 def test_a_line_names_a_map_whose_x_and_y_are_swapped():
-    said = verdict(ROUTE, ROUTE, array=LINE, pose_in_map=mirror_image, station_in_map=lambda at: at[[1, 0, 2]])
+    angle = 1.0  # rad of the line from the robot's front
+    line = AntennaArray(np.outer(np.arange(8) * 0.06, [np.cos(angle), np.sin(angle), 0]))
+
+    def mirrored(pose):
+        x, y, yaw = pose
+        return np.array([y, x, np.pi / 2 - yaw - 2 * angle])  # the line points along its own mirror image
+
+    said = verdict(ROUTE, ROUTE, array=line, pose_in_map=mirrored, station_in_map=lambda at: at[[1, 0, 2]])
     assert said.startswith("mirrored map")
-    assert verdict(ROUTE, ROUTE, array=LINE) is None
-
-
-def test_a_line_concludes_nothing_from_a_mirror_image_that_one_station_contradicts():
-    def all_but_one_mirrored(place):
-        return place if place[0] > place[1] + 10 else place[[1, 0, 2]]
-
-    assert verdict(ROUTE, ROUTE, array=LINE, pose_in_map=mirror_image, station_in_map=all_but_one_mirrored) is None
+    assert verdict(ROUTE, ROUTE, array=line) is None
 
 
 @pytest.mark.parametrize("scale", [(1, 1, 1), (1.1, 1.1, 1.3)], ids=["sound", "skidding"])
