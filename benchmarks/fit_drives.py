@@ -103,6 +103,8 @@ def _mishap(drive) -> float:
 
 def _case(case, run) -> float:
     drive = run()
+    if drive.pilots is None:  # fleet.localize takes one entry for each snapshot
+        drive.pilots = [None] * len(drive.t)
     poses = fleet.localize(drive, **(_floor_plan(*plans.warehouse()) if case.planned else {}))
     is_false = (poses["error"] > 1) & (poses["nees"] > ELLIPSE_999)
     cost = 4 * np.log1p(is_false.sum() / max(len(is_false), 1) / 0.03)
