@@ -91,7 +91,7 @@ def _independence(
     shares[:, :, DIFFRACTED] *= model.DIFFRACTED_INDEPENDENCE  # its error has one sign for the whole shadow
 
     strengths = looks.arrivals.powers / looks.arrivals.powers[:, :1]
-    ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # between the station's and its echoes'
+    ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # geometric mean with the station's own
     parallax = (looks.moved[:, None] + model.STANDING_WAY) / ranges
     quality = np.sqrt((earlier_sight[:, :, None] + _LEAST_SIGHT) * strengths[:, None])
     usual = np.minimum(quality * parallax[:, :, None] / model.ERROR_PARALLAX, 1)
