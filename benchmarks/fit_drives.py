@@ -22,8 +22,6 @@ ERROR = 2.5  # of an e-fold of the error
 EARLY = 2.5  # m of way within which a first pose is early enough
 SMALL_ERROR = 0.08  # m below which an error hardly matters
 LARGE_ERROR = 0.55  # m from which it matters more
-ELLIPSE_95 = 5.99
-ELLIPSE_999 = 13.8
 SITE_WEIGHTS = {"racks": 2.0, "yard": 1.2, "hall": 0.7, "office": 0.7, "lab": 0.7}
 POOR_ODOMETRY = [{"turn": 1.25}, {"turn": 0.8}, {"distance": 1.15}, {"turn": 1.15, "distance": 0.9}]
 SLIPS = [((6, 0.6, 0), (6, 1, 0)), ((8, 0.4, 0), (8, 0, 0)), ((3, 0, 0.5), (3, 0, 0))]  # true and reported legs
@@ -106,7 +104,7 @@ def _case(case, run) -> float:
     if drive.pilots is None:  # fleet.localize takes one entry for each snapshot
         drive.pilots = [None] * len(drive.t)
     poses = fleet.localize(drive, **(_floor_plan(*plans.warehouse()) if case.planned else {}))
-    is_false = (poses["error"] > 1) & (poses["nees"] > ELLIPSE_999)
+    is_false = (poses["error"] > 1) & (poses["nees"] > check.ELLIPSE_999)
     cost = 4 * np.log1p(is_false.sum() / max(len(is_false), 1) / 0.03)
     limit = case.targets.get("rmse", case.targets.get("median"))
     if limit is None:  # no pose is due
@@ -115,7 +113,7 @@ def _case(case, run) -> float:
     if not scored.any():
         return cost + 4.5
     squared_error = np.mean(poses["error"][scored] ** 2) / limit**2
-    return cost + 1.5 * np.log(np.hypot(squared_error, 0.6)) + 2 * np.mean(poses["nees"][scored] > ELLIPSE_95)
+    return cost + 1.5 * np.log(np.hypot(squared_error, 0.6)) + 2 * np.mean(poses["nees"][scored] > check.ELLIPSE_95)
 
 
 def _risk(poses: dict[str, np.ndarray], seconds_wrong: float) -> float:

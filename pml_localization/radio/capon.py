@@ -44,6 +44,11 @@ class Arrivals:
     def __getitem__(self, looks: np.ndarray) -> "Arrivals":
         return Arrivals(*(getattr(self, each.name)[looks] for each in fields(self)))
 
+    @property
+    def equal_peaks(self) -> Floats:
+        """(looks,) how many peaks of equal power would spread it as widely."""
+        return self.powers.sum(axis=1) ** 2 / (self.powers**2).sum(axis=1)
+
     @classmethod
     def joined(cls, parts: Sequence["Arrivals"]) -> "Arrivals":
         count = max(part.powers.shape[1] for part in parts)

@@ -67,10 +67,6 @@ class Finder:
         return [kept.scan for kept in self._window]
 
     @property
-    def has_all_scans(self) -> bool:
-        return self._count == self._in_window
-
-    @property
     def is_due(self) -> bool:
         return bool(self._window) and self._count >= self._next_count
 
@@ -107,7 +103,7 @@ class Finder:
         if is_short:
             kept = kept[-max(len(kept) // _SHORT_WINDOW, 1) :]
         scans = [each.scan for each in kept]
-        is_whole = self.has_all_scans and not is_short
+        is_whole = self._in_window == self._count and not is_short
         from_start = is_whole and not self._was_lost
 
         origin = self._start.travel if from_start else scans[0].travel

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.site import Config
-from ...core.geometry import Floats
 from ...radio.array import AntennaArray, UniformLine
 from ...radio.burst import Burst
 from ...radio.capon import Arrivals, direction_period, find_arrivals, measures_elevation
@@ -66,6 +65,8 @@ class ScanGatherer:
         found, arrivals = self._with_arrivals([look for look in found if look.change.novelty >= _LEAST_NOVELTY])
         if arrivals is None:
             return None
+        for look, purity in zip(found, arrivals.purities.tolist(), strict=True):
+            self._last_looks[look.station] = LastLook(stretch=look.stretch, purity=purity)
         self.latest_bursts = [look.bursts[-1].burst for look in found]
         return Scan(
             looks=self._joined(found, arrivals, array_height=observation.mount[2]),
@@ -128,8 +129,6 @@ class ScanGatherer:
         )
 
     def _joined(self, looks: list[_Look], arrivals: Arrivals, array_height: float) -> Looks:
-        for look, purity in zip(looks, arrivals.purities.tolist(), strict=True):
-            self._last_looks[look.station] = LastLook(stretch=look.stretch, purity=purity)
         stations = np.array([self._indices[look.station] for look in looks])
         x, y, z = self._positions[stations].T
         levels = np.array([_level(look.bursts) for look in looks])
@@ -142,7 +141,7 @@ class ScanGatherer:
             facings=np.array([look.stretch.facing for look in looks]),
             moved=np.array([min(look.change.moved, 1.0) for look in looks]),
             novelties=np.array([look.change.novelty for look in looks]),
-            richness=np.full(len(looks), self._richness(arrivals.powers)),
+            richness=np.full(len(looks), self._richness(arrivals)),
             beamwidths=np.array([self._array.beamwidth(look.stretch.wavelength) for look in looks]),
             periods=np.array([direction_period(self._array, look.stretch.wavelength) for look in looks]),
             arrivals=arrivals,
@@ -150,8 +149,8 @@ class ScanGatherer:
             has_elevations=measures_elevation(self._array),
         )
 
-    def _richness(self, powers: Floats) -> float:
-        for equal_peaks in (powers.sum(axis=1) ** 2 / (powers**2).sum(axis=1)).tolist():
+    def _richness(self, arrivals: Arrivals) -> float:
+        for equal_peaks in arrivals.equal_peaks.tolist():
             self._looks += 1
             self._equal_peaks += (equal_peaks - self._equal_peaks) / min(self._looks, _RICHNESS_MEMORY)
         return min(self._equal_peaks / model.RICH_PEAKS, 1.0) ** 4

@@ -14,7 +14,7 @@ from . import likelihood, model
 from .likelihood import DIFFRACTED, DIRECT, REFLECTED, Peaks
 from .motion import WHEEL_ERRORS
 from .scan import Looks, Scan, directions_to
-from .site_model import SiteModel
+from .site_model import PlannedSite, SiteModel
 
 _MOST_LOOKS = 36  # that stand for all
 _DIRECTIONS = 384  # of the tables; a degree apart
@@ -125,7 +125,7 @@ class Scorer:
 
     def _tabulate(self, peaks: Peaks, drift_variances: Floats) -> tuple[Floats, Floats]:
         """The direct path's likelihood ratios over direction alone, and (paths, looks, elevations, directions) ones."""
-        reflections = min(self._site.expect(0, np.zeros(1, complex)).shares.shape[-1], 1)
+        reflections = 1 if isinstance(self._site, PlannedSite) else 0  # one table serves them all
         variances = peaks.path_variances(reflections) + (_BLUR**2 + drift_variances[:, None, None, None])
         residuals = peaks.residuals(self.directions[None, :, None])
 

@@ -66,8 +66,7 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
 def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
     """Places from the prior, with headings that put a station on one of its peaks; and their log importance."""
     anchors = scorer.whole_scans(_STAGES[0])
-    powers = scorer.looks.arrivals.powers[:anchors]
-    equal_peaks = float(np.mean(powers.sum(axis=1) ** 2 / (powers**2).sum(axis=1)))
+    equal_peaks = float(np.mean(scorer.looks.arrivals.equal_peaks[:anchors]))
     sides = 2 if scorer.looks.is_line else 1
     count = min(round(_SAMPLES * equal_peaks * sides), _MOST_SAMPLES)
     places, yaws, log_places = prior.draw(count, rng)
