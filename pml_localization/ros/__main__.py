@@ -1,11 +1,13 @@
 """The node executables, also as `python -m pml_localization.ros NODE`. Imports nothing of ROS before it must."""
 
+import gc
 import os
 import signal
 import sys
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 
 from ..core.threads import use_one_thread
 from ..errors import PmlError
@@ -43,10 +45,20 @@ def start(node: str) -> int:
     use_one_thread()
     try:
         require_ros()
-        return import_module(f"{__package__}.{node}_node").main() or 0
+        return _import_for_good(f"{__package__}.{node}_node").main()
     except PmlError as error:
         print(f"{node}: {error}", file=sys.stderr)
         return 1
+
+
+def _import_for_good(name: str) -> ModuleType:
+    """Hides what is imported from the garbage collector, each of whose full passes would stall the node."""
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 ekf_feeder = partial(start, "ekf_feeder")

@@ -4,6 +4,7 @@ import logging
 import signal
 import traceback
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import rclpy
@@ -49,22 +50,22 @@ def run_node(make_node: Callable[[], Node]) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
 
-    _initialize()
-    node = make_node()
-    handler.logger = node.get_logger()
-    steady_timer(node, _WAKE_PERIOD, ClockThrottle(node).adopt_subscription)
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    try:
+    with ExitStack() as cleanup:  # runs from the last to the first
+        cleanup.callback(log.removeHandler, handler)
+        _initialize()
+        cleanup.callback(rclpy.try_shutdown)
+        node = make_node()
+        cleanup.callback(node.destroy_node)
+        handler.logger = node.get_logger()
+        cleanup.callback(log.removeHandler, handler)  # before its logger's node is gone
+        steady_timer(node, _WAKE_PERIOD, ClockThrottle(node).adopt_subscription)
+        executor = SingleThreadedExecutor()
+        cleanup.callback(executor.shutdown)
+        executor.add_node(node)
+        for number in STOP_SIGNALS:
+            cleanup.callback(signal.signal, number, signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
         while not signals and rclpy.ok():
             _spin_once(executor, node)
-    finally:
-        log.removeHandler(handler)
-        for number in STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
-        executor.shutdown()
-        node.destroy_node()
-        rclpy.try_shutdown()
     return 0
 
 

@@ -54,7 +54,9 @@ class Drive:
             time = elapsed_ns / SECOND
             if burst != _ODOMETRY:
                 station = radio.sender(burst)
-                array_pose = on_floor(self.route.pose(time)) @ mount @ self._deflection(station, time)
+                array_pose = on_floor(self.route.pose(time)) @ mount
+                if deflection := self._deflection(station, time):  # which is the same as turning the array
+                    array_pose = array_pose @ frames.from_angles((0.0, 0.0, 0.0), yaw=-deflection)
                 if snapshot := radio.hear(stamp, station, array_pose):
                     yield snapshot
             else:
@@ -90,8 +92,7 @@ class Drive:
         bursts = ((burst * burst_period_ns, burst) for burst in count(1))
         return takewhile(lambda due: due[0] <= self.duration * SECOND, heapq.merge(ticks, bursts))
 
-    def _deflection(self, station: str, time: float) -> Floats:
-        """(4, 4) turn of the array that stands for the station's reflections at this time."""
+    def _deflection(self, station: str, time: float) -> float:
+        """The angle by which reflections turn the station's signal at this time."""
         active = [each for each in self.reflections if each.station == station and each.start <= time < each.end]
-        angle = sum(each.angle for each in active)
-        return frames.from_angles((0.0, 0.0, 0.0), yaw=-angle) if angle else np.eye(4)
+        return sum(each.angle for each in active)

@@ -46,7 +46,9 @@ class Route:
         """The motion that the wheels feel over a short time, which leaves out any kidnap."""
         before = self.pose(start)
         after = self._at(self._driven(end) + self._skipped(start))
-        return np.append(between(before, after)[:2], wrap(after[2] - before[2]))
+        step = between(before, after)
+        step[2] = wrap(step[2])
+        return step
 
     def _driven(self, time: float) -> float:
         """Seconds of the route that the robot has driven by then."""
@@ -59,5 +61,11 @@ class Route:
     def _at(self, progress: float) -> Floats:
         if self.loops:
             progress %= self.times[-1]
-        x, y, yaw = (np.interp(progress, self.times, column) for column in self.poses.T)
+        progress = max(progress, 0.0)
+        before = int(self.times.searchsorted(progress, side="right")) - 1
+        pose = self.poses[before]
+        if before + 1 < len(self.times):
+            slope = (self.poses[before + 1] - pose) / (self.times[before + 1] - self.times[before])
+            pose = pose + slope * (progress - self.times[before])
+        x, y, yaw = pose.tolist()
         return np.array([x, y, wrap(yaw)])

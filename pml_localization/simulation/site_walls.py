@@ -9,7 +9,6 @@ from ..config.simulation import Simulation
 from ..config.site import Config
 from ..errors import ConfigError
 from ..world.floor_plan import read_floor_plan
-from ..world.plan_walls import walls_of_plan
 from ..world.reader import read_world
 from ..world.walls import Walls
 
@@ -25,6 +24,8 @@ def site_walls(config: Config, settings: Simulation, world_file: str | None) -> 
     if settings.wall_height is not None:
         if not config.floor_plan:
             raise ConfigError("simulation.wall_height needs floor_plan, the map that the walls are taken from")
+        from ..world.plan_walls import walls_of_plan  # loads SciPy, which a world of boxes need not wait for
+
         walls = walls_of_plan(read_floor_plan(config.floor_plan), settings.wall_height)
     else:
         walls = _world_walls(world_file) if world_file else Walls()

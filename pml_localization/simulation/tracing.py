@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.geometry import Complexes, Floats
+from ..core.geometry import Complexes, Floats, Indices
 from ..world.walls import Faces, Walls
 from .materials import CONCRETE, Material
 
@@ -48,24 +48,27 @@ class Tracer:
         scattered = slice(twice.stop, None)
 
         # Each path seems to come from a source, and really comes from its last corner.
-        sources = np.vstack([self._station, self._images[single], self._second_images[double], self._edges])
-        corners = np.vstack([self._station, bounces, last_bounces, self._edges])
+        sources = np.concatenate([[self._station], self._images[single], self._second_images[double], self._edges])
+        corners = np.concatenate([[self._station], bounces, last_bounces, self._edges])
         length = np.maximum(np.linalg.norm(sources - receiver, axis=1), _NEAREST)
         directions = (sources - receiver) / length[:, None]
 
-        # The legs of all paths: to the receiver, from the station, and between two bounces.
-        starts = np.vstack([corners, bounces, first_bounces, first_bounces])
-        to_receiver = np.tile(receiver, (len(corners), 1))
-        to_station = np.tile(self._station, (len(single) + len(double), 1))
-        ends = np.vstack([to_receiver, to_station, last_bounces])
-        paths = np.arange(len(corners))
-        path_of_leg = np.concatenate([paths, paths[once], paths[twice], paths[twice]])
-        log_transmissions = self._walls.crossings(starts, ends, self._log_transmissions)
-        amplitude = np.exp(np.bincount(path_of_leg, log_transmissions)) / length
+        # Walls weaken each leg of a path: to the receiver, from the station, and between two bounces.
+        amplitude = 1 / length
+        if len(self._walls):
+            starts = np.concatenate([corners, bounces, first_bounces, first_bounces])
+            to_receiver = np.full(corners.shape, receiver)
+            to_station = np.full((len(single) + len(double), 3), self._station)
+            ends = np.concatenate([to_receiver, to_station, last_bounces])
+            paths = np.arange(len(corners))
+            path_of_leg = np.concatenate([paths, paths[once], paths[twice], paths[twice]])
+            log_transmissions = self._walls.crossings(starts, ends, self._log_transmissions)
+            amplitude *= np.exp(np.bincount(path_of_leg, log_transmissions))
 
-        amplitude[once] *= self._reflection(self._single[single], bounces - receiver)
-        amplitude[twice] *= self._reflection(self._second[double], last_bounces - receiver)
-        amplitude[twice] *= self._reflection(self._first[double], first_bounces - last_bounces)
+        amplitude[once] *= self._reflection(self._single, single, bounces - receiver)
+        if len(double):
+            amplitude[twice] *= self._reflection(self._second, double, last_bounces - receiver)
+            amplitude[twice] *= self._reflection(self._first, double, first_bounces - last_bounces)
         amplitude[scattered] *= self._edge_amplitudes
         length[scattered] += self._edge_distances
         return directions, wavelength / (4 * np.pi) * amplitude * np.exp(-2j * np.pi * length / wavelength)
@@ -96,10 +99,11 @@ class Tracer:
         self._edge_amplitudes = amplitudes[lit]
         self._edge_distances = distances[lit]
 
-    def _reflection(self, faces: Faces, rays: Floats) -> Floats:
+    def _reflection(self, faces: Faces, chosen: Indices, rays: Floats) -> Floats:
         """Fresnel's coefficient for vertical polarization, which lies along a wall but across the floor."""
-        permittivity = self._permittivities[faces.walls]
-        squared_cosine = np.einsum("ij,ij->i", faces.normals, rays) ** 2 / np.einsum("ij,ij->i", rays, rays)
-        outside = np.sqrt(squared_cosine) * np.where(np.abs(faces.normals[:, 2]) > _LEVEL, permittivity, 1)
+        permittivity = self._permittivities[faces.walls[chosen]]
+        normals = faces.normals[chosen]
+        squared_cosine = np.einsum("ij,ij->i", normals, rays) ** 2 / np.einsum("ij,ij->i", rays, rays)
+        outside = np.sqrt(squared_cosine) * np.where(np.abs(normals[:, 2]) > _LEVEL, permittivity, 1)
         inside = np.sqrt(permittivity - 1 + squared_cosine)
         return (outside - inside) / (outside + inside)

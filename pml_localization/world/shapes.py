@@ -7,7 +7,6 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..core import limits
 from ..core.geometry import Floats
@@ -16,8 +15,7 @@ from . import frames
 from .locate import locate
 from .meshes import Unreadable, read_triangles
 from .sdf import is_true, numbers, numbers_of, text_of
-from .surfaces import SMALL, THINNEST, walls_of_surface
-from .walls import Walls
+from .walls import SMALL, THINNEST, Walls
 
 _ROUND = ("cylinder", "capsule", "cone", "sphere", "ellipsoid")
 _SIDES = 24  # of the polygon that stands for a circle
@@ -84,8 +82,10 @@ class ShapeReader:
 
     def _surface(self, triangles: Floats, pose: Floats, key: tuple[object, ...]) -> Walls:
         """`key` tells this surface from any other."""
+        from .surfaces import walls_of_surface  # loads SciPy, which a world of boxes need not wait for
+
         up = pose[2, :3].round(9)  # the world's z in the shape's frame
-        tilt = frames.from_rotation(np.zeros(3), _rotation_between(up, np.array([0.0, 0.0, 1.0])))
+        tilt = frames.from_rotation_vector(np.zeros(3), _rotation_between(up, np.array([0.0, 0.0, 1.0])))
         key = (*key, *up)
         if key not in self._reduced:
             extent = np.ptp(triangles, axis=(0, 1)).max()
@@ -115,15 +115,15 @@ def _plane(plane: Element) -> Walls:
     sheet = _box(np.append(numbers_of(plane, "size", "1 1"), THINNEST))
     normal /= np.linalg.norm(normal)
     rotation = _rotation_between(np.array([0.0, 0.0, 1.0]), normal)
-    return sheet.moved(frames.from_rotation(-normal * THINNEST / 2, rotation))
+    return sheet.moved(frames.from_rotation_vector(-normal * THINNEST / 2, rotation))
 
 
-def _rotation_between(start: Floats, end: Floats) -> Rotation:
-    """The shortest one between two unit vectors, one of which is along z."""
+def _rotation_between(start: Floats, end: Floats) -> Floats:
+    """The rotation vector of the shortest turn between two unit vectors, one of which is along z."""
     axis = np.cross(start, end)
     sine = np.linalg.norm(axis)
     angle = np.arctan2(sine, start @ end)
-    return Rotation.from_rotvec(angle * (axis / sine if sine > 1e-9 else np.array([1.0, 0.0, 0.0])))
+    return angle * (axis / sine if sine > 1e-9 else np.array([1.0, 0.0, 0.0]))
 
 
 def _round_size(shape: Element) -> Floats:

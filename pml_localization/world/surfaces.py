@@ -15,10 +15,8 @@ from scipy.spatial import ConvexHull
 from ..core.geometry import Floats, Indices
 from .lines import FACE_PERCENTILES, find_lines
 from .rectangles import SAMPLES_TO_CELL, SMALLEST_AREA, cover
-from .walls import Walls
+from .walls import SMALL, THINNEST, Walls
 
-SMALL = 1.0  # m; a thing that is no wider than this is one box, whatever its shape
-THINNEST = 0.02  # m; of a wall that is made from a single sheet
 _TOLERANCE = 0.25  # m; surfaces that lie this close together become one wall
 _TOLERANCES_IN_A_SURFACE = 20  # at the least, so that a small object is followed more closely
 _UPRIGHT = 0.3  # a triangle whose unit normal has a smaller z is a part of a wall

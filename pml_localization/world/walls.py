@@ -12,6 +12,8 @@ from ..core.geometry import Floats, Indices
 from . import frames
 
 FLOOR = -1  # in `Faces.walls`
+SMALL = 1.0  # m; a thing that is no wider than this is one box, whatever its shape
+THINNEST = 0.02  # m; of a wall that is made from a single sheet
 _SKIN = 1e-3  # m; a path that ends on a face, or grazes one by less than this, does not pass through its box
 _PAIRS_AT_ONCE = 1 << 16  # of a wall and a segment; bounds the memory of an intersection test
 
@@ -33,6 +35,9 @@ class Faces:
             walls=self.walls[chosen],
         )
 
+    def __len__(self) -> int:
+        return len(self.centres)
+
     def height_of(self, points: Floats) -> Floats:
         """The signed distance of a point, or of one point for each face, in front of each face."""
         return np.einsum("ij,ij->i", points - self.centres, self.normals)
@@ -42,6 +47,8 @@ class Faces:
 
     def bounce(self, images: Floats, targets: Floats) -> tuple[Indices, Floats]:
         """The indices of the faces that lie between their image and the target, and the points of reflection."""
+        if not len(self):
+            return np.zeros(0, int), np.zeros((0, 3))
         ahead = self.height_of(targets)
         behind = self.height_of(images)
         share = ahead / np.maximum(ahead - behind, _SKIN)
