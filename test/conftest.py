@@ -1,6 +1,8 @@
 """Keeps every test's traffic on this machine and apart from other runs. Skips tests that lack an optional package."""
 
+import gc
 import os
+import signal
 import socket
 import sys
 from functools import partial
@@ -34,7 +36,12 @@ def _reserve_domain():
 use_one_thread()
 _domain, _lock = _reserve_domain()
 os.environ.update(ROS_DOMAIN_ID=str(_domain), GZ_IP="127.0.0.1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or else each process that a test starts compiles the package anew
 keep_traffic_local()
+
+
+def pytest_unconfigure():
+    _lock.close()
 
 
 def _reason_to_skip(error):
@@ -63,6 +70,15 @@ def pytest_runtest_makereport(item, call):
     _skip_if_a_package_is_absent((yield).get_result(), call, item.location[0])
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_collection():
+    """What the test files import stays to the end, so the garbage collector need not go through it again and again."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 @pytest.fixture
 def probe():
     """A real node in the test's process, to listen and talk to the nodes under test."""
@@ -81,6 +97,24 @@ def rig(probe, monkeypatch):
     monkeypatch.setattr("pml_localization.ros.interface._SILENCE", 1e3)
     monkeypatch.setattr("pml_localization.ros.diagnostics.PERIOD", 0.1)
     return partial(Rig, probe)
+
+
+@pytest.fixture
+def refusal(monkeypatch, capfd):
+    """Runs the `node_command` of a node that must refuse to start, without a new process. Returns what it printed."""
+    import ros_support  # noqa: F401  (skips without ROS)
+    from pml_localization.ros.__main__ import STOP_SIGNALS, start
+
+    def refusal(command):
+        name, *arguments = map(str, command[command.index("--ros-args") - 1 :])
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        assert start(name) == 1
+        return capfd.readouterr().err
+
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    yield refusal
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import pml_localization
 from bag_support import link, ros_messages, transforms, with_frames
-from drive_support import assert_ends_on_the_truth, changed, drive_of, feed, field_drive
+from drive_support import assert_ends_on_the_truth, changed, drive_of, feed, field_drive, localize
 from pml_localization import ConfigError, InputError, Localizer, OdometryPose, PoseEstimate, Snapshot, Velocity
 from pml_localization.config.site import ESTIMATORS, Calibration, InitialPose, Station
 from pml_localization.core.geometry import compose, wrap
@@ -30,7 +30,7 @@ def rows(poses):
 
 @cache
 def clean_poses():
-    return feed(Localizer(DRIVE.config), MESSAGES)
+    return localize(DRIVE, MESSAGES)
 
 
 def test_the_public_names_are_these():

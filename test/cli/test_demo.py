@@ -1,19 +1,12 @@
 """`demo --config`. The demo of the warehouse is in test/ros/test_node_processes.py."""
 
-import sys
-
 import pytest
 
 from pml_localization.cli.main import main
+from processes import demo_command
 
 pytest.importorskip("rclpy")
 
-SHORT_DEMO = """\
-from unittest.mock import patch
-from pml_localization.cli.main import main
-with patch("pml_localization.ros.evaluator._TRACKING_TIME_NS", 0):
-    exit(main())
-"""
 SITE = """\
 /**:
   ros__parameters:
@@ -26,7 +19,7 @@ SITE = """\
 
 def test_it_localizes_on_a_site_that_was_written_for_gazebo(start, tmp_path):
     (tmp_path / "site.yaml").write_text(SITE)
-    demo = start(sys.executable, "-c", SHORT_DEMO, "demo", "--config", tmp_path / "site.yaml")
+    demo = start(*demo_command(tracking_time=0), "--config", tmp_path / "site.yaml")
     assert demo.wait() == 0
     assert "Read 0 walls and 3 stations" in demo.output
     assert "Localized" in demo.output

@@ -6,12 +6,9 @@ import sys
 import psutil
 import pytest
 
-from processes import wait_until
+from processes import demo_command, wait_until
 
-RUN_MAIN = (
-    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a shell's background job ignores it
-    "from pml_localization.cli.main import main; exit(main())"
-)
+RUN_MAIN = "from pml_localization.cli.main import main; exit(main())"
 
 
 def children_of(command, count):
@@ -20,7 +17,7 @@ def children_of(command, count):
 
 def test_the_demo_reports_the_signal_and_ends_its_nodes(start):
     pytest.importorskip("rclpy")
-    demo = start(sys.executable, "-c", RUN_MAIN, "demo")
+    demo = start(*demo_command())
     demo.wait_for(" s  ")
     nodes = children_of(demo, 2)
     assert demo.stop(signal.SIGINT) == 130

@@ -17,16 +17,18 @@ from drive_support import (
     field_drive,
     localize,
     only_stations,
+    racks_drive,
+    site_drive,
 )
 from pml_localization import Localizer, Snapshot
-from pml_localization.simulation.scenarios import paper_drive, warehouse_drive
+from pml_localization.simulation.scenarios import paper_drive
 
 LINE = {"array.shape": "linear", "array.count": 16}
 
 
 @cache
 def lap():
-    drive = warehouse_drive(60, seed=1, changes={"simulation.burst_rate": 5.0, "floor_plan": None})
+    drive = racks_drive(60, seed=1)
     return drive, list(drive)
 
 
@@ -44,7 +46,7 @@ def test_it_finds_the_robot_among_racks_and_keeps_it_with_an_honest_ellipse():
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_three_bearings_with_an_image_among_them_give_no_false_start(seed):
-    drive = warehouse_drive(18, seed, changes={"floor_plan": None, "simulation.burst_rate": 5.0})
+    drive = racks_drive(18, seed)
     late = (message for message in drive if drive.seconds(message.stamp_ns) > 2)
     assert_ends_on_the_truth(feed(Localizer(drive.config), late), drive, within=1)
 
@@ -58,7 +60,8 @@ def test_three_bearings_with_an_image_among_them_give_no_false_start(seed):
     ids=["gain control", "unequal transmitters"],
 )
 def test_it_needs_no_level_to_be_known_or_even_kept(change):
-    drive, messages = replace(lap()[0], duration=30), lap()[1]
+    drive, messages = lap()
+    drive = replace(drive, duration=30)
     messages = [message for message in messages if drive.seconds(message.stamp_ns) <= drive.duration]
     poses = feed(Localizer(drive.config), changed(messages, Snapshot, lambda m: replace(m, samples=change(m))))
     assert_ends_on_the_truth(poses, drive, within=0.8)
@@ -116,7 +119,7 @@ def test_being_carried_off_while_parked_is_noticed_before_driving_on():
 @pytest.mark.parametrize("skip", [0, 30])
 def test_after_a_silence_the_bearings_must_confirm_the_pose(skip):
     drive = field_drive(18).kidnapped(at=8, skip=skip)
-    poses = feed(Localizer(drive.config), (m for m in drive if not 6 < drive.seconds(m.stamp_ns) < 12))
+    poses = localize(drive, (m for m in drive if not 6 < drive.seconds(m.stamp_ns) < 12))
     assert_ends_on_the_truth(poses, drive)
     assert between_seconds(poses, drive, 12, 13 if skip == 0 else 16)
 
@@ -137,10 +140,13 @@ def test_it_follows_the_robot_out_of_the_search_area_in_constant_memory():
     drive = field_drive(
         60, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
     )
-    localizer, messages = Localizer(drive.config), list(drive)
-    sizes, poses = [], []
-    for half in (messages[: len(messages) * 2 // 3], messages[len(messages) * 2 // 3 :]):
-        poses += feed(localizer, half)
+    localizer = Localizer(drive.config)
+    messages = list(drive)
+    two_thirds = len(messages) * 2 // 3
+    sizes = []
+    poses = []
+    for part in (messages[:two_thirds], messages[two_thirds:]):
+        poses += feed(localizer, part)
         sizes.append(len(pickle.dumps(localizer._estimator)))
     assert_ends_on_the_truth(poses, drive)
     assert sizes[1] < 1.1 * sizes[0]
@@ -161,7 +167,7 @@ def test_without_a_pose_it_says_what_is_missing(drive, missing):
 
 @pytest.mark.parametrize("hops", [None, [5.86e9, 5.88e9, 5.9e9, 5.92e9, 5.94e9]])
 def test_a_parked_robot_among_walls_takes_new_looks_only_when_the_carriers_hop(hops):
-    drive = warehouse_drive(4, changes={"floor_plan": None, "simulation.hop_frequencies": hops}).parked(at=0, seconds=9)
+    drive = site_drive(4, changes={"floor_plan": None, "simulation.hop_frequencies": hops}).parked(at=0, seconds=9)
     localizer = Localizer(drive.config)
     weights = []
     for half in np.array_split(np.array(list(drive), object), 2):

@@ -6,16 +6,15 @@ from functools import cache
 import numpy as np
 import pytest
 
-from drive_support import assert_ends_on_the_truth, errors_of, feed
+from drive_support import assert_ends_on_the_truth, errors_of, feed, run, site_drive
 from pml_localization import Localizer
 from pml_localization.estimators.tracking.propagation import trace_plan
-from pml_localization.simulation.scenarios import warehouse_drive
 from pml_localization.world.floor_plan import FloorPlan, read_floor_plan
 
 
 @cache
 def among_racks():
-    drive = warehouse_drive(20, seed=3, changes={"simulation.burst_rate": 5.0})
+    drive = site_drive(20, seed=3, changes={"simulation.burst_rate": 5.0})
     return drive, list(drive), read_floor_plan(drive.config.floor_plan)
 
 
@@ -45,11 +44,10 @@ def test_the_configured_plan_finds_the_robot_at_once_and_shows_its_reflections()
 
 def test_a_plan_that_comes_late_keeps_the_pose():
     drive, messages, plan = among_racks()
-    localizer = Localizer(replace(drive.config, floor_plan=None))
-    before = feed(localizer, messages[:700])
-    localizer.set_floor_plan(localizer.prepare_floor_plan(plan))
-    after = feed(localizer, messages[700:])
-    assert after[0].stamp_ns - before[-1].stamp_ns < 2e8
+    unaided = run(replace(drive.config, floor_plan=None), messages[:700])
+    unaided.localizer.set_floor_plan(unaided.localizer.prepare_floor_plan(plan))
+    after = feed(unaided.localizer, messages[700:])
+    assert after[0].stamp_ns - unaided.poses[-1].stamp_ns < 2e8
     assert_ends_on_the_truth(after, drive)
 
 
@@ -68,7 +66,7 @@ def test_a_rack_that_has_since_been_moved_off_the_route_does_no_harm():
 def test_a_plan_in_another_frame_is_named_and_set_aside():
     drive, messages, plan = among_racks()
     localizer = localizer_with(replace(plan, origin=(-30.0, -15.0, 0.0)))
-    unaided = feed(Localizer(replace(drive.config, floor_plan=None)), messages)
+    unaided = run(replace(drive.config, floor_plan=None), messages).poses
     poses = feed(localizer, messages)
     assert len(poses) > 300
     assert errors_of(poses, drive.truth)[0] == pytest.approx(errors_of(unaided, drive.truth)[0], abs=0.3)

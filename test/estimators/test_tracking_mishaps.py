@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drive_support import (
+    ELLIPSE_999,
     STATIONS,
     assert_ends_on_the_truth,
     between_seconds,
@@ -14,12 +15,14 @@ from drive_support import (
     errors_of,
     feed,
     field_drive,
+    localize,
+    racks_drive,
+    run,
 )
 from pml_localization import Localizer, OdometryPose, PoseEstimate, Snapshot
 from pml_localization.config.site import InitialPose
 from pml_localization.core.geometry import between, compose, wrap
 from pml_localization.core.messages import SECOND
-from pml_localization.simulation.scenarios import warehouse_drive
 
 LINE = {"array.shape": "linear", "array.count": 16}
 
@@ -47,7 +50,7 @@ def seconds_wrong(poses, drive):
     distance, squared = errors_of(poses, drive.truth)
     turned = np.array([abs(wrap(pose.yaw - drive.truth(pose.stamp_ns)[2])) for pose in poses])
     deviations = np.sqrt([pose.covariance[2, 2] for pose in poses])
-    wrong = ((distance > 1) & (squared > 13.8)) | (turned > np.maximum(np.radians(5), 4 * deviations))
+    wrong = ((distance > 1) & (squared > ELLIPSE_999)) | (turned > np.maximum(np.radians(5), 4 * deviations))
     times = np.array([drive.seconds(pose.stamp_ns) for pose in poses])
     return np.minimum(np.diff(times, append=times[-1]), 0.25)[wrong].sum()
 
@@ -59,15 +62,8 @@ def assert_follows(poses, drive, wrong=0.5):
 
 def localize_and_listen(config, messages):
     """The poses, and everything that the status said on the way."""
-    localizer = Localizer(config)
-    poses = []
-    said = set()
-    for message in messages:
-        poses += feed(localizer, [message])
-        if isinstance(message, OdometryPose):
-            status = localizer.status()
-            said |= {status.summary, *status.warnings}
-    return poses, " | ".join(sorted(said))
+    finished = run(config, messages)
+    return finished.poses, finished.said
 
 
 def starting_at(drive, shift=(0, 0, 0)):
@@ -76,7 +72,7 @@ def starting_at(drive, shift=(0, 0, 0)):
 
 
 def test_the_true_start_gives_poses_at_once_and_never_a_false_one_among_racks():
-    drive = warehouse_drive(20, seed=2, changes=LINE | {"floor_plan": None, "simulation.burst_rate": 5.0})
+    drive = racks_drive(20, seed=2, changes=LINE)
     poses = feed(Localizer(starting_at(drive)), drive)
     assert drive.seconds(poses[0].stamp_ns) < 0.3
     assert_ends_on_the_truth(poses, drive)
@@ -90,8 +86,7 @@ def test_a_stale_start_is_doubted_within_a_second_even_while_parked(shift):
 
 def test_a_wrong_pose_that_is_given_on_the_way_is_given_up():
     drive, messages = drive_of(16)
-    localizer = Localizer(drive.config)
-    feed(localizer, messages[:200])
+    localizer = run(drive.config, messages[:200]).localizer
     x, y, yaw = drive.truth(messages[200].stamp_ns)
     localizer.set_pose(PoseEstimate(0, x - 9, y + 4, yaw + 2, np.diag([0.25, 0.25, 0.07])))
     assert_follows(feed(localizer, messages[200:]), drive, wrong=1)
@@ -123,7 +118,7 @@ def test_it_learns_a_skid_steered_robot_s_scales(scales):
 def test_it_follows_a_robot_that_is_pushed():
     drive = field_drive(16)
     messages = misread(drive, lambda step, time: step * (not 5 < time < 9))
-    assert_follows(feed(Localizer(drive.config), messages), drive, wrong=1)
+    assert_follows(localize(drive, messages), drive, wrong=1)
 
 
 def test_a_steady_clock_offset_is_allowed_for_and_named():

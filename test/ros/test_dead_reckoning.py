@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from drive_support import feed, field_drive
+from drive_support import field_drive, run
 from pml_localization import Localizer, OdometryPose
 from pml_localization.core.messages import SECOND
 from pml_localization.ros.dead_reckoning import DeadReckoning
@@ -12,13 +12,16 @@ GAP_START = 4  # s
 
 def after_the_last_burst(drive):
     """The localizer, its dead reckoning, and the odometry that is still to come."""
-    localizer = Localizer(drive.config)
-    reckoning = DeadReckoning(localizer, drive.config.odometry, max_drift=1.0)
-    assert reckoning.pose() is None
     messages = list(drive)
     before = [each for each in messages if drive.seconds(each.stamp_ns) < GAP_START]
-    feed(localizer, before)
+    localizer = run(drive.config, before).localizer
+    reckoning = DeadReckoning(localizer, drive.config.odometry, max_drift=1.0)
     return localizer, reckoning, [each for each in messages[len(before) :] if isinstance(each, OdometryPose)]
+
+
+def test_there_is_no_pose_before_the_radio_has_given_one():
+    config = field_drive(1).config
+    assert DeadReckoning(Localizer(config), config.odometry, max_drift=1.0).pose() is None
 
 
 def test_the_pose_is_carried_on_only_while_the_drift_is_within_the_bound():

@@ -18,7 +18,7 @@ from rcl_interfaces.srv import GetParameters
 from pml_localization.core.messages import Snapshot
 from pml_localization.msg import ArraySnapshot
 from pml_localization.simulation.scenarios import warehouse_drive
-from processes import ROOT, launch_command, needs_launch, node_command, wait_until
+from processes import ROOT, demo_command, launch_command, needs_launch, node_command, wait_until
 
 SITE = ROOT / "config" / "warehouse.yaml"
 NO_THREAD_VARIABLES = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"])
@@ -28,12 +28,6 @@ SMALL_SITE = """/**:
     stations:
       7: {position: [0, 5, 2]}
 """
-SHORT_DEMO = """\
-from unittest.mock import patch
-from pml_localization.cli.main import main
-with patch("pml_localization.ros.evaluator._TRACKING_TIME_NS", 10**9):
-    exit(main())
-"""
 
 
 def parameter(probe, node, name):
@@ -42,7 +36,7 @@ def parameter(probe, node, name):
 
 def test_the_demo_localizes(start):
     """It ends 1 s after the first pose. .ci/run has the demo at its full length."""
-    demo = start(sys.executable, "-c", SHORT_DEMO, "demo")
+    demo = start(*demo_command(tracking_time=1))
     process = psutil.Process(demo.popen.pid)
     wait_until(lambda: len(process.children()) == 2)
     nodes = process.children()
@@ -91,20 +85,24 @@ def test_a_file_is_read_as_meant_and_its_warnings_reach_the_log(start, probe, tm
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("spacing", "spaceing", "did you mean array.spacing?"),
         ("    stations", "    search_area: [0, 10000, 0, 10000]\n    stations", "the limit is 2000 m"),
         ("[0, 5, 2]", "[0, 5.5, 2]", "write 5 as 5.0"),
         ("    array", "\tarray", "not tabs"),
         ("/**", "/robot/localizer", "none for /localizer"),
     ],
-    ids=["misspelt key", "beyond a limit", "mixed list", "tab", "another namespace"],
+    ids=["beyond a limit", "mixed list", "tab", "another namespace"],
 )
-def test_a_bad_file_is_refused_by_name(start, tmp_path, old, new, named):
+def test_a_bad_file_is_refused_by_name(refusal, tmp_path, old, new, named):
     """One fault for each stage that can refuse a file. test/config has the others."""
     (tmp_path / "site.yaml").write_text(SMALL_SITE.replace(old, new))
+    assert named in refusal(node_command("localizer", tmp_path / "site.yaml"))
+
+
+def test_a_misspelt_key_ends_the_process_with_no_traceback(start, tmp_path):
+    (tmp_path / "site.yaml").write_text(SMALL_SITE.replace("spacing", "spaceing"))
     node = start(*node_command("localizer", tmp_path / "site.yaml"))
     assert node.wait() == 1
-    assert named in node.output
+    assert "did you mean array.spacing?" in node.output
     assert "Traceback" not in node.output
 
 

@@ -1,21 +1,19 @@
 import numpy as np
 import pytest
 
-from ros_support import rclpy  # skips without ROS
+import ros_support  # noqa: F401  (skips without ROS)
 
 # isort: split
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import Marker
 
-from pml_localization import ConfigError, OdometryPose, Snapshot
+from pml_localization import OdometryPose, Snapshot
 from pml_localization.core.messages import SECOND
 from pml_localization.inputs.conversion import odometry_from, snapshot_from, stamp_ns
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import header, odometry_message
-from pml_localization.ros.radio_simulator_node import RadioSimulator
 from pml_localization.simulation.radio import mount_of, on_floor
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
 from processes import ROOT, node_command
@@ -79,18 +77,12 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     assert process.stop() == 0
 
 
-def test_a_missing_world_ends_it_with_one_line(start):
-    process = start(*node_command("radio_simulator", SITE, world="absent.sdf"))
-    assert process.wait() == 1
-    assert "there is no world file absent.sdf" in process.output
-    assert "Traceback" not in process.output
+def test_a_missing_world_ends_it_with_one_line(refusal):
+    said = refusal(node_command("radio_simulator", SITE, world="absent.sdf"))
+    assert said == "radio_simulator: there is no world file absent.sdf\n"
 
 
-def test_a_route_that_leads_nowhere_is_refused_at_the_start():
-    arguments = ["--ros-args", "--params-file", str(SITE), "-p", "simulation.route:=[1.0, 2.0]"]
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        with pytest.raises(ConfigError, match=r"simulation\.route"):
-            RadioSimulator()
-    finally:
-        rclpy.shutdown()
+def test_a_route_that_leads_nowhere_is_refused_at_the_start(refusal):
+    assert "simulation.route needs" in refusal(
+        node_command("radio_simulator", SITE, **{"simulation.route": [1.0, 2.0]})
+    )

@@ -1,16 +1,21 @@
 """Simulated drives through a `Localizer`, with no ROS."""
 
+import pickle
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 import pytest
 
 from pml_localization import Localizer, OdometryPose, Snapshot, Velocity
 from pml_localization.core.geometry import wrap
+from pml_localization.core.messages import SECOND
 from pml_localization.simulation.scenarios import warehouse_drive
 
-ELLIPSE_95, ELLIPSE_999 = 5.99, 13.8
+ELLIPSE_95 = 5.99  # chi-squared with 2 degrees of freedom
+ELLIPSE_999 = 13.8
 STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0, 0.6, 4.0], "north": [15.0, 23.4, 4.0]}
 # The demo's site without its walls, where the robot is found within a few metres.
 OPEN_FIELD = {"world": None, "floor_plan": None, "simulation.burst_rate": 5.0} | {
@@ -23,8 +28,43 @@ MISWIRINGS = [
 ]
 
 
+_SHARED_START = 4  # s; finding the robot costs as much as following it for 15 s
+_channels = {}  # by what decides the walls
+_starts = {}  # `Run`s at the end of the shared start, by configuration and messages
+
+
+class _RememberingChannel:
+    """Traces each place once, since most drives take the same route. The noise and the symbols are drawn anew."""
+
+    def __init__(self, channel):
+        self._channel = channel
+        self._rays = {}
+        self.noise_power = channel.noise_power
+
+    def rays(self, station, receiver, wavelength, rng):
+        key = (station, receiver.tobytes(), wavelength)
+        if key not in self._rays:
+            self._rays[key] = self._channel.rays(station, receiver, wavelength, rng)
+        return self._rays[key]
+
+
+def site_drive(seconds, seed=0, changes=None):
+    """As `warehouse_drive`, but it shares its traced paths with the other tests' drives among the same walls."""
+    drive = warehouse_drive(seconds, seed, changes)
+    settings = drive.settings
+    if settings.channel == "paper" or settings.wall_height is not None:
+        return drive
+    walls = ((changes or {}).get("world", "the warehouse"), settings.materials, settings.ceiling_height)
+    return replace(drive, channel=_channels.setdefault(walls, _RememberingChannel(drive.channel)))
+
+
 def field_drive(seconds, changes=None):
-    return replace(warehouse_drive(seconds, changes=OPEN_FIELD | (changes or {})), odometry_rate=10)
+    return replace(site_drive(seconds, changes=OPEN_FIELD | (changes or {})), odometry_rate=10)
+
+
+def racks_drive(seconds, seed=0, changes=None):
+    """The demo's warehouse at half its burst rate, and with no floor plan unless `changes` give one."""
+    return site_drive(seconds, seed, {"floor_plan": None, "simulation.burst_rate": 5.0} | (changes or {}))
 
 
 @cache
@@ -42,8 +82,41 @@ def feed(localizer, messages):
     return [pose for message in messages for pose in add[type(message)](message)]
 
 
-def localize(drive):
-    return feed(Localizer(drive.config), drive)
+class Run:
+    """A localizer, with the poses that it has given and all that its status has said."""
+
+    def __init__(self, config):
+        self.localizer = Localizer(config)
+        self.poses = []
+        self._said = set()
+
+    @property
+    def said(self):
+        return " | ".join(sorted(self._said))
+
+    def feed(self, messages):
+        for message in messages:
+            self.poses += feed(self.localizer, [message])
+            if isinstance(message, OdometryPose):
+                status = self.localizer.status()
+                self._said |= {status.summary, *status.warnings}
+        return self
+
+
+def run(config, messages):
+    """A `Run` through the messages. Drives that begin with the very same ones go on from copies of one `Run`."""
+    messages = list(messages)
+    end_ns = messages[0].stamp_ns + _SHARED_START * SECOND
+    start = list(takewhile(lambda message: message.stamp_ns < end_ns, messages))
+    key = (repr(config), *map(pickle.dumps, start))
+    if key not in _starts:
+        _starts[key] = Run(config).feed(start)
+    return deepcopy(_starts[key]).feed(messages[len(start) :])
+
+
+def localize(drive, messages=None):
+    """The poses of the drive's own messages, or of those given."""
+    return run(drive.config, drive if messages is None else messages).poses
 
 
 def changed(messages, kind, change):
@@ -64,15 +137,14 @@ def errors_of(poses, truth):
 
 
 def assert_never_confidently_wrong(poses, drive):
-    if poses:
-        distance, squared = errors_of(poses, drive.truth)
-        assert np.isfinite(squared).all()
-        assert not np.any((distance > 1) & (squared > ELLIPSE_999))
-        assert np.all(np.diff([pose.stamp_ns for pose in poses]) > 0)
+    assert poses
+    distance, squared = errors_of(poses, drive.truth)
+    assert np.isfinite(squared).all()
+    assert not np.any((distance > 1) & (squared > ELLIPSE_999))
+    assert np.all(np.diff([pose.stamp_ns for pose in poses]) > 0)
 
 
 def assert_ends_on_the_truth(poses, drive, within=0.5):
-    assert poses
     assert_never_confidently_wrong(poses, drive)
     last = poses[-1]
     assert drive.seconds(last.stamp_ns) > drive.duration - 1

@@ -49,8 +49,8 @@ class Rig:
         handled = self._handled()
         for message in map(as_ros, messages):
             self.publisher(type(message)).publish(message)
-            self.probe.until(lambda before=handled: self._handled() > before)
-            handled = self._handled()
+            self.probe.executor.spin_once(0)  # which mostly is enough
+            handled = self.probe.until(lambda before=handled: (now := self._handled()) > before and now)
         self.probe.until(lambda: len(self.pose_messages) >= self.node.status().counts["poses"])
         return [pose_from(message) for message in self.pose_messages[first:]]
 

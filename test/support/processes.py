@@ -39,6 +39,18 @@ def node_command(name, *files, namespace=None, **parameters):
     return [*command, "-r", f"__ns:={namespace}"] if namespace else command
 
 
+def demo_command(tracking_time=10):
+    """`pml-localization demo`, which reports ten times as often, and ends so many seconds after the first pose."""
+    script = (
+        "from pml_localization.cli.main import main\n"
+        "from pml_localization.ros import evaluator\n"
+        "evaluator._REPORT_PERIOD /= 10\n"
+        f"evaluator._TRACKING_TIME_NS = {tracking_time} * 10**9\n"
+        "exit(main())"
+    )
+    return [sys.executable, "-c", script, "demo"]
+
+
 def launch_command(file, **arguments):
     return ["ros2", "launch", ROOT / "launch" / file, *(f"{key}:={value}" for key, value in arguments.items())]
 
