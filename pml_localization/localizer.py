@@ -8,7 +8,7 @@ import numpy as np
 
 from .config.site import Config
 from .core import limits
-from .core.geometry import between, compose, wrap
+from .core.geometry import wrap
 from .core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot, Velocity
 from .core.status import Scene, Status
 from .errors import InputError
@@ -17,24 +17,21 @@ from .estimators.base import Belief, Mount, Observation, Start, TakesFloorPlan, 
 from .inputs.findings import Findings
 from .inputs.frames import RobotFrames
 from .inputs.motion_check import MotionCheck
-from .inputs.odometry import HISTORY, OdometryState
+from .inputs.odometry import OdometryState
 from .inputs.odometry_intake import ClockJump, OdometryIntake
 from .inputs.snapshot_intake import SnapshotIntake, StationBurst
-from .radio.burst import SHORT
+from .inputs.timeline import Timeline
+from .inputs.waiting import WaitingBursts
 from .radio.receiver import Receiver
 
 if TYPE_CHECKING:  # these load SciPy and Pillow, which a site without a floor plan need not wait for
     from .estimators.tracking.site_model import PlannedSite
     from .world.floor_plan import FloorPlan
 
-_WAITING_VALUES = 1 << 21  # complex numbers in all waiting bursts, which is 32 MB
 _CLOCK_TOLERANCE = 5 * SECOND  # between the latest snapshot and the latest odometry
 _MOUNT_BACKLOG = 2 * SECOND  # of snapshots that are used when a late mount comes; more would stall the node
-_SHORT_CLOCK_STEP = 2 * SECOND  # after a step back of less than this, the poses wait until their stamps increase again
 _USUAL_HEIGHT = 0.5  # m; of the array, for a floor plan that comes before the mount
 _ROUNDING = 1e-9  # m² or rad² by which an eigenvalue of a given covariance may be negative
-_CARRY_TIME = 2.0  # s for which the last pose may be carried across a step of the clock
-_CARRY_COVARIANCE = np.diag([0.5, 0.5, 0.1]) ** 2  # m, m, rad: for the motion that the step hid
 
 
 class Localizer:
@@ -62,12 +59,8 @@ class Localizer:
         self._mount_base: str | None = None  # the frame that it is in, when it came from TF
         self._why_no_mount = "set array.mount, or publish the array's frame in TF"
 
-        self._waiting: list[StationBurst] = []  # for the odometry that covers them, or for the mount
-        burst_values = max(self._receiver.channels, SHORT) ** 2
-        self._capacity = min(limits.WAITING_SNAPSHOTS, _WAITING_VALUES // burst_values)
-        self._newest_used_ns = 0
-        self._newest_pose_ns = 0
-        self._last_pose: tuple[Belief, OdometryState] | None = None
+        self._waiting = WaitingBursts(self._receiver.channels, self._findings)
+        self._timeline = Timeline()
         self._odometry_was_faulty = False
         self._held_pose: PoseEstimate | None = None
         self._site: PlannedSite | None = None
@@ -134,8 +127,8 @@ class Localizer:
             given = self._config.initial_pose
             covariance = np.diag([given.position_stddev, given.position_stddev, given.yaw_stddev]) ** 2
         path = self._odometry.path
-        travel = path.at(pose.stamp_ns) or path.latest
-        self._restart(Start.from_belief(Belief(pose=mean, covariance=covariance), travel))
+        odometry = path.at(pose.stamp_ns) or path.latest
+        self._restart(Start.from_belief(Belief(pose=mean, covariance=covariance), odometry))
 
     def prepare_floor_plan(self, plan: "FloorPlan") -> "PlannedSite":
         """Takes seconds. Unlike the other methods, it may run in another thread."""
@@ -154,12 +147,11 @@ class Localizer:
     def relocalize(self) -> None:
         """Forgets the pose and searches for it again."""
         west, east, south, north = self._area
-        if self._last_pose is not None:  # the robot may have left the search area
-            x, y, _ = self._last_pose[0].pose.tolist()
-            west = min(west, x)
-            east = max(east, x)
-            south = min(south, y)
-            north = max(north, y)
+        if last := self._timeline.last_pose:  # the robot may have left the search area
+            west = min(west, last.x)
+            east = max(east, last.x)
+            south = min(south, last.y)
+            north = max(north, last.y)
         self._restart(Start(area=(west, east, south, north), travel=self._odometry.path.latest))
 
     def count_dropped(self, cause: str) -> None:
@@ -188,7 +180,7 @@ class Localizer:
         """The latest pose, for as long as the estimator stands by it. A gap in the radio does not end that."""
         return None if self._odometry_fault() else self._held_pose
 
-    def travel_at(self, stamp_ns: int | None = None) -> OdometryState | None:
+    def odometry_state_at(self, stamp_ns: int | None = None) -> OdometryState | None:
         """The continuous odometry at a recent time, or at its newest message."""
         path = self._odometry.path
         stamp_ns = path.newest if stamp_ns is None else stamp_ns
@@ -224,10 +216,7 @@ class Localizer:
     def _adopt_mount(self, mount: Mount, base_frame: str | None) -> None:
         newest_ns = self._odometry.path.newest
         if self._mount is None and newest_ns is not None:
-            recent = [heard for heard in self._waiting if heard.stamp_ns >= newest_ns - _MOUNT_BACKLOG]
-            for _ in range(len(self._waiting) - len(recent)):
-                self.count_dropped("snapshot that waited too long")
-            self._waiting = recent
+            self._waiting.drop_before(newest_ns - _MOUNT_BACKLOG)
         if mount != self._mount:
             self._motion_check = MotionCheck(self._receiver.array, mount)
         self._mount = mount
@@ -237,10 +226,7 @@ class Localizer:
         self._counts["snapshots"] += 1
         if heard is None:
             return []
-        if len(self._waiting) >= self._capacity:
-            del self._waiting[0]
-            self.count_dropped("snapshot that waited too long")
-        self._waiting.append(heard)
+        self._waiting.add(heard)
         return self._use_waiting()
 
     def _after_odometry(self, jump: ClockJump | None) -> list[PoseEstimate]:
@@ -252,81 +238,65 @@ class Localizer:
     def _follow_clock(self, jump: ClockJump) -> None:
         """Starts again on the odometry's new path. `initial_pose` holds only if the robot is back at its start."""
         halfway_ns = (jump.from_ns + jump.to_ns) // 2
-        self._waiting = [heard for heard in self._waiting if heard.stamp_ns < halfway_ns]  # the rest is the old clock's
-        self._newest_used_ns = 0
-        if jump.from_ns - jump.to_ns > _SHORT_CLOCK_STEP:
-            self._newest_pose_ns = 0
+        self._waiting.forget_from(halfway_ns)
         if jump.to_the_start:
             self._restart(Start.from_config(self._config))
-        elif carried := self._carried_pose(jump.continues_from):
-            self._restart(Start.from_belief(carried, OdometryState()))
+        elif self._localized and (carried := self._timeline.carried_across(jump)):
+            belief = Belief(pose=np.array([carried.x, carried.y, carried.yaw]), covariance=carried.covariance)
+            self._restart(Start.from_belief(belief, OdometryState()))
         else:
             self.relocalize()
-        self._last_pose = None
-
-    def _carried_pose(self, end: OdometryState | None) -> Belief | None:
-        """The last pose, moved on by the odometry to `end`."""
-        if end is None or self._last_pose is None or not self._localized:
-            return None
-        belief, travel = self._last_pose
-        if end.time - travel.time > _CARRY_TIME:
-            return None
-        pose = compose(belief.pose, between(travel.pose, end.pose))
-        return Belief(pose=pose, covariance=belief.covariance + _CARRY_COVARIANCE)
+        self._timeline.follow(jump)
 
     def _use_waiting(self) -> list[PoseEstimate]:
         newest_ns = self._odometry.path.newest
         if not self._waiting or newest_ns is None or self._mount is None or self._motion_check is None:
             return []
-        ready = [heard for heard in self._waiting if heard.stamp_ns <= newest_ns]
-        if not ready or self._odometry.clock_in_doubt:
+        if self._odometry.clock_in_doubt:
             return []
-        self._waiting = [heard for heard in self._waiting if heard.stamp_ns > newest_ns]
-        ready.sort(key=lambda heard: (heard.stamp_ns, heard.station))
+        ready = self._waiting.take_until(newest_ns)
         poses = [self._use(heard, self._mount, self._motion_check) for heard in ready]
         return [pose for pose in poses if pose is not None]
 
     def _use(self, heard: StationBurst, mount: Mount, motion_check: MotionCheck) -> PoseEstimate | None:
-        travel = self._trusted_travel(heard.stamp_ns)
-        if travel is None:
+        odometry = self._trusted_odometry(heard.stamp_ns)
+        if odometry is None:
             self.count_dropped("snapshot without odometry")
             return None
         self._counts["snapshots used"] += 1
         position = self._stations[heard.station]
-        motion_check.add_burst(heard.station, position, heard.burst, travel)
+        motion_check.add_burst(heard.station, position, heard.burst, odometry)
         if motion_check.fault:
             self._findings.warn(motion_check.fault)
         observation = Observation(
-            station=heard.station, station_position=position, burst=heard.burst, travel=travel, mount=mount
+            station=heard.station, station_position=position, burst=heard.burst, travel=odometry, mount=mount
         )
         belief = self._estimator.update(observation)
-        is_late = heard.stamp_ns < self._newest_used_ns
-        self._newest_used_ns = max(heard.stamp_ns, self._newest_used_ns)
+        self._timeline.add_burst(heard.stamp_ns)
         self._localized = belief is not None
         if belief is None:
             self._held_pose = None
             return None
-        if is_late or heard.stamp_ns <= self._newest_pose_ns:
+        if not self._timeline.is_due_a_pose(heard.stamp_ns):
             return None
         if not (np.isfinite(belief.pose).all() and np.isfinite(belief.covariance).all()):
             self.relocalize()
             return None
         # The estimator runs on while the check has found a fault, since only its poses can refute that.
-        motion_check.add_pose(belief.pose, travel)
+        motion_check.add_pose(belief.pose, odometry)
         if motion_check.fault:
             self._held_pose = None
             return None
-        return self._publish(heard.stamp_ns, belief, travel)
+        return self._publish(heard.stamp_ns, belief, odometry)
 
-    def _publish(self, stamp_ns: int, belief: Belief, travel: OdometryState) -> PoseEstimate:
+    def _publish(self, stamp_ns: int, belief: Belief, odometry: OdometryState) -> PoseEstimate:
         self._counts["poses"] += 1
-        self._newest_pose_ns = stamp_ns
-        self._last_pose = (belief, travel)
         x, y, yaw = belief.pose.tolist()
         self._held_pose = PoseEstimate(stamp_ns=stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=belief.covariance)
+        self._timeline.add_pose(self._held_pose, odometry)
         return self._held_pose
 
-    def _trusted_travel(self, stamp_ns: int) -> OdometryState | None:
+    def _trusted_odometry(self, stamp_ns: int) -> OdometryState | None:
         """None where the odometry is missing, or cannot be believed."""
         if fault := self._odometry.fault:
             self._findings.warn(fault)
@@ -334,7 +304,7 @@ class Localizer:
             return None
         if self._odometry_was_faulty:
             self.relocalize()
-        if stamp_ns < self._newest_used_ns - HISTORY:
+        if self._timeline.is_too_old(stamp_ns):
             return None
         return self._odometry.path.at(stamp_ns)
 

@@ -30,8 +30,8 @@ class DeadReckoning:
             return None
         if pose.stamp_ns != self._start_ns:
             self._start_ns = pose.stamp_ns
-            self._start = self._localizer.travel_at(pose.stamp_ns)
-        end = self._localizer.travel_at(None)
+            self._start = self._localizer.odometry_state_at(pose.stamp_ns)
+        end = self._localizer.odometry_state_at()
         if self._start is None or end is None:
             return None
         position_variance, yaw_variance = self._drift(self._start, end, pose.covariance[2, 2])
