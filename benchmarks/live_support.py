@@ -24,7 +24,7 @@ from pml_localization.world.locate import locate
 
 keep_traffic_local()
 MILLISECOND = SECOND // 1000
-PATIENCE = 60  # s for a node to start
+START_TIMEOUT = 60  # s for a node to start
 NAMESPACE = os.environ.setdefault("PML_BENCHMARK_NAMESPACE", f"/benchmark_{os.getpid()}")
 
 
@@ -80,7 +80,7 @@ class Sender:
         self.node = rclpy.create_node("sender", namespace=NAMESPACE)
         self.snapshots = self.node.create_publisher(ArraySnapshot, "snapshots", 100)
         self.odometry = self.node.create_publisher(Odometry, "odom", 100)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + START_TIMEOUT
         while not (self.snapshots.get_subscription_count() and self.odometry.get_subscription_count()):
             if time.monotonic() > deadline:
                 sys.exit("nothing subscribes to the snapshots and the odometry")
@@ -114,7 +114,7 @@ class Listener:
         """Until then the localizer shares its core with the thread that prepares the plan."""
         plans = []
         self.node.create_subscription(OccupancyGrid, "pml_floor_plan", plans.append, LATCHED)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + START_TIMEOUT
         while not plans:
             if time.monotonic() > deadline:
                 sys.exit("the localizer has not prepared its floor plan")

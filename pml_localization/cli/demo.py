@@ -15,11 +15,11 @@ from ..errors import PmlError
 from ..ros.__main__ import keep_traffic_local, require_ros
 from ..simulation.scenarios import WAREHOUSE, Site, read_site_file
 from ..world.locate import require
+from .main import SIGNAL_STATUS
 
 _log = logging.getLogger(__name__)
 
 _GRACE = 10  # s that a node gets to end, before it is killed
-_SIGNAL_STATUS = 128  # shells report a signal as this plus its number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         with _received_signals() as signals:
             status = run_node(lambda: Evaluator(namespace, check_processes))
         # A node that is stopped exits with 0, but a command that is stopped has not succeeded.
-        return _SIGNAL_STATUS + signals[0] if signals else status
+        return SIGNAL_STATUS + signals[0] if signals else status
 
 
 def _check_site(file: str, namespace: str) -> None:

@@ -21,7 +21,7 @@ COMMANDS = {
     "coverage": "Draw where the stations are in line of sight and what error to expect, and propose more.",
     "study": "Compare the estimators in simulation: in the paper's experiments, or on your own site.",
 }
-_SIGNAL_STATUS = 128  # shells report a signal as this plus its number
+SIGNAL_STATUS = 128  # shells report a signal as this plus its number
 _PIP_NAMES = {"yaml": "pyyaml", "zmq": "pyzmq", "PIL": "pillow", "collada": "pycollada", "backports": "backports.zstd"}
 
 
@@ -82,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt as interrupt:
         # Not zero, or `replay && evo` would go on to score an old file.
-        return _SIGNAL_STATUS + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+        return SIGNAL_STATUS + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
         log.removeHandler(handler)

@@ -12,8 +12,7 @@ class PathFinder:
         self._line = array.smoothable_line
         self._fitter = PlaneWaveFitter(array)
 
-    def find(self, burst: Burst, elevation: float | None = None) -> Paths:
-        """`elevation` is where the direct path is expected, if that is known."""
+    def find(self, burst: Burst) -> Paths:
         if self._line is not None:
             return line_paths(burst, self._line, self._max_paths)
-        return self._fitter.fit(burst, self._max_paths, elevation)
+        return self._fitter.fit(burst, self._max_paths)

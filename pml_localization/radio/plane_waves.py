@@ -21,8 +21,6 @@ _MOST_BY_CHANCE = 0.4  # share of the residual; a small array would otherwise ne
 # The prior of a wave's elevation.
 _USUAL_ELEVATION = 0.15  # rad; stations mostly stand a little above a robot
 _ELEVATION_STDDEV = 0.35  # rad about that
-_EXPECTED_STDDEV = 0.1  # rad about an elevation that the caller expects
-_LEAST_ELEVATION = 0.05  # rad; a level array's response has no slope at zero, so a fit could not leave it
 _HELD = 1e6  # 1/rad²; the prior precision of an elevation that the array cannot measure
 
 # The grid of directions from which a fit starts.
@@ -31,6 +29,7 @@ _LEAST_AZIMUTHS = 48  # so that a small array's fit starts within one step of it
 _GRID_VALUES = 1 << 19  # complex numbers, which is 4 MB
 _STEEPEST = 1.2  # rad; a wave from higher up tells little about its azimuth
 _LEVEL_COSINES = (0.995, 0.1)  # of the flattest and steepest elevation; a level array measures only this cosine
+_START_ELEVATION = 0.1  # rad; a fit starts near it where the response leaves the choice
 _PREFERENCE = 0.03  # power of the elevation's prior; so weak that a clear wave from overhead still wins
 
 # The Gauss-Newton step.
@@ -59,8 +58,7 @@ class _Problem(NamedTuple):
     response: Complexes  # (elements,) of unit energy
     positions: Floats  # (elements, 3) about their centre, in radians of phase
     least_noise: float  # variance of each entry of `response`
-    elevation: float  # rad; the prior's mean
-    elevation_stddev: float | None  # rad; None holds the elevations where they are
+    fits_elevation: bool  # or else the elevations are held where they are
 
 
 class _Fit(NamedTuple):
@@ -76,6 +74,7 @@ class _Fit(NamedTuple):
 class _Grid(NamedTuple):
     angles: Floats  # (2, directions) azimuths and elevations
     filters: Complexes  # (directions, elements) matched to them
+    weights: Floats  # (directions,) by the prior of their elevation
 
 
 class PlaneWaveFitter:
@@ -86,25 +85,16 @@ class PlaneWaveFitter:
         # The waves must leave some of the 2 M real numbers over, or the fit says nothing.
         self._most_waves = max(1, min(_MOST_WAVES, (len(array) + 1) // 3))
 
-    def fit(self, burst: Burst, max_paths: int | None = None, elevation: float | None = None) -> Paths:
-        """`elevation` is where the direct path is expected, if that is known."""
+    def fit(self, burst: Burst, max_paths: int | None = None) -> Paths:
         energy = energy_of(burst.response)
-        stddev = _ELEVATION_STDDEV if elevation is None else _EXPECTED_STDDEV
-        elevation = _USUAL_ELEVATION if elevation is None else elevation
-        if self._array.level:
-            elevation = max(abs(elevation), _LEAST_ELEVATION)
         problem = _Problem(
             response=burst.response / math.sqrt(energy),
             positions=self._array.centred * (2 * np.pi / burst.wavelength),
             least_noise=burst.noise / energy,
-            elevation=elevation,
-            elevation_stddev=stddev if self._fits_elevation else None,
+            fits_elevation=self._fits_elevation,
         )
-        # Rounded, so that similar bursts share them.
-        log_wavelength = round(math.log(burst.wavelength), 2)
-        grid = _grid(self._array, log_wavelength)
-        preference = _preference(self._array, log_wavelength, round(elevation, 1), stddev)
-        fit = _add_waves(problem, grid, preference, min(self._most_waves, max_paths or self._most_waves))
+        grid = _grid(self._array, round(math.log(burst.wavelength), 2))  # rounded, so that similar carriers share one
+        fit = _add_waves(problem, grid, min(self._most_waves, max_paths or self._most_waves))
         return self._paths(fit, problem.response, math.sqrt(energy), burst.wavelength)
 
     def _paths(self, fit: _Fit, response: Complexes, scale: float, wavelength: float) -> Paths:
@@ -150,7 +140,7 @@ def noise_from_residual(energy: float, elements: int, waves: int) -> float:
     return energy / max(elements - 1.5 * waves, 0.5)
 
 
-def _add_waves(problem: _Problem, grid: _Grid, preference: Floats, most: int) -> _Fit:
+def _add_waves(problem: _Problem, grid: _Grid, most: int) -> _Fit:
     """Adds the direction that best matches the residual, for as long as it explains more than chance would."""
     elements = len(problem.response)
     angles: Floats = np.zeros((2, 0))
@@ -158,7 +148,7 @@ def _add_waves(problem: _Problem, grid: _Grid, preference: Floats, most: int) ->
     least_explained = 0.0
     for _ in range(most):
         matches = np.abs(grid.filters @ residual.astype(np.complex64))
-        best = (matches * preference).argmax()
+        best = (matches * grid.weights).argmax()
         if matches[best] ** 2 / elements < least_explained:
             break
         fit = _refine(problem, np.concatenate([angles, grid.angles[:, best, None]], axis=1))
@@ -189,11 +179,10 @@ def _refine(problem: _Problem, angles: Floats) -> _Fit:
 
     # Of a real or an imaginary part. The priors are scaled by it, and an azimuth's has a deviation of 1 rad.
     noise = max(noise_from_residual(residual_energy, len(response), count), problem.least_noise) / 2
-    if problem.elevation_stddev is None:
-        prior_precision = _HELD
-    else:
-        prior_precision = noise / problem.elevation_stddev**2
-        gradient[count:] += prior_precision * (problem.elevation - angles[1])
+    prior_precision = _HELD
+    if problem.fits_elevation:
+        prior_precision = noise / _ELEVATION_STDDEV**2
+        gradient[count:] += prior_precision * (_USUAL_ELEVATION - angles[1])
     priors = np.diag([noise] * count + [prior_precision] * count)
     inverse = np.linalg.inv((adjoint @ jacobian).real + priors)
     step = np.minimum(np.maximum(inverse @ gradient, -_LONGEST_STEP), _LONGEST_STEP)
@@ -235,13 +224,6 @@ def _directions_and_derivatives(angles: Floats) -> Floats:
     return np.array(toward + by_azimuth + by_elevation).T
 
 
-@lru_cache(maxsize=32)
-def _preference(array: AntennaArray, log_wavelength: float, elevation: float, stddev: float) -> Floats:
-    """A weight for each direction of the grid, by the prior of its elevation."""
-    deviations = (_grid(array, log_wavelength).angles[1] - elevation) / stddev
-    return (1 + deviations**2).astype(np.float32) ** -_PREFERENCE
-
-
 @lru_cache(maxsize=8)
 def _grid(array: AntennaArray, log_wavelength: float) -> _Grid:
     wavelength = math.exp(log_wavelength)
@@ -258,4 +240,6 @@ def _grid(array: AntennaArray, log_wavelength: float) -> _Grid:
         elevations = np.zeros(1)
     angles = np.array(np.meshgrid(azimuths, elevations)).reshape(2, -1)
     filters = np.ascontiguousarray(array.steering(wavelength, *angles).conj().T, np.complex64)
-    return _Grid(angles=angles, filters=filters)
+    deviations = (angles[1] - _START_ELEVATION) / _ELEVATION_STDDEV
+    weights = (1 + deviations**2).astype(np.float32) ** -_PREFERENCE
+    return _Grid(angles=angles, filters=filters, weights=weights)

@@ -29,6 +29,7 @@ _MESSAGE = 5
 _CHUNK = 6
 _DATA_END = 15
 
+_RECORD_HEAD = struct.Struct("<BQ")  # the code, and the length of what follows
 _LARGEST_RECORD = 1 << 31  # bytes; a greater length is damage
 _DECOMPRESSORS = {"zstd": zstd.ZstdDecompressor, "lz4": lz4.frame.LZ4FrameDecompressor}
 
@@ -83,8 +84,8 @@ def _mcap(path: Path) -> Iterator[Record]:
 
 def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, bytes]]:
     """Whole records, also those inside a chunk that was cut."""
-    while len(head := stream.read(9)) == 9:
-        code, length = struct.unpack("<BQ", head)
+    while len(head := stream.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
+        code, length = _RECORD_HEAD.unpack(head)
         if code == 0 or length > _LARGEST_RECORD:
             raise ValueError("a record is damaged")
         body = stream.read(length)

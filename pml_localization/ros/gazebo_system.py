@@ -35,15 +35,15 @@ class RadioSystem:
     def post_update(self, info: Any, ecm: Any) -> None:
         if self._node is None or info.paused:
             return
-        now = info.sim_time // timedelta(microseconds=1) * 1000
-        for snapshot in self._radio.listen(now, lambda: self._array_pose(ecm)):
+        now_ns = info.sim_time // timedelta(microseconds=1) * 1000
+        for snapshot in self._radio.listen(now_ns, lambda: self._array_pose(ecm)):
             self._publisher.publish(snapshot_message(snapshot, self._frame))
 
     def shutdown(self) -> None:
         if self._node is not None:
-            node, self._node = self._node, None
-            node.destroy_node()
-            node.context.try_shutdown()
+            self._node.destroy_node()
+            self._node.context.try_shutdown()
+            self._node = None
 
     def _start(self, settings: PluginSettings) -> None:
         try:

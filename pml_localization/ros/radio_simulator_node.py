@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
+from typing import Any
 
 from geometry_msgs.msg import Point, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
@@ -25,19 +26,20 @@ from ..world import frames
 from .outgoing import header, odometry_message, snapshot_message, transform_message
 from .parameters import declare_settings
 from .running import run_node
+from .subscriptions import LATCHED
 
 ODOM_FRAME = "odom"
 ARRAY_FRAME = "array"
 _QUEUE = 100  # messages
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LINE_WIDTH = 0.04  # m; of the walls' outline in RViz
 _TICK = 0.0125  # s; the most that a message leaves after its stamp
 _MOST_BEHIND_NS = SECOND  # a clock that is further behind the drive starts it again
 _MOST_AHEAD_NS = 30 * SECOND  # and so does one that is further ahead
 
 
 class RadioSimulator(Node):
-    def __init__(self) -> None:
-        super().__init__("radio_simulator", automatically_declare_parameters_from_overrides=True)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("radio_simulator", automatically_declare_parameters_from_overrides=True, **options)
         parameters = declare_settings(self, Config, WorldSettings, SimulatorSettings)
         self.site = Site.from_parameters(parameters)
         self.site.report(self.get_logger())
@@ -50,11 +52,11 @@ class RadioSimulator(Node):
         self._snapshots.publish(snapshot_message(snapshot, ARRAY_FRAME))
 
     def _publish_walls(self) -> None:
-        self.create_publisher(Marker, "walls", _LATCHED).publish(
+        self.create_publisher(Marker, "walls", LATCHED).publish(
             Marker(
                 header=header(0, self.frame_names.map_frame),
                 type=Marker.LINE_LIST,
-                scale=Vector3(x=0.04),
+                scale=Vector3(x=_LINE_WIDTH),
                 color=ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
                 points=[Point(x=x, y=y, z=z) for x, y, z in self.site.walls.outline().tolist()],
             )
@@ -102,14 +104,14 @@ class _Driver:
         node.create_timer(_TICK, self._catch_up)
 
     def _catch_up(self) -> None:
-        now = self._node.get_clock().now().nanoseconds
-        clock_jumped = not -_MOST_BEHIND_NS < now - self._next.stamp_ns < _MOST_AHEAD_NS
+        now_ns = self._node.get_clock().now().nanoseconds
+        clock_jumped = not -_MOST_BEHIND_NS < now_ns - self._next.stamp_ns < _MOST_AHEAD_NS
         if self._previous is None or clock_jumped:
-            self._drive = replace(self._drive, start_ns=now)
+            self._drive = replace(self._drive, start_ns=now_ns)
             self._messages = iter(self._drive)
             self._previous = None
             self._next = next(self._messages)
-        while self._next.stamp_ns <= now:
+        while self._next.stamp_ns <= now_ns:
             message = self._next
             self._next = next(self._messages)
             if isinstance(message, Snapshot):

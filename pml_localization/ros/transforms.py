@@ -82,7 +82,7 @@ class CorrectionBroadcaster:
             self.warning = None
             self._sent_ns = None
             return
-        odometry = localizer.odometry_at(None)
+        odometry = localizer.odometry_at()
         odometry_frame = frame_name(localizer.odometry_frame)
         if odometry is None:
             self.warning = "no transform: the odometry has a twist but no pose, so its frame is unknown"
