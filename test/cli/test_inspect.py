@@ -38,6 +38,12 @@ def inspect(tmp_path, monkeypatch, capsys):
     return inspect
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that do not look at the picture, which takes most of the time."""
+    monkeypatch.setattr("pml_localization.cli.spectrum_plot.draw", lambda path, *_: path.touch())
+
+
 def drive(site=SITE):
     return list(Site.from_parameters(site).drive(2))
 
@@ -67,7 +73,7 @@ def test_a_wrong_channel_count_is_the_one_error(inspect):
     assert error.endswith("8 channels for an array of 5\n")
 
 
-def test_a_clock_offset_is_measured(tmp_path, monkeypatch, capsys):
+def test_a_clock_offset_is_measured(tmp_path, monkeypatch, capsys, undrawn):
     monkeypatch.chdir(tmp_path)
     write_parameters(tmp_path / "site.yaml", SITE)
     ahead = [it if isinstance(it, OdometryPose) else replace(it, stamp_ns=it.stamp_ns + 40 * SECOND) for it in drive()]

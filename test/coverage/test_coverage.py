@@ -49,6 +49,12 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that do not look at the picture, which takes most of the time."""
+    monkeypatch.setattr("pml_localization.cli.coverage.draw", lambda path, *_: path.touch())
+
+
 def predicted_at(parameters, x, y):
     """Stations in line of sight, and the error."""
     survey = Survey(parameters)
@@ -105,8 +111,7 @@ def test_proposals_go_to_the_dark_room_and_paste_into_the_site_file(command, two
         assert stations[name].position[2] == 2.5
 
 
-def test_one_station_alone_is_not_promised_much(command, two_rooms, monkeypatch):
-    monkeypatch.setattr("pml_localization.cli.coverage.draw", lambda path, *_: path.touch())  # most of the time
+def test_one_station_alone_is_not_promised_much(command, two_rooms, undrawn):
     status, _, err = command(two_rooms | {"stations.a.position": [0.5, 0.5, 2.5]})
     assert status == 0
     assert "Expect more error" in err

@@ -54,7 +54,8 @@ def test_messages_that_only_ros_can_spoil_are_dropped_and_counted_by_cause(rig, 
 def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
     def prefixed(odometry):
         message = as_ros(odometry)
-        message.header.frame_id, message.child_frame_id = "robot/odom", "robot/chassis"
+        message.header.frame_id = "robot/odom"
+        message.child_frame_id = "robot/chassis"
         assert not message.pose.covariance.any()
         return message
 

@@ -18,7 +18,8 @@ def test_the_old_file_stays_whole_until_the_new_one_is(tmp_path):
 
 
 def test_a_link_and_the_permissions_are_kept(tmp_path):
-    target, link = tmp_path / "monday.csv", tmp_path / "latest.csv"
+    target = tmp_path / "monday.csv"
+    link = tmp_path / "latest.csv"
     target.touch(0o600)
     link.symlink_to(target)
     with replacing(link) as path:

@@ -5,7 +5,7 @@ import ros_support  # noqa: F401  (skips without ROS)
 
 # isort: split
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import Marker
 
@@ -14,6 +14,8 @@ from pml_localization.core.messages import SECOND
 from pml_localization.inputs.conversion import odometry_from, snapshot_from, stamp_ns
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import header, odometry_message
+from pml_localization.ros.radio_simulator_node import RadioSimulator
+from pml_localization.ros.subscriptions import LATCHED
 from pml_localization.simulation.radio import mount_of, on_floor
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
 from processes import ROOT, node_command
@@ -26,7 +28,7 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
     snapshots = probe.collect(ArraySnapshot, "snapshots")
     odometry = probe.collect(Odometry, "odom")
     truth = probe.collect(Odometry, "ground_truth")
-    walls = probe.collect(Marker, "walls", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+    walls = probe.collect(Marker, "walls", LATCHED)
     clock = probe.publisher(Clock, "/clock")
     now = 100 * SECOND
 
@@ -57,8 +59,10 @@ def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_ba
     assert process.stop() == 0
 
 
-def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
-    process = start(*node_command("radio_simulator", SITE, **{"simulation.follow": True}))
+def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(probe, capfd):
+    parameters = read_site_file(WAREHOUSE) | {"simulation.follow": True}
+    overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+    probe.executor.add_node(RadioSimulator(context=probe.context, parameter_overrides=overrides))
     snapshots = probe.collect(ArraySnapshot, "snapshots")
     truth = probe.publisher(Odometry, "ground_truth")
     stamps = iter(range(SECOND, 10**15, SECOND // 10))
@@ -66,7 +70,7 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     def send(x):
         truth.publish(odometry_message(OdometryPose(stamp_ns=next(stamps), x=x, y=3.0, yaw=2.0), "map", "base_link"))
 
-    probe.until(lambda: send(np.nan) or "ground_truth holds no valid pose" in process.output)
+    probe.until(lambda: send(np.nan) or "ground_truth holds no valid pose" in capfd.readouterr().err)
     probe.until(lambda: send(25.0) or len(snapshots) >= 4)
     site = Site.from_parameters(read_site_file(WAREHOUSE))
     heard = snapshot_from(snapshots[0])
@@ -74,7 +78,6 @@ def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(start, probe):
     one, other = (each.samples @ each.pilots.conj() for each in (heard, expected))
     assert abs(np.vdot(one, other)) > 0.99 * np.linalg.norm(one) * np.linalg.norm(other)
     assert probe.node.count_publishers("/odom") == 0
-    assert process.stop() == 0
 
 
 def test_a_missing_world_ends_it_with_one_line(refusal):

@@ -57,7 +57,8 @@ def test_an_experiment_of_the_paper_ranks_the_methods_as_the_paper_does(tmp_path
     assert "warning" not in printed.err
 
 
-def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, capsys):
+def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("pml_localization.study.report.write_plot", lambda path, *_: path.touch())  # tested above
     (tmp_path / "site.yaml").write_text(SITE)
     arguments = ["--config", str(tmp_path / "site.yaml"), "--estimator", "wls", "--trials", "2", "--bandwidth", "2e6"]
     rows = study(tmp_path / "one", *arguments, "--jobs", "1")
