@@ -82,8 +82,7 @@ def outcome(fault, check, share):
     """`share` is the advised change as a share of the true error, or None without advice."""
     verdict, measured = check or ("refused", "")
     if share is not None:
-        named = "named" if verdict == "OFF" else "named as one of two"
-        verdict = named if abs(share - 1) <= TOLERANCE else f"{named} with a poor value"
+        verdict = "named" if abs(share - 1) <= TOLERANCE else "named with a poor value"
         measured += f", {share:.2f} of the truth"
     return f"{fault} {verdict}", measured
 

@@ -24,8 +24,8 @@ BLURS = (0.07, 0.025)  # rad; they lead a fit from a coarse search to its answer
 FINE_BLURS = BLURS[1:]  # for a fit that is near its answer
 _BIAS_STDDEV = 0.04  # rad, or direction cosine; what the first calibration leaves
 _SURVEY_STDDEV = 0.07  # m; a tape's error, and the antenna's phase centre
-_FREE_STDDEV = 30.0  # m, of a station whose configured place is in doubt
-_SLIP_DEGREES = 4.0  # of freedom of the Student distribution of the odometry's errors, since wheels slip
+_FREE_SCALE = 2.0  # m, of a misplaced station's Student distribution; most stand near their configured place
+_DEGREES = 4.0  # of freedom of that distribution, and of the one for the odometry's errors, since wheels slip
 _LASTING = 5.0  # m of progress over which a link's errors count as one
 _LINE_OF_SIGHT = 0.7  # nats for each burst; NLOS links mostly stay below
 _NUDGE = 1e-4  # m, and rad, for the derivatives by the pose
@@ -109,8 +109,8 @@ class BatchFit:
     def score(self) -> float:
         """The log posterior, but for a constant."""
         squares = (self._deviations / self._stddevs) ** 2
-        slips = (_SLIP_DEGREES + 1) * np.log1p(squares / _SLIP_DEGREES)
-        return float(self.evidence.sum() - np.where(self._may_slip, slips, squares).sum() / 2)
+        tails = (_DEGREES + 1) * np.log1p(squares / _DEGREES)
+        return float(self.evidence.sum() - np.where(self._is_heavy_tailed, tails, squares).sum() / 2)
 
     @cached_property
     def line_of_sight(self) -> np.ndarray:
@@ -209,7 +209,7 @@ class BatchFit:
     @cached_property
     def _stddevs(self) -> Floats:
         stations = range(len(self.drive.installation.names))
-        surveys = [_FREE_STDDEV if station in self.free else _SURVEY_STDDEV for station in stations]
+        surveys = [_FREE_SCALE if station in self.free else _SURVEY_STDDEV for station in stations]
         stddevs = np.concatenate([np.full(_SHARED, _BIAS_STDDEV), np.repeat(surveys, 2), self.motion.stddevs])
         for quantity, column in self.columns.items():
             stddevs[column] = self._prior(quantity).stddev
@@ -228,14 +228,15 @@ class BatchFit:
         return prior.combined_with(self.measured[quantity]) if quantity in self.measured else prior
 
     @cached_property
-    def _may_slip(self) -> np.ndarray:
-        return np.concatenate([np.zeros(self.motion_columns.start, bool), self.motion.is_noise])
+    def _is_heavy_tailed(self) -> np.ndarray:
+        is_free = [station in self.free for station in range(len(self.drive.installation.names))]
+        return np.concatenate([np.zeros(_SHARED, bool), np.repeat(is_free, 2), self.motion.is_noise])
 
     @cached_property
     def _precisions(self) -> Floats:
         """Of the priors. A Student prior's falls as its parameter grows."""
         squares = (self._deviations / self._stddevs) ** 2
-        return np.where(self._may_slip, (_SLIP_DEGREES + 1) / (_SLIP_DEGREES + squares), 1) / self._stddevs**2
+        return np.where(self._is_heavy_tailed, (_DEGREES + 1) / (_DEGREES + squares), 1) / self._stddevs**2
 
     @cached_property
     def _fitted_drive(self) -> Drive:

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
-import numpy as np
-
 from ..core.geometry import Floats, wrap
 from .drive import Installation
 from .odometry_errors import OdometryErrors
@@ -27,6 +25,10 @@ class Check:
     verdict: Verdict
     measured: str = ""  # the error that was found, or why none was
     warning: str = ""  # what to change, if anything
+
+    @classmethod
+    def untold(cls, subject: str, why: str) -> "Check":
+        return cls(subject=subject, verdict=Verdict.UNKNOWN, measured=why)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def check_clock(error: Estimate, configured: float) -> Check:
 def check_odometry(errors: OdometryErrors | None) -> list[Check]:
     """The advice names the parameters of ros2_control's diff_drive_controller."""
     if errors is None:
-        return [Check(subject, Verdict.UNKNOWN, "too little odometry") for subject in (DISTANCES, TURNS)]
+        return [Check.untold(subject, "too little odometry") for subject in (DISTANCES, TURNS)]
     distance = errors.distance
     turn = errors.turn
     distance_verdict = (_LONG_DISTANCES if distance.value > 0 else _SCALE).judge(distance)
@@ -99,45 +101,35 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
     ]
 
 
-def check_stations(survey: Survey, configured: Installation, fitted: Installation) -> list[Check]:
+def check_stations(survey: Survey, configured: Installation) -> list[Check]:
     checks = []
     rivals = {rival.station: configured.names[station] for station, rival in survey.rivals.items()}
     for station, name in enumerate(configured.names):
         subject = f"station {name}"
         after_swaps = survey.fit.drive.installation.positions[station]
         if station in survey.fit.free:
-            checks.append(_misplaced(subject, station, survey, configured, fitted))
+            checks.append(_misplaced(subject, station, survey, configured.names))
         elif (after_swaps != configured.positions[station]).any():
             checks.append(_swapped(subject, station, survey, configured))
         elif station in rivals:
-            checks.append(Check(subject, Verdict.UNKNOWN, f"either it or {rivals[station]} is misplaced"))
+            checks.append(Check.untold(subject, f"it may be misplaced instead of {rivals[station]}"))
         else:
             checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
 
 
-def _misplaced(subject: str, station: int, survey: Survey, configured: Installation, fitted: Installation) -> Check:
-    name = configured.names[station]
-    place = fitted.positions[station]
-    distance = np.linalg.norm(place - configured.positions[station])
-    measured = f"{distance:.1f} ± {_INTERVAL * survey.triangulated[station].stddev:.1f} m"
+def _misplaced(subject: str, station: int, survey: Survey, names: tuple[str, ...]) -> Check:
+    moved = survey.triangulated[station]
+    measured = _distance_with_interval(moved)
     if survey.may_be_echo(station):
-        return Check(subject, Verdict.UNKNOWN, f"heard from {measured} away, which may be an echo")
-    line = f"stations.{name}.position: {_yaml_list(place, digits=2)}"
-    rival = survey.rivals.get(station)
-    if rival is None:
-        warning = (
-            f"a station is misplaced: {name} stands {measured} from its configured place; "
-            f"measure it again, or set {line}"
-        )
-        return Check(subject, Verdict.OFF, measured, warning)
-    other = configured.names[rival.station]
-    other_line = f"stations.{other}.position: {_yaml_list(rival.fit.installation.positions[rival.station], digits=2)}"
+        return Check.untold(subject, f"heard from {measured} away, which may be an echo")
     warning = (
-        f"one of two stations is misplaced: either {name} by {distance:.1f} m, or {other} by {rival.distance:.1f} m; "
-        f"measure both again, and either set {line} or set {other_line}"
+        f"a station is misplaced: {names[station]} stands {measured} from its configured place; "
+        f"measure it again, or set stations.{names[station]}.position: {_yaml_list(moved.position, digits=2)}"
     )
-    return Check(subject, Verdict.UNKNOWN, f"either it or {other} is misplaced", warning)
+    if rival := survey.rivals.get(station):
+        warning += f"; if the tape finds it in place, measure {names[rival.station]}, which explains nearly as much"
+    return _check(subject, Verdict.OFF, measured, warning)
 
 
 def _swapped(subject: str, station: int, survey: Survey, configured: Installation) -> Check:
@@ -146,7 +138,7 @@ def _swapped(subject: str, station: int, survey: Survey, configured: Installatio
     partner = int((configured.positions == place).all(axis=1).argmax())
     other = configured.names[partner]
     if not (survey.is_confirmed(station) and survey.is_confirmed(partner)):
-        return Check(subject, Verdict.UNKNOWN, f"it may be swapped with {other}, or heard by an echo")
+        return Check.untold(subject, f"it may be swapped with {other}, or heard by an echo")
     warning = (
         f"station names are swapped: {name} stands where {other} is configured; "
         f"set stations.{name}.position: {_yaml_list(place, digits=3)}"
@@ -156,9 +148,13 @@ def _swapped(subject: str, station: int, survey: Survey, configured: Installatio
 
 def _in_place(subject: str, triangulated: Triangulated) -> Check:
     if not triangulated.in_line_of_sight:
-        return Check(subject, Verdict.UNKNOWN, "not in clear line of sight for most of the way")
+        return Check.untold(subject, "not in clear line of sight for most of the way")
     verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=triangulated.stddev))
-    return Check(subject, verdict, f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m")
+    return Check(subject=subject, verdict=verdict, measured=_distance_with_interval(triangulated))
+
+
+def _distance_with_interval(triangulated: Triangulated) -> str:
+    return f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m"
 
 
 def _check(subject: str, verdict: Verdict, measured: str, warning: str) -> Check:

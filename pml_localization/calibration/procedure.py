@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from . import checks, odometry_errors, wiring
 from .accuracy import Accuracy
 from .batch_fit import BLURS, BatchFit
 from .channels import channel_errors, channel_mask, live_channels, loud_channels
-from .checks import Check, Verdict
+from .checks import Check
 from .diagnosis import Diagnosis, diagnose
 from .drive import Drive
 from .fading import measure_by_fading
 from .likelihood import Likelihoods
 from .locating import locate, recalibrated
+from .measurements import Measurements
 from .motion import Motion
 from .odometry_errors import OdometryErrors
 from .quantities import Estimate, Quantity
@@ -35,11 +37,18 @@ class Result:
     calibration: Calibration
     errors: Complexes  # (channels,) as the calibration lists them
     covered: int  # bursts that have a pose
-    line_of_sight: float  # share of the links; `before` and `after` count only these
-    before: Accuracy | None
-    after: Accuracy | None
+    line_of_sight: float  # share of the links
+    scored: Measurements  # a sample of those links' bursts
     checks: list[Check]
     warnings: list[str]
+
+    @cached_property
+    def before(self) -> Accuracy | None:
+        return Accuracy.of(self.scored) if len(self.scored) else None
+
+    @cached_property
+    def after(self) -> Accuracy | None:
+        return Accuracy.of(self.scored.corrected(self.errors)) if len(self.scored) else None
 
 
 def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> Result:
@@ -79,7 +88,7 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
     covered = len(drive)
     if drive.is_parked(reference):
         subjects = [checks.MOUNT_YAW, checks.CLOCK_OFFSET, checks.DISTANCES, checks.TURNS, "stations"]
-        untold = [Check(subject, Verdict.UNKNOWN, "the robot hardly moved") for subject in subjects]
+        untold = [Check.untold(subject, "the robot hardly moved") for subject in subjects]
         fit = _fit_against(drive, reference, live_channels(drive.measurements(reference)))
         return _result(drive, fit, untold, covered, warnings=[])
 
@@ -137,8 +146,8 @@ def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, c
         checks.check_mount(replace(yaw, value=turn), configured.mount),
         checks.check_clock(clock, config.clock_offset),
         *checks.check_odometry(errors),
-        *checks.check_stations(diagnosis.survey, configured, diagnosis.fit.installation),
-        *(Check(f"station {name}", Verdict.UNKNOWN, "not heard") for name in unheard),
+        *checks.check_stations(diagnosis.survey, configured),
+        *(Check.untold(f"station {name}", "not heard") for name in unheard),
     ]
 
 
@@ -151,14 +160,12 @@ def _result(drive: Drive, fit: BatchFit, found: list[Check], covered: int, warni
         phase=_rounded(np.angle(errors), 4),
         gain=_rounded(np.abs(errors), 4),
     )
-    scored = measurements[fit.line_of_sight].thinned(_SCORED_BURSTS)
     return Result(
         calibration=calibration,
         errors=errors,
         covered=covered,
         line_of_sight=float(fit.line_of_sight.mean()),
-        before=Accuracy.of(scored) if len(scored) else None,
-        after=Accuracy.of(scored.corrected(errors)) if len(scored) else None,
+        scored=measurements[fit.line_of_sight].thinned(_SCORED_BURSTS),
         checks=found,
         warnings=[*warnings, *doubts, *(check.warning for check in found if check.warning)],
     )

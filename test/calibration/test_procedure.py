@@ -1,4 +1,3 @@
-import math
 import re
 from dataclasses import replace
 
@@ -158,18 +157,16 @@ def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
     assert "odometry distances" in subjects(calibrate(recording, drive=drive), Verdict.UNKNOWN)
 
 
-def test_where_another_station_explains_the_drive_as_well_both_get_their_lines(monkeypatch):
+def test_where_another_station_explains_the_drive_nearly_as_well_it_is_named_too(monkeypatch):
     monkeypatch.setattr(survey, "_RIVAL_MARGIN", np.inf)  # so that the next best station counts, however far behind
     recording = in_the_open("ring")
     installation = recording.drive.installation
     positions = installation.positions.copy()
     positions[2, :2] += [1.8, -2.4]
     result = calibrate(recording, drive=recording.drive.installed(replace(installation, positions=positions)))
-    assert subjects(result, Verdict.OFF) == []
     assert advised(result, "stations.c.position") == pytest.approx(STATIONS["c"], abs=0.5)
-    (rival,) = [check for check in result.checks if check.measured == "either it or c is misplaced"]
-    name = rival.subject.removeprefix("station ")
-    assert math.dist(advised(result, f"stations.{name}.position"), STATIONS[name]) > 1
+    (rival,) = [check for check in result.checks if check.measured == "it may be misplaced instead of c"]
+    assert f"measure {rival.subject.removeprefix('station ')}," in result.warnings[0]
 
 
 def test_a_station_that_was_never_heard_is_listed():
