@@ -56,12 +56,10 @@ def test_a_recording_is_played_and_its_end_is_reported(tmp_path, start, probe):
     assert node.stop() == 0
 
 
-def test_a_bad_configuration_ends_the_node_with_one_line(tmp_path, start):
-    node = start(
-        *node_command("sdr_driver", write_parameters(tmp_path / "site.yaml", PARAMETERS | {"sdr.source": "sigmf"}))
-    )
-    assert node.wait() == 1
-    assert node.output == "sdr_driver: sdr.address is missing: give the path of the SigMF recording\n"
+def test_a_bad_configuration_ends_the_node_with_one_line(tmp_path, refusal):
+    site = write_parameters(tmp_path / "site.yaml", PARAMETERS | {"sdr.source": "sigmf"})
+    said = refusal(node_command("sdr_driver", site))
+    assert said == "sdr_driver: sdr.address is missing: give the path of the SigMF recording\n"
 
 
 @needs_launch

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
+from drive_support import site_drive
 from pml_localization import Snapshot
 from pml_localization.calibration.drive import Drive
 from pml_localization.calibration.trajectory import Trajectory
 from pml_localization.inputs.snapshot_intake import StationBurst
 from pml_localization.radio.burst import reduce_burst
 from pml_localization.simulation.radio import Radio
-from pml_localization.simulation.scenarios import warehouse_drive
 
 ARRAYS = {
     "ring": {"array.count": 5},
@@ -71,13 +71,13 @@ def record(simulated):
 
 @cache
 def among_racks(array):
-    return record(warehouse_drive(50, seed=3, changes=ARRAYS[array] | ARBITRARY_PHASES))
+    return record(site_drive(50, seed=3, changes=ARRAYS[array] | ARBITRARY_PHASES))
 
 
 @cache
 def in_the_open(array, burst_rate=1.0):
     changes = ARRAYS[array] | ARBITRARY_PHASES | OPEN_SITE | {"simulation.burst_rate": burst_rate}
-    return record(warehouse_drive(40, seed=3, changes=changes))
+    return record(site_drive(40, seed=3, changes=changes))
 
 
 def phase_error(found, true):

@@ -5,6 +5,7 @@ import socket
 import struct
 import threading
 from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -42,8 +43,12 @@ def driver_config(changes=None):
 
 
 def noise(seconds, channels=5, level=1e-3, rate=RATE, seed=0):
-    values = np.random.default_rng(seed).standard_normal((channels, 2 * round(seconds * rate)), np.float32)
-    return values.view(np.complex64) * np.float32(level / 2**0.5)
+    return _unit_noise(channels, round(seconds * rate), seed) * np.float32(level / 2**0.5)
+
+
+@lru_cache(maxsize=3)
+def _unit_noise(channels, samples, seed):
+    return np.random.default_rng(seed).standard_normal((channels, 2 * samples), np.float32).view(np.complex64)
 
 
 def add_burst(iq, response, start, offset, waveform, rate=RATE):
