@@ -1,7 +1,7 @@
-"""Tests the odometry's axes, and the map's unit and handedness, against the bearings.
+"""Tests the odometry's axes against the bearings.
 
-Odometry with z down agrees with itself, and so does a site in feet. But from a known pose, the stations are then heard
-where a mirrored, turned or stretched path predicts them, and not where the reported one does.
+Odometry with z down agrees with itself, and so does odometry that drives backwards. But from a known pose, the stations
+are then heard where a mirrored or turned path predicts them, and not where the reported one does.
 
 Places and steps are complex numbers x + jy, in metres.
 """
@@ -18,8 +18,6 @@ from ..core.geometry import Complexes, Floats
 from ..radio.array import AntennaArray
 from ..radio.burst import Burst, energy_of
 from .odometry import OdometryState
-
-_FEET_PER_METRE = 3.2808
 
 # Motion is the distance driven plus the angle turned.
 _TURN_RADIUS = 3.0  # m that count as much as one radian of turning
@@ -62,27 +60,18 @@ _TURNED = (
     "odometry axes: the bearings show the robot moving {} where the odometry says forwards; "
     "REP 103 wants x forward; check the yaw of array.mount too"
 )
-_ON_ANY_ARRAY = (
+_MISREADINGS = (
     _Z_DOWN,
     _Misreading(_TURNED.format("backwards"), factor=-1),
     _Misreading(_TURNED.format("left"), factor=1j),
     _Misreading(_TURNED.format("right"), factor=-1j),
-    _Misreading(
-        "wrong unit: the bearings show 3.3 times the distance that the odometry does; "
-        "give the stations in metres, not feet",
-        factor=_FEET_PER_METRE,
-    ),
-)
-_MIRRORED_MAP = (
-    "mirrored map: the bearings show the mirror image of the odometry's motion; "
-    "check that the stations' x and y are not swapped: if y is north, x is east"
 )
 
 
 class _Measurement(NamedTuple):
     position: Floats  # (3,) of the station in the map frame
     burst: Burst
-    travel: OdometryState
+    odometry: OdometryState
 
 
 @dataclass(eq=False)
@@ -91,15 +80,15 @@ class _Anchor:
 
     place: complex
     yaw: float
-    travel: OdometryState
+    odometry: OdometryState
     stations: set[str] = field(default_factory=set)  # that were heard just where this pose predicts; only they vote
     votes: dict[_Misreading, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by station
     vetoes: Counter[_Misreading] = field(default_factory=Counter)
 
     def moved(self, now: OdometryState, reading: _Misreading) -> tuple[complex, float]:
         """The robot's place and yaw in the map frame, if this reading of the odometry is the true one."""
-        step = complex(now.x - self.travel.x, now.y - self.travel.y) * cmath.rect(1, -self.travel.yaw)
-        turn = now.yaw - self.travel.yaw
+        step = complex(now.x - self.odometry.x, now.y - self.odometry.y) * cmath.rect(1, -self.odometry.yaw)
+        turn = now.yaw - self.odometry.yaw
         if reading.is_mirrored:
             step = step.conjugate()
             turn = -turn
@@ -116,11 +105,7 @@ class MotionCheck:
         self._mount_height = mount[2]
         self._mount_yaw = mount[3]
         # Of each misreading that is still possible: the votes for it, less those for the reported step.
-        self._balance = dict.fromkeys(_ON_ANY_ARRAY, 0)
-        if array.axis is not None:
-            # A line hears a mirrored map as it does the true one, and the robot's motion mirrored about its axis.
-            reflection = cmath.rect(1, 2 * (self._mount_yaw + array.axis_angle))
-            self._balance[_Misreading(_MIRRORED_MAP, factor=reflection, is_mirrored=True)] = 0
+        self._balance = dict.fromkeys(_MISREADINGS, 0)
         self.restart()
 
     def restart(self) -> None:
@@ -136,58 +121,58 @@ class MotionCheck:
         """The misreading that the bearings show best. It stands until as many bursts have voted against it."""
         return max(self._shown, key=self._balance.__getitem__).text if self._shown else None
 
-    def add_pose(self, pose: Floats, travel: OdometryState) -> None:
-        if not self._balance or len(self._latest) < _LEAST_STATIONS or not self._is_anchor_due(travel):
+    def add_pose(self, pose: Floats, odometry: OdometryState) -> None:
+        if not self._balance or len(self._latest) < _LEAST_STATIONS or not self._is_anchor_due(odometry):
             return
-        self._last_try = travel
-        anchor = _Anchor(place=complex(pose[0], pose[1]), yaw=float(pose[2]), travel=travel)
+        self._last_try = odometry
+        anchor = _Anchor(place=complex(pose[0], pose[1]), yaw=float(pose[2]), odometry=odometry)
         for station, latest in self._latest.items():
-            is_recent = _motion(latest.travel, travel) < _RECENT
-            if is_recent and self._is_on_peak(latest, *anchor.moved(latest.travel, _AS_REPORTED)):
+            is_recent = _motion(latest.odometry, odometry) < _RECENT
+            if is_recent and self._is_on_peak(latest, *anchor.moved(latest.odometry, _AS_REPORTED)):
                 anchor.stations.add(station)
         if len(anchor.stations) < _LEAST_STATIONS:  # a wrong pose could pass for any misreading
             return
-        if self._anchors and _motion(self._anchors[-1].travel, travel) < _STILL:
+        if self._anchors and _motion(self._anchors[-1].odometry, odometry) < _STILL:
             self._anchors.pop()  # the robot may have been pushed meanwhile
         self._anchors.append(anchor)
 
-    def add_burst(self, station: str, position: Floats, burst: Burst, travel: OdometryState) -> None:
+    def add_burst(self, station: str, position: Floats, burst: Burst, odometry: OdometryState) -> None:
         """`position` is the station's in the map frame."""
         if not self._balance:
             return
-        measurement = _Measurement(position, burst, travel)
+        measurement = _Measurement(position=position, burst=burst, odometry=odometry)
         self._latest[station] = measurement
-        if not self._anchors or not self._is_new(station, travel):
+        if not self._anchors or not self._is_new(station, odometry):
             return
-        self._voted[station] = travel
-        while self._anchors and _motion(self._anchors[0].travel, travel) > _ANCHOR_REACH:
+        self._voted[station] = odometry
+        while self._anchors and _motion(self._anchors[0].odometry, odometry) > _ANCHOR_REACH:
             self._anchors.popleft()
         if anchors := [anchor for anchor in self._anchors if station in anchor.stations]:
             self._count_votes(anchors, station, measurement)
             self._drop_what_is_refuted()
 
-    def _is_anchor_due(self, travel: OdometryState) -> bool:
+    def _is_anchor_due(self, odometry: OdometryState) -> bool:
         if self._last_try is None:
             return True
-        motion = _motion(self._last_try, travel)
+        motion = _motion(self._last_try, odometry)
         if motion < _STILL:
-            return travel.time - self._last_try.time > _PARKED_RETRY
-        has_succeeded = bool(self._anchors) and self._anchors[-1].travel is self._last_try
+            return odometry.time - self._last_try.time > _PARKED_RETRY
+        has_succeeded = bool(self._anchors) and self._anchors[-1].odometry is self._last_try
         return motion >= (_ANCHOR_SPACING if has_succeeded else _RECENT)
 
-    def _is_new(self, station: str, travel: OdometryState) -> bool:
+    def _is_new(self, station: str, odometry: OdometryState) -> bool:
         """Whether the robot has moved enough since the station's last vote. Only turning tells of z down."""
         last = self._voted.get(station)
         if last is None:
             return True
         if len(self._balance) == 1 and _Z_DOWN in self._balance:
-            return _TURN_RADIUS * abs(travel.yaw - last.yaw) >= _VOTE_SPACING
-        return _motion(last, travel) >= _VOTE_SPACING
+            return _TURN_RADIUS * abs(odometry.yaw - last.yaw) >= _VOTE_SPACING
+        return _motion(last, odometry) >= _VOTE_SPACING
 
     def _count_votes(self, anchors: list[_Anchor], station: str, measurement: _Measurement) -> None:
         misreadings = list(self._balance)
         readings = [_AS_REPORTED, *misreadings]
-        poses = [anchor.moved(measurement.travel, reading) for anchor in anchors for reading in readings]
+        poses = [anchor.moved(measurement.odometry, reading) for anchor in anchors for reading in readings]
         places, yaws = map(np.array, zip(*poses, strict=True))
         shares = self._shares(measurement.burst, *self._direction(measurement.position, places, yaws))
         for anchor, (reported, *others) in zip(anchors, shares.reshape(len(anchors), -1).tolist(), strict=True):
@@ -201,7 +186,7 @@ class MotionCheck:
                     self._vote_for(misreading, anchor, station, measurement)
 
     def _vote_for(self, misreading: _Misreading, anchor: _Anchor, station: str, measurement: _Measurement) -> None:
-        if not self._is_on_peak(measurement, *anchor.moved(measurement.travel, misreading)):
+        if not self._is_on_peak(measurement, *anchor.moved(measurement.odometry, misreading)):
             return
         votes = anchor.votes[misreading]
         votes[station] += 1

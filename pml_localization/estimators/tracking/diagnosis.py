@@ -27,7 +27,7 @@ class Diagnosis:
     def __init__(self, names: list[str]) -> None:
         self._names = names
         self._unexplained_ways = np.zeros(len(names))  # m, less the credit
-        self._astray_ways = np.zeros(len(names))  # m with one plane wave from elsewhere
+        self._astray_ways = np.zeros(len(names))  # m with one plane wave from elsewhere, where none is expected
         self._slipping = 0.0  # s, less the time of gripping since
         self._time: float | None = None
 
@@ -43,12 +43,13 @@ class Diagnosis:
         looks = followed.looks
         hypotheses = tracker.hypotheses
         is_pure = looks.arrivals.purities > _PURE
-        is_loud = is_pure | (followed.prediction.usual_sight[:, followed.best] > _LOUD)
+        is_expected = followed.prediction.usual_sight[:, followed.best] > _LOUD
+        is_loud = is_pure | is_expected
         ways = self._unexplained_ways[looks.stations]
         if_explained = np.maximum(np.minimum(ways, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)
         is_explained = hypotheses.sight[0, looks.stations] > _EXPLAINED
         self._unexplained_ways[looks.stations] = np.where(is_explained, if_explained, ways + looks.moved * is_loud)
-        astray = self._astray_ways[looks.stations] + np.where(is_pure, looks.moved, -looks.moved)
+        astray = self._astray_ways[looks.stations] + np.where(is_pure & is_expected, looks.moved, -looks.moved)
         self._astray_ways[looks.stations] = np.maximum(astray, 0) * ~is_explained
 
         elapsed = 0.0 if self._time is None else min(tracker.travel.time - self._time, 1)

@@ -1,0 +1,124 @@
+"""Tests whether the site file is in feet, or mirrored, from the first scans on.
+
+Such a site has a pose that fits for some metres, so waiting until no pose fits would publish it. But the best pose fits
+better still once the scans are mended. In a sound site it soon fits worse, and the mistake is not tested again.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .pose_filter import PoseFilter
+from .scan import Looks, Scan
+from .site_model import PlannedSite, SiteModel
+
+_FEET_PER_METRE = 3.2808
+HIGH = 6.0  # m above the array; a station above people's heads reads this high in feet, and few real sites do
+_LONGEST_WAY = 20.0  # m after which a mistake without a clear lead is ruled out
+_GROWTH = 0.5  # share of the way so far, after which the next test is due
+_SPACING = (1.0, 10.0)  # m between two tests, at least and at most
+_THINNEST = 0.05  # width over length of the stations' layout; on one line, they are their own mirror image
+
+# Fits are as `Finder.best_fit` gives them. The limits come from ray-traced sites.
+_SHOWN = 1.08  # ratio of the mended fit to the plain one; sound sites in the open stayed below 1.03
+_LEAST_FIT = 0.65  # of the mended scans; reflections among racks gave a sound site up to 0.63
+_RULED_OUT = -0.08  # a mistake's lead: the sum of what mending it has added to the fits
+_MOST_LEAD = 0.3  # so that a wrong finding, as from a push at the start, falls within a test or two
+
+
+class Mistake(NamedTuple):
+    text: str
+    mend: Callable[[Scan], Scan]
+
+
+def _stretched(scan: Scan) -> Scan:
+    """The way in the site's unit."""
+    travel = scan.travel._replace(x=scan.travel.x * _FEET_PER_METRE, y=scan.travel.y * _FEET_PER_METRE)
+    return replace(scan, looks=replace(scan.looks, places=scan.looks.places * _FEET_PER_METRE), travel=travel)
+
+
+def _mirrored(scan: Scan) -> Scan:
+    """As the robot's mirror image would have taken it. A line's direction cosines stay the same."""
+    looks = replace(scan.looks, places=scan.looks.places.conj(), facings=-scan.looks.facings)
+    if not looks.is_line:
+        looks = replace(looks, arrivals=replace(looks.arrivals, directions=-looks.arrivals.directions))
+    return replace(scan, looks=looks, travel=scan.travel._replace(y=-scan.travel.y, yaw=-scan.travel.yaw))
+
+
+IN_FEET = Mistake(
+    text="the site is about three times as large as the odometry makes it; give the stations in metres, not feet",
+    mend=_stretched,
+)
+MIRRORED = Mistake(
+    text="the bearings fit the mirror image of the site; check that the stations' x and y are not swapped "
+    "(if y is north, x is east), and that the array's elements are not numbered the other way round",
+    mend=_mirrored,
+)
+_UNIT_IN_DOUBT = (
+    "needs a few metres of driving, or an initial pose, since the stations are so high that the site may be in feet"
+)
+
+
+class MapCheck:
+    def __init__(self, may_wait: bool) -> None:
+        """With `may_wait`, a site that looks as if it were in feet gets no pose until that is ruled out."""
+        self._leads = {IN_FEET: 0.0, MIRRORED: 0.0}  # of the mistakes that are not ruled out
+        self._found: Mistake | None = None
+        self._may_be_in_feet = may_wait
+        self._start: float | None = None  # the odometry's distance at the first scan
+        self._next_way = _SPACING[0]  # m from there, at which a test is due
+
+    @property
+    def finding(self) -> str | None:
+        return self._found.text if self._found else None
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a pose has to wait, although nothing is found."""
+        return _UNIT_IN_DOUBT if self._may_be_in_feet and IN_FEET in self._leads else None
+
+    def advance(self, pose_filter: PoseFilter, site: SiteModel) -> None:
+        """After each scan."""
+        if not self._leads or not (scans := pose_filter.finder.scans):
+            return
+        # A floor plan is in metres, and so are stations that lie on it.
+        if scans[-1].looks.heights.min() < HIGH or isinstance(site, PlannedSite):
+            self._may_be_in_feet = False
+        if self._start is None:
+            self._start = scans[-1].travel.distance
+        way = scans[-1].travel.distance - self._start
+        if way < self._next_way:
+            return
+        self._next_way = way + min(max(_GROWTH * way, _SPACING[0]), _SPACING[1])
+        self._test(scans, pose_filter, site)
+        least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
+        self._leads = {mistake: lead for mistake, lead in self._leads.items() if lead > least_lead}
+        if self._found and self._leads.get(self._found, 0) <= 0:
+            self._found = None
+
+    def _test(self, scans: list[Scan], pose_filter: PoseFilter, site: SiteModel) -> None:
+        def fit_of(some: list[Scan]) -> float:
+            return pose_filter.finder.best_fit(some, site, pose_filter.search_area)
+
+        mistakes = [mistake for mistake in _telling(scans) if mistake in self._leads]
+        if not mistakes:
+            return
+        plain = fit_of(scans)
+        to_beat = max(_SHOWN * plain, _LEAST_FIT)
+        for mistake in mistakes:
+            fit = fit_of([mistake.mend(scan) for scan in scans])
+            self._leads[mistake] = min(self._leads[mistake] + fit - plain, _MOST_LEAD)
+            if fit > to_beat:
+                to_beat = fit
+                self._found = mistake
+
+
+def _telling(scans: list[Scan]) -> list[Mistake]:
+    """The mistakes that these scans' stations could show."""
+    places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
+    if len(places) < 2:
+        return []
+    width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.real, places.imag))))
+    return [IN_FEET, MIRRORED] if width > _THINNEST * length else [IN_FEET]

@@ -1,0 +1,48 @@
+"""A site file that is valid, but in feet, mirrored or on another datum, through the whole localizer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from drive_support import assert_ends_on_the_truth, between_seconds, field_drive, run, site_drive
+
+FEET_PER_METRE = 3.2808
+LINE = {"array.shape": "linear", "array.count": 16}
+
+
+def with_positions(config, change):
+    stations = {
+        name: replace(station, position=tuple(change(np.array(station.position)).tolist()))
+        for name, station in config.stations.items()
+    }
+    return replace(config, stations=stations, search_area=None)
+
+
+@pytest.mark.parametrize("array", [None, LINE], ids=["ring", "line"])
+def test_a_site_in_feet_is_named(array):
+    drive = field_drive(6, array)
+    finished = run(with_positions(drive.config, lambda position: position * FEET_PER_METRE), drive)
+    assert "in metres, not feet" in finished.said
+
+
+@pytest.mark.parametrize(("array", "last_pose"), [(None, 0), (LINE, 3)], ids=["ring", "line"])
+def test_a_site_whose_x_and_y_are_swapped_is_named(array, last_pose):
+    """A line hears a mirrored site as it does the true one, until it has moved."""
+    drive = field_drive(5, array)
+    finished = run(with_positions(drive.config, lambda position: position[[1, 0, 2]]), drive)
+    assert "x and y are not swapped" in finished.said
+    assert between_seconds(finished.poses, drive, last_pose) == []
+
+
+def test_altitudes_in_place_of_heights_are_named():
+    drive = field_drive(12, LINE)
+    finished = run(with_positions(drive.config, lambda position: np.add(position, [0, 0, 12])), drive)
+    assert "far lower than configured" in finished.said
+
+
+def test_stations_that_the_floor_plan_hides_are_not_blamed_for_their_echoes():
+    drive = site_drive(30, changes={"simulation.burst_rate": 5.0})
+    finished = run(drive.config, drive)
+    assert_ends_on_the_truth(finished.poses, drive)
+    assert "discounted" not in finished.said
