@@ -21,7 +21,7 @@ def with_positions(config, change):
 
 @pytest.mark.parametrize("array", [None, LINE], ids=["ring", "line"])
 def test_a_site_in_feet_is_named(array):
-    drive = field_drive(6, array)
+    drive = field_drive(8, array)
     finished = run(with_positions(drive.config, lambda position: position * FEET_PER_METRE), drive)
     assert "in metres, not feet" in finished.said
 

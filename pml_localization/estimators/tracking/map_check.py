@@ -16,15 +16,18 @@ from .site_model import PlannedSite, SiteModel
 
 _FEET_PER_METRE = 3.2808
 HIGH = 6.0  # m above the array; a station above people's heads reads this high in feet, and few real sites do
+_FIRST_WAY = 0.5  # m before the first test; a line tells a mirrored site only by moving
+_SPACING = (1.0, 10.0)  # m between two tests, at least and at most; in between, the way doubles
+_SCALE_WAY = 5.0  # m before feet are tested, by when one test mostly decides
+_URGENT_SCALE_WAY = 2.0  # m, likewise while the first pose waits for it
 _LONGEST_WAY = 20.0  # m after which a mistake without a clear lead is ruled out
-_GROWTH = 0.5  # share of the way so far, after which the next test is due
-_SPACING = (1.0, 10.0)  # m between two tests, at least and at most
 _THINNEST = 0.05  # width over length of the stations' layout; on one line, they are their own mirror image
 
 # Fits are as `Finder.best_fit` gives them. The limits come from ray-traced sites.
-_SHOWN = 1.08  # ratio of the mended fit to the plain one; sound sites in the open stayed below 1.03
+_SHOWN = 1.12  # ratio of the mended fit to the plain one; sound sites in the open stayed below 1.11
 _LEAST_FIT = 0.65  # of the mended scans; reflections among racks gave a sound site up to 0.63
-_RULED_OUT = -0.08  # a mistake's lead: the sum of what mending it has added to the fits
+_CLEAR_GAIN = 0.18  # over the plain fit, which is enough even below that; sound sites among racks gave up to 0.12
+_RULED_OUT = -0.15  # a mistake's lead: the sum of what mending it has added to the fits
 _MOST_LEAD = 0.3  # so that a wrong finding, as from a push at the start, falls within a test or two
 
 
@@ -68,7 +71,7 @@ class MapCheck:
         self._found: Mistake | None = None
         self._may_be_in_feet = may_wait
         self._start: float | None = None  # the odometry's distance at the first scan
-        self._next_way = _SPACING[0]  # m from there, at which a test is due
+        self._next_way = _FIRST_WAY  # m from there, at which a test is due
 
     @property
     def finding(self) -> str | None:
@@ -91,34 +94,35 @@ class MapCheck:
         way = scans[-1].travel.distance - self._start
         if way < self._next_way:
             return
-        self._next_way = way + min(max(_GROWTH * way, _SPACING[0]), _SPACING[1])
-        self._test(scans, pose_filter, site)
+        self._next_way = way + min(max(way, _SPACING[0]), _SPACING[1])
+        if mistakes := self._testable(scans, way):
+            self._test(mistakes, scans, pose_filter, site)
         least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
         self._leads = {mistake: lead for mistake, lead in self._leads.items() if lead > least_lead}
         if self._found and self._leads.get(self._found, 0) <= 0:
             self._found = None
 
-    def _test(self, scans: list[Scan], pose_filter: PoseFilter, site: SiteModel) -> None:
+    def _testable(self, scans: list[Scan], way: float) -> list[Mistake]:
+        """The open mistakes that these scans' stations could show, after `way` metres."""
+        places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
+        if len(places) < 2:
+            return []
+        width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.real, places.imag))))
+        can_show = {
+            IN_FEET: way >= (_URGENT_SCALE_WAY if self._may_be_in_feet else _SCALE_WAY),
+            MIRRORED: width > _THINNEST * length,
+        }
+        return [mistake for mistake in self._leads if can_show[mistake]]
+
+    def _test(self, mistakes: list[Mistake], scans: list[Scan], pose_filter: PoseFilter, site: SiteModel) -> None:
         def fit_of(some: list[Scan]) -> float:
             return pose_filter.finder.best_fit(some, site, pose_filter.search_area)
 
-        mistakes = [mistake for mistake in _telling(scans) if mistake in self._leads]
-        if not mistakes:
-            return
         plain = fit_of(scans)
-        to_beat = max(_SHOWN * plain, _LEAST_FIT)
+        to_beat = min(max(_SHOWN * plain, _LEAST_FIT), plain + _CLEAR_GAIN)
         for mistake in mistakes:
             fit = fit_of([mistake.mend(scan) for scan in scans])
             self._leads[mistake] = min(self._leads[mistake] + fit - plain, _MOST_LEAD)
             if fit > to_beat:
                 to_beat = fit
                 self._found = mistake
-
-
-def _telling(scans: list[Scan]) -> list[Mistake]:
-    """The mistakes that these scans' stations could show."""
-    places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
-    if len(places) < 2:
-        return []
-    width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.real, places.imag))))
-    return [IN_FEET, MIRRORED] if width > _THINNEST * length else [IN_FEET]
