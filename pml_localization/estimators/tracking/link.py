@@ -32,15 +32,14 @@ class Stretch:
 
     @classmethod
     def of(cls, bursts: Sequence[Heard]) -> "Stretch":
-        """A peak lies at the power-weighted mean of the bursts' directions, so the pose is weighted likewise."""
-        energies = [energy_of(each.burst.response) for each in bursts]
-        total = sum(energies)
-        weighted = [(energy / total, each) for energy, each in zip(energies, bursts, strict=True)]
+        """All count alike. An echo pulls a burst's direction one way when it adds, and back when it fades it."""
+        count = len(bursts)
+        responses = [each.burst.response for each in bursts]
         return cls(
-            responses=np.array([each.burst.response for each in bursts]) / math.sqrt(total),
-            place=sum(weight * each.place for weight, each in weighted),
-            facing=sum(weight * each.facing for weight, each in weighted),
-            wavelength=sum(weight * each.burst.wavelength for weight, each in weighted),
+            responses=np.array([each / math.sqrt(count * energy_of(each)) for each in responses]),
+            place=sum(each.place for each in bursts) / count,
+            facing=sum(each.facing for each in bursts) / count,
+            wavelength=sum(each.burst.wavelength for each in bursts) / count,
         )
 
     def overlap(self, other: "Stretch") -> float:
