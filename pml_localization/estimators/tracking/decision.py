@@ -5,10 +5,10 @@ import math
 from . import model
 from .belief import Place
 
-_USUALLY_BLOCKED = 0.2  # share of the looks that have no direct path even in the open
-_WITH_PLAN = 0.5  # share of the clutter margin; a floor plan foresees about half of the blocked looks
-_WIDEST = 0.22  # of the usual range; a wider spread says little about where the robot is
-_AT_FIRST = 0.7  # share of a new place's margins that still holds just after it was first published
+_USUALLY_BLOCKED = 0.31  # share of the looks that have no direct path even in the open
+_WIDEST = 0.11  # of the usual range; a wider spread says little about where the robot is
+_WIDEST_KEPT = 0.22  # likewise for a place that has proved itself, and is only out of sight of the stations
+_AT_FIRST = 0.73  # share of a new place's margins that still holds just after it was first published
 _LEAP = 3.0  # spreads by which a place may move and still be the same
 
 
@@ -34,19 +34,20 @@ class Decision:
         self.is_trusted = False
         self._proven = None
 
-    def consider(self, place: Place, in_sight: float, recent_fit: float, has_plan: bool) -> None:
+    def consider(self, place: Place, in_sight: float, recent_fit: float) -> None:
         """`in_sight` is the share of the recent looks that had a direct path, and `recent_fit` their weight in nats."""
         self._follow(place)
 
         # Where many stations are blocked, reflections can complete a wrong place.
         self._blocked = max(1 - in_sight - _USUALLY_BLOCKED, 0)
-        clutter = model.CLUTTER_MARGIN * self._blocked * (_WITH_PLAN if has_plan else 1)
+        clutter = model.CLUTTER_MARGIN * self._blocked
         newness = 1.0 if self._proven is None else _AT_FIRST * self._youth
         over_elsewhere = newness * (model.ELSEWHERE_MARGIN + clutter)
         over_rivals = newness * (model.RIVAL_MARGIN + clutter) + (1 - newness) * model.KEPT_RIVAL_MARGIN
 
         leads = place.over_elsewhere > over_elsewhere and place.over_rivals > over_rivals
-        is_narrow = place.spread < _WIDEST * self._range + model.WIDEST_OFFSET
+        widest = newness * _WIDEST + (1 - newness) * _WIDEST_KEPT
+        is_narrow = place.spread < widest * self._range + model.WIDEST_OFFSET
         self.publishes = leads and is_narrow and recent_fit > -model.MOST_MISFIT
         if self.publishes:
             self.is_trusted = True

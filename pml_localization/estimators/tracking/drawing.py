@@ -5,7 +5,6 @@ import numpy as np
 from ...core.geometry import Floats
 from ...core.status import Bearings
 from ...radio.array import angle_from_axis
-from .likelihood import DIRECT, REFLECTED
 from .site_model import SiteModel
 from .tracker import Followed
 
@@ -14,14 +13,14 @@ _STEP = 0.1  # m between the points at which a reflection's path is tested for a
 
 
 def bearings_of(followed: Followed, station: int, site: SiteModel, array_height: float) -> Bearings:
-    looks, prediction, association, best = followed
+    looks, prediction, association, reflected, best = followed
     look = looks.stations.tolist().index(station)
     place = complex(prediction.places[look, best])
     facing = float(prediction.facings[look, best])
     height = float(looks.heights[look])
     is_peak = looks.arrivals.powers[look] > 0
-    chances = association.chances[look, best][:, is_peak]
-    direct = int(chances[DIRECT].argmax())
+    chances = association.direct[look, best, is_peak]
+    direct = int(chances.argmax())
 
     azimuths = looks.arrivals.directions[look, is_peak]
     if looks.is_line:  # every peak is drawn on the station's side
@@ -29,13 +28,13 @@ def bearings_of(followed: Followed, station: int, site: SiteModel, array_height:
         elevation = np.arctan2(height, abs(sight) + 1e-6)
         azimuths = np.copysign(angle_from_axis(azimuths, elevation), sight.imag)
 
-    images = prediction.sources[look, best, REFLECTED:][chances[REFLECTED:].sum(axis=1) > _USED]
+    images = prediction.images[look, best][reflected[look, best] > _USED]
     walls = [_first_wall(place, complex(image), site) for image in images]
     reflections = [[x, y, array_height + share * height] for x, y, share in walls]
     return Bearings(
         origin=np.array([place.real, place.imag, array_height]),
         azimuths=facing + azimuths,
-        direct=direct if chances[DIRECT, direct] > _USED else None,
+        direct=direct if chances[direct] > _USED else None,
         reflections=np.array(reflections).reshape(-1, 3),
     )
 

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class ScanGatherer:
         self._positions = np.array([station.position for station in config.stations.values()], float)
         self._pending: dict[str, list[Heard]] = {}
         self._last_looks: dict[str, LastLook] = {}
+        self._log_widths: dict[str, float] = {}  # running mean of each station's strongest peak's
         self._closed: Heard | None = None  # the burst that ended the last scan
         self._looks = 0
         self._equal_peaks = 0.0  # mean number of peaks of about equal power
@@ -80,6 +82,7 @@ class ScanGatherer:
         """Every station's next bursts are new, and make one scan together."""
         self._pending = {}
         self._last_looks = {}
+        self._log_widths = {}
         self._closed = None
 
     def _look(self, station: str, bursts: list[Heard]) -> _Look:
@@ -132,6 +135,12 @@ class ScanGatherer:
         stations = np.array([self._indices[look.station] for look in looks])
         x, y, z = self._positions[stations].T
         levels = np.array([_level(look.bursts) for look in looks])
+        richness = self._richness(arrivals)
+        widenings = [
+            self._widening(look.station, width)
+            for look, width in zip(looks, arrivals.widths[:, 0].tolist(), strict=True)
+        ]
+        widths = arrivals.widths * np.array(widenings)[:, None] ** (1 - richness)
         return Looks(
             stations=stations,
             positions=x + 1j * y,
@@ -141,13 +150,24 @@ class ScanGatherer:
             facings=np.array([look.stretch.facing for look in looks]),
             moved=np.array([min(look.change.moved, 1.0) for look in looks]),
             novelties=np.array([look.change.novelty for look in looks]),
-            richness=np.full(len(looks), self._richness(arrivals)),
+            richness=np.full(len(looks), richness),
             beamwidths=np.array([self._array.beamwidth(look.stretch.wavelength) for look in looks]),
             periods=np.array([direction_period(self._array, look.stretch.wavelength) for look in looks]),
-            arrivals=arrivals,
+            arrivals=replace(arrivals, widths=widths),
             is_line=self._array.axis is not None,
             has_elevations=measures_elevation(self._array),
         )
+
+    def _widening(self, station: str, width: float) -> float:
+        """The factor from the strongest peak's width to its usual one.
+
+        A peak is narrow while a near echo adds to it and pulls it aside. Trusting it more then would bias the bearing.
+        """
+        log_width = math.log(width)
+        usual = self._log_widths.get(station, log_width)
+        usual += (log_width - usual) / model.WIDTH_LOOKS
+        self._log_widths[station] = usual
+        return math.exp(usual - log_width)
 
     def _richness(self, arrivals: Arrivals) -> float:
         for equal_peaks in arrivals.equal_peaks.tolist():

@@ -1,8 +1,8 @@
 """The one likelihood: how much likelier a look is from a pose than from no pose at all.
 
-One of several paths explains one of the look's peaks, or none does. The first two paths come from the station itself:
-the direct one, and one that is diffracted around an edge. The floor plan's reflections follow. The first axis of every
-array runs over the looks, and the second over poses or directions.
+One of the look's peaks comes from the station itself, directly or diffracted around an edge, or none does. The others
+are echoes, which come from anywhere or, with a floor plan, from its reflections. The first axis of every array runs
+over the looks, the second over poses or directions, and the last over the peaks.
 """
 
 import math
@@ -14,71 +14,82 @@ from ...core.geometry import Floats
 from . import model
 from .scan import Looks
 
-DIRECT = 0
-DIFFRACTED = 1
-REFLECTED = 2  # and all that follow
 _FREE_SPACE = 20 / math.log(10)  # dB for each e-fold of the range
 _MOST_EXCESS = 8.0  # dB; a station that is louder still has a stronger transmitter
 _LEAST_EXCESS = -15.0  # dB; and one that is quieter still may have a weaker one
-_ELEVATION_TRUST = 0.95  # chance that a peak's elevation means anything
 _LEAST_COSINE_ERROR = 0.015  # of the elevation's cosine; what coupling between the elements leaves
 
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """What the model makes of each peak, whatever the pose. Arrays are (looks, 1, 1, peaks)."""
+    """What the model makes of each peak, whatever the pose. Arrays are (looks, 1, peaks)."""
 
     directions: Floats
     periods: Floats
     variances: Floats  # of the direction
-    odds: Floats  # chance to be the peak of a given path, over the density of echoes in that direction
-    cosines: Floats | None  # of the elevation, where the array measures it
+    own_odds: Floats  # chance to be the station's own peak, over the density of echoes in that direction
+    reflected_chances: Floats  # to be a reflection that a floor plan foresees, if it is an echo
+    reflected_odds: Floats  # that chance, over the density of echoes
+    has_elevations: bool
+    cosines: Floats  # of the elevation
     cosine_variances: Floats
 
     @classmethod
     def of(cls, looks: Looks) -> "Peaks":
-        arrivals = looks.arrivals
-        beamwidths = looks.beamwidths[:, None]
-        odds = arrivals.powers / arrivals.powers.sum(axis=1, keepdims=True)
+        powers = looks.arrivals.powers[:, None]
+        widths = looks.arrivals.widths[:, None]
+        directions = looks.arrivals.directions[:, None]
+        beamwidths = looks.beamwidths[:, None, None]
         # Echoes come from all around, so they crowd towards the ends of a line.
-        odds *= np.pi * np.sqrt(np.abs(1 - arrivals.directions**2) + beamwidths / 4) if looks.is_line else 2 * np.pi
-        variances = (model.DIRECTION_ERROR * arrivals.widths) ** 2 + (model.ARRAY_ERROR * beamwidths) ** 2
-        cosine_variances = (model.ELEVATION_ERROR * arrivals.widths) ** 2 + _LEAST_COSINE_ERROR**2
+        sparseness = np.pi * np.sqrt(np.abs(1 - directions**2) + beamwidths / 4) if looks.is_line else 2 * np.pi
+        strengths = powers / powers.max(axis=2, keepdims=True)
+        reflected_chances = model.REFLECTED_CHANCE * strengths**model.WEAK_PEAK_EXPONENT
         return cls(
-            directions=arrivals.directions[:, None, None],
-            periods=looks.periods[:, None, None, None],
-            variances=variances[:, None, None],
-            odds=odds[:, None, None],
-            cosines=arrivals.elevation_cosines[:, None, None] + model.ELEVATION_BIAS if looks.has_elevations else None,
-            cosine_variances=cosine_variances[:, None, None],
+            directions=directions,
+            periods=looks.periods[:, None, None],
+            variances=(model.DIRECTION_ERROR * widths) ** 2 + (model.ARRAY_ERROR * beamwidths) ** 2,
+            own_odds=sparseness * powers / powers.sum(axis=2, keepdims=True),
+            reflected_chances=reflected_chances,
+            reflected_odds=sparseness * reflected_chances,
+            has_elevations=looks.has_elevations,
+            cosines=looks.arrivals.elevation_cosines[:, None] + model.ELEVATION_BIAS,
+            cosine_variances=(model.ELEVATION_ERROR * widths) ** 2 + _LEAST_COSINE_ERROR**2,
         )
 
     def residuals(self, expected: Floats) -> Floats:
-        """(looks, n, paths, peaks) bearing residuals from the (looks, n, paths) expected directions."""
+        """(looks, n, peaks) bearing residuals from the (looks, n) expected directions."""
         residuals = self.directions - expected[..., None]
         return residuals - self.periods * np.rint(residuals / self.periods)
 
-    def path_variances(self, reflections: int) -> Floats:
-        """(looks, 1, paths, peaks) of each peak's direction, if it is that path."""
-        errors = np.array([0.0, model.DIFFRACTION_ERROR, *[model.REFLECTION_ERROR] * reflections])
-        return self.variances + errors[:, None] ** 2
-
     def elevation_ratios(self, expected: Floats) -> Floats | float:
-        """(looks, n, paths, peaks) for the (looks, n, paths) expected cosines, against an echo, which is about level.
+        """(looks, n, peaks) for the station's (looks, n) expected cosines, against an echo, which is about level.
 
         Both densities are Cauchy's, since a peak that blends with the ceiling's echo can be far off.
         """
-        if self.cosines is None:
+        if not self.has_elevations:
             return 1.0
         echo_variances = self.cosine_variances + model.ECHO_ELEVATION**2
         as_echo = np.sqrt(echo_variances) / (echo_variances + (self.cosines - 1) ** 2)
-        scale = _ELEVATION_TRUST * np.sqrt(self.cosine_variances) / as_echo
-        return (1 - _ELEVATION_TRUST) + scale / (self.cosine_variances + (self.cosines - expected[..., None]) ** 2)
+        scale = model.ELEVATION_CHANCE * np.sqrt(self.cosine_variances) / as_echo
+        return (1 - model.ELEVATION_CHANCE) + scale / (
+            self.cosine_variances + (self.cosines - expected[..., None]) ** 2
+        )
 
 
 def normal_density(residuals: Floats, variances: Floats) -> Floats:
     exponents = np.maximum(residuals * residuals / (-2 * variances), -30)  # smaller values are slow, and never matter
     return np.exp(exponents) / np.sqrt(2 * math.pi * variances)
+
+
+def plan_ratios(echo_ratios: Floats, own_chances: Floats) -> Floats:
+    """(looks, n) how much likelier the floor plan makes a look's echoes, which are all peaks but the station's own.
+
+    `echo_ratios` say so for each peak, and `own_chances` are those of being the station's own. The plan may be stale,
+    so for some looks it says nothing.
+    """
+    without_own = 1 + np.einsum("...i,...i->...", own_chances, 1 / echo_ratios - 1)
+    together = echo_ratios.prod(axis=-1) * np.maximum(without_own, 0)
+    return (1 - model.PLAN_CHANCE) + model.PLAN_CHANCE * together
 
 
 def log_ranges(squared_distances: Floats, heights: Floats) -> Floats:
@@ -106,15 +117,6 @@ def line_of_sight_chances(usual_log_ranges: Floats, excess: Floats, shadows: Flo
     by_level = model.LOUDNESS * np.minimum(np.maximum(excess, _LEAST_EXCESS), _MOST_EXCESS)
     log_odds = (by_range + by_level - model.SHADOW * shadows) * (1 - richness)
     return model.MOST_SIGHT_CHANCE / (1 + np.exp(-log_odds))
-
-
-def nlos_chances(shares: Floats) -> tuple[Floats, Floats]:
-    """Without a line of sight: the chance of the diffracted path, and of each reflection. The rest is that of neither.
-
-    `shares` are the reflections' shares of the NLOS power, along the last axis.
-    """
-    reflected = model.REFLECTED_CHANCE * shares
-    return model.DIFFRACTED_CHANCE * (1 - reflected.sum(axis=-1)), reflected
 
 
 def lasting_weights(looks: Looks, usual_range: float) -> Floats:

@@ -43,15 +43,16 @@ _POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, cl
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
 # Factors on the configured noise for each kind: along the way, across it, and of the heading.
 _FINE_NOISE = (1.0, 0.1, 0.02)
-_WHEEL_NOISE = (0.8, 0.1, 0.5)  # less than configured, since the steady errors are learnt
+_WHEEL_NOISE = (0.8, 0.1, 0.53)  # less than configured, since the steady errors are learnt
 _POOR_NOISE = (2.0, 1.5, 3.0)
 _NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
 # What a second of slipping adds to each state's standard deviation.
-_SLIP_SPEED = 0.5  # m/s; a slow walking pace
+_SLIP_SPEED = 0.64  # m/s; a slow walking pace
 _SLIP_TURN_RATE = 0.25  # rad/s; a turn by hand
 _SLIP_ERRORS = SteadyErrors(scale=0.05, crab=0.02, turn_scale=0.14, drift=0.005, clock=0.05)
 _SLIP = np.array([_SLIP_SPEED, _SLIP_SPEED, _SLIP_TURN_RATE, *_SLIP_ERRORS])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
+_GRIP_RANGE = 12.0  # m over which a poor odometry's scale changes, as its wheels slip more or less
 LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
 _CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held
 
@@ -102,6 +103,7 @@ class Motion:
         noise[:, :2] = self._noise[:, 1:2] * (distance + turned) + abs(end.guessed_position - start.guessed_position)
         noise[:, 2] = self._noise[:, 2] * (distance + turned) + abs(end.guessed_yaw - start.guessed_yaw)
         noise[:, SCALE:] = STEADY_ERRORS**2 * (distance / _STEADY_RANGE)
+        noise[POOR, SCALE] = _POOR_ERRORS.scale**2 * (distance / _GRIP_RANGE)
         noise[SLIPPING] += _SLIP**2 * min(elapsed, LONGEST_SLIP)
         diagonals(covariances)[:] += noise[kinds]
         along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))

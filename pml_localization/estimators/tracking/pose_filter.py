@@ -14,7 +14,7 @@ from .finder import Finder, Published, is_sharp
 from .hypotheses import Hypotheses
 from .motion import Motion
 from .scan import Scan
-from .site_model import PlannedSite, SiteModel
+from .site_model import SiteModel
 from .tracker import Followed, Tracker
 
 _GIVEN_POSE = 0.8  # chance that a given pose is right; people click beside the robot, and files go stale
@@ -63,7 +63,7 @@ class PoseFilter:
             self._search(site)
 
         # A pose is given when nearly all the weight is at one place.
-        self._decide(site)
+        self._decide()
         return followed
 
     def search_again(self, site: SiteModel) -> None:
@@ -71,7 +71,7 @@ class PoseFilter:
         self.finder.hasten()
         if self.finder.is_due:
             self._search(site)
-            self._decide(site)
+            self._decide()
 
     def lose(self, log_odds: float) -> None:
         """The robot may have been carried off, at these odds. The old place must prove itself like any other."""
@@ -149,15 +149,13 @@ class PoseFilter:
             log_rest = min(found.log_rest, max(float(self.tracker.hypotheses.log_weights[0]) - found.log_prior, 0))
             self._log_elsewhere = found.log_prior + float(np.logaddexp(log_rest, math.log(model.NO_POSE_CHANCE)))
 
-    def _decide(self, site: SiteModel) -> None:
+    def _decide(self) -> None:
         if self.tracker is None:
             return
         hypotheses = self.tracker.hypotheses
         self.place = Place.of(hypotheses, self._log_elsewhere, self.tracker.travel, self.decision.is_trusted)
         in_sight = float(np.mean(hypotheses.sight[0, self.tracker.in_range]))
-        self.decision.consider(
-            self.place, in_sight=in_sight, recent_fit=self.tracker.recent_fit, has_plan=isinstance(site, PlannedSite)
-        )
+        self.decision.consider(self.place, in_sight=in_sight, recent_fit=self.tracker.recent_fit)
 
 
 def _usual_range(config: Config, area: Area) -> float:

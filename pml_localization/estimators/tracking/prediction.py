@@ -1,6 +1,7 @@
 """What each hypothesis expects of a scan: which paths, from which directions, and with what chances."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...core.geometry import Complexes, Floats
 from ...inputs.odometry import OdometryState
 from . import likelihood, model
 from .hypotheses import Hypotheses
-from .likelihood import DIFFRACTED, DIRECT, REFLECTED, Peaks
+from .likelihood import Peaks
 from .motion import CLOCK, STATES
 from .scan import Scan, directions_to
 from .site_model import SiteModel
@@ -16,21 +17,26 @@ from .site_model import SiteModel
 _NEAREST = 0.1  # m from a source, within which its direction is taken to change no faster
 
 
+class Linearized(NamedTuple):
+    values: Floats  # (looks, n, ...)
+    slopes: Floats  # (looks, n, ..., states) their derivatives
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """Before the scan moves the hypotheses. The first two axes run over the looks and the hypotheses."""
 
+    peaks: Peaks
     usual_range: float  # m
     places: Complexes  # of the array, in the map frame
     facings: Floats  # rad, in the map frame
     log_ranges: Floats  # to the station, relative to the usual range
-    sources: Complexes  # (looks, n, paths) where each path seems to come from
-    slopes: Floats  # (looks, n, paths, states) derivatives of each path's direction
-    residuals: Floats  # (looks, n, paths, peaks)
-    noise: Floats  # (looks, 1, paths, peaks) variance of each peak's direction, if it is that path
-    odds: Floats  # (looks, n, paths, peaks) that the peak is that path, but for its direction and the line of sight
-    no_path: Floats  # chance that no expected path is heard, if there is no line of sight
+    directions: Linearized  # of the station
+    cosines: Linearized  # of its elevation
     usual_sight: Floats  # chance of a line of sight by the range, the level and the floor plan
+    images: Complexes  # (looks, n, reflections) where each of the floor plan's reflections seems to come from
+    image_directions: Linearized
+    image_shares: Floats  # of the echoes' power
     log_ratios: Floats  # of the likelihood of the level, less the cost of standing in an obstacle
 
 
@@ -39,42 +45,45 @@ def predict_scan(
 ) -> Prediction:
     """The hypotheses hold for `travel`."""
     looks = scan.looks
-    peaks = Peaks.of(looks)
+    positions = looks.positions[:, None]
+    heights = looks.heights[:, None]
 
-    # Where the array was, and which paths the site lets it expect there.
+    # Where the array was, and which paths the site lets it expect there. The station is the first source.
     places, facings = _array_poses(hypotheses, travel, scan)
     expected = site.expect(looks.stations[:, None], places)
-    reflections = expected.images.shape[2]
-    sources = np.empty((*places.shape, REFLECTED + reflections), complex)
-    sources[:] = looks.positions[:, None, None]
-    sources[:, :, REFLECTED:] += expected.images
-    chances = np.ones(sources.shape)
-    chances[:, :, DIFFRACTED], chances[:, :, REFLECTED:] = likelihood.nlos_chances(expected.shares)
+    sources = positions[..., None] + np.concatenate([np.zeros((*places.shape, 1)), expected.images], axis=2)
+    directions, slopes = _linearize(hypotheses, scan, sources, places, facings)
 
-    # The range decides the level and the elevation.
-    squared_distances = np.abs(sources - places[:, :, None]) ** 2
-    log_ranges = likelihood.log_ranges(squared_distances[:, :, DIRECT], looks.heights[:, None]) - np.log(usual_range)
+    # The range decides the level, and with it the chance of a line of sight.
+    log_ranges = likelihood.log_ranges(np.abs(positions - places) ** 2, heights) - np.log(usual_range)
     excess = likelihood.excess_levels(looks.levels[:, None], log_ranges - log_ranges.sum(axis=0) / len(looks))
-    cosines = np.sqrt(squared_distances / (squared_distances + (looks.heights[:, None, None] ** 2 + 1e-6)))
     usual_sight = likelihood.line_of_sight_chances(
         log_ranges * (len(looks) > 1), excess, expected.shadows, looks.richness[:, None]
     )
-
-    directions, slopes = _linearize(hypotheses, scan, sources, places, facings)
     return Prediction(
+        peaks=Peaks.of(looks),
         usual_range=usual_range,
         places=places,
         facings=facings,
         log_ranges=log_ranges,
-        sources=sources,
-        slopes=slopes,
-        residuals=peaks.residuals(directions),
-        noise=peaks.path_variances(reflections),
-        odds=chances[..., None] * peaks.odds * peaks.elevation_ratios(cosines),
-        no_path=1 - chances[:, :, DIFFRACTED:].sum(axis=2),
+        directions=Linearized(values=directions[:, :, 0], slopes=slopes[:, :, 0]),
+        cosines=_elevation_cosines(positions - places, heights),
         usual_sight=usual_sight,
+        images=sources[:, :, 1:],
+        image_directions=Linearized(values=directions[:, :, 1:], slopes=slopes[:, :, 1:]),
+        image_shares=expected.shares,
         log_ratios=likelihood.level_log_ratios(excess) - model.OBSTACLE_COST * site.obstruction(places),
     )
+
+
+def _elevation_cosines(to_stations: Complexes, heights: Floats) -> Linearized:
+    distances = np.abs(to_stations) + 1e-3
+    ranges = np.hypot(distances, heights)
+    by_place = to_stations * (-(heights**2) / (distances * ranges**3))
+    slopes = np.zeros((*distances.shape, STATES))
+    slopes[..., 0] = by_place.real
+    slopes[..., 1] = by_place.imag
+    return Linearized(values=distances / ranges, slopes=slopes)
 
 
 def _array_poses(hypotheses: Hypotheses, travel: OdometryState, scan: Scan) -> tuple[Complexes, Floats]:

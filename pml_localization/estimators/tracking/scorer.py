@@ -1,4 +1,4 @@
-"""The likelihood of some scans, tabulated over direction so that thousands of poses can be scored at once.
+"""Scores thousands of poses at once, by the tabulated likelihood of some scans.
 
 A pose here is the base's at the time of the last scan. The odometry's drift over the scans blurs the tables.
 """
@@ -11,10 +11,11 @@ import numpy as np
 from ...core.geometry import Complexes, Floats, Indices
 from ...inputs.odometry import OdometryState
 from . import likelihood, model
-from .likelihood import DIFFRACTED, DIRECT, REFLECTED, Peaks
+from .likelihood import Peaks
 from .motion import WHEEL_ERRORS
 from .scan import Looks, Scan, directions_to
 from .site_model import PlannedSite, SiteModel
+from .tables import tabulate
 
 _MOST_LOOKS = 36  # that stand for all
 _DIRECTIONS = 384  # of the tables; a degree apart
@@ -55,7 +56,9 @@ class Scorer:
         self.directions = ((np.arange(_DIRECTIONS) + 0.5) * 2 / _DIRECTIONS - 1) * self._half_span
         self._elevations = _ELEVATIONS if looks.has_elevations else 1
         peaks = Peaks.of(looks)
-        self.direct, self._tables = self._tabulate(peaks, drifts)
+        sines = (np.arange(self._elevations) + 0.5) / self._elevations
+        self._tables = tabulate(peaks, self.directions, sines, _BLUR**2 + drifts, isinstance(site, PlannedSite))
+        self.direct = self._tables.by_direction
         self._error = math.sqrt(_BLUR**2 + float(np.median(peaks.variances[..., 0])))
 
     def whole_scans(self, count: int) -> int:
@@ -68,28 +71,36 @@ class Scorer:
         heights = self.heights[rows]
         squared_distances = sights.real**2 + sights.imag**2
         looks = np.arange(len(self.looks))[rows, None]
-        index = self._index(sights, squared_distances, heights, looks)
+        columns = self._columns(sights, heights)
+        elevation_rows = looks * self._elevations + self._elevation_rows(squared_distances, heights)
+        index = elevation_rows * _DIRECTIONS + columns
 
         expected = self._site.expect(self.looks.stations[rows, None], arrays)
-        diffracted, reflected = likelihood.nlos_chances(expected.shares)
-        blocked = 1 + diffracted * (self._tables[DIFFRACTED].take(index) - 1)
-        if reflected.shape[-1]:
-            images = sights[..., None] + expected.images * into_array[..., None]
-            echoes = self._index(images, images.real**2 + images.imag**2, heights[..., None], looks[..., None])
-            blocked += np.einsum("ijk,ijk->ij", reflected, self._tables[REFLECTED].take(echoes) - 1)
-
         log_ranges = likelihood.log_ranges(squared_distances, heights) - self._log_usual_range
         excess = likelihood.excess_levels(self._levels[rows], self._centring[rows, rows] @ log_ranges)
         sight = likelihood.line_of_sight_chances(
             log_ranges * self._has_company[rows], excess, expected.shadows, self._richness[rows]
         )
-        log_ratios = np.log(blocked + sight * (self._tables[DIRECT].take(index) - blocked))
-        log_ratios += likelihood.level_log_ratios(excess) - model.OBSTACLE_COST * self._site.obstruction(arrays)
+        diffracted = model.DIFFRACTED_CHANCE * (1 - sight)
+        ratios = 1 + sight * (self._tables.direct.take(index) - 1)
+        ratios += diffracted * (self._tables.diffracted.take(index) - 1)
+        log_ratios = np.log(ratios) + likelihood.level_log_ratios(excess)
+
+        if (by_peak := self._tables.by_peak) is not None:
+            first_columns = looks * _DIRECTIONS
+            own = (sight / ratios)[..., None] * by_peak.direct.take(first_columns + columns, axis=0)
+            own += (diffracted / ratios)[..., None] * by_peak.diffracted.take(first_columns + columns, axis=0)
+            own *= by_peak.elevation.take(elevation_rows, axis=0)
+            images = sights[..., None] + expected.images * into_array[..., None]
+            image_columns = first_columns[..., None] + self._columns(images, heights[..., None])
+            echo_ratios = 1 + (expected.shares[:, :, None] @ by_peak.reflected.take(image_columns, axis=0))[:, :, 0]
+            log_ratios += model.PLAN_WEIGHT * np.log(likelihood.plan_ratios(echo_ratios, own))
+            log_ratios -= model.OBSTACLE_COST * self._site.obstruction(arrays)
         return self._weights[rows] @ log_ratios
 
     def ceiling(self) -> float:
         """About the score of a pose from which every look's likeliest peak is the direct path, at even odds."""
-        best = self._tables[DIRECT].reshape(len(self.looks), -1).max(axis=1)
+        best = self._tables.direct.max(axis=(1, 2))
         return float(self._weights @ np.log1p(np.minimum(best, self.direct.max(axis=1)) / 2))
 
     def direct_ratios(self, places: Complexes, yaws: Floats, count: int) -> Floats:
@@ -115,29 +126,11 @@ class Scorer:
         directions = directions_to(sights, heights, self.looks.is_line)
         return ((directions + self._half_span) * (0.49999 * _DIRECTIONS / self._half_span)).astype(np.intp)
 
-    def _index(self, sights: Complexes, squared_distances: Floats, heights: Floats, looks: Indices) -> Indices:
-        """Into a flattened table."""
-        rows = looks * self._elevations
-        if self._elevations > 1:
-            sines = np.abs(heights) / np.sqrt(squared_distances + (heights**2 + 1e-6))
-            rows = rows + (sines * (0.9999 * self._elevations)).astype(np.intp)
-        return rows * _DIRECTIONS + self._columns(sights, heights)
-
-    def _tabulate(self, peaks: Peaks, drift_variances: Floats) -> tuple[Floats, Floats]:
-        """The direct path's likelihood ratios over direction alone, and (paths, looks, elevations, directions) ones."""
-        reflections = 1 if isinstance(self._site, PlannedSite) else 0  # one table serves them all
-        variances = peaks.path_variances(reflections) + (_BLUR**2 + drift_variances[:, None, None, None])
-        residuals = peaks.residuals(self.directions[None, :, None])
-
-        # The directions go last, since NumPy is fastest along a long axis.
-        residuals = np.ascontiguousarray(residuals[:, :, 0].transpose(0, 2, 1), np.float32)
-        variances = variances[:, 0].transpose(1, 0, 2)[..., None].astype(np.float32)
-        by_direction = likelihood.normal_density(residuals, variances) * peaks.odds[:, 0, 0, :, None].astype(np.float32)
-
-        sines = (np.arange(self._elevations) + 0.5) / self._elevations
-        by_elevation = np.ones((len(self.looks), self._elevations, 1, peaks.odds.shape[-1]), np.float32)
-        by_elevation *= peaks.elevation_ratios(np.sqrt(1 - sines**2)[None, :, None])
-        return by_direction[DIRECT].sum(axis=1), by_elevation[:, :, 0] @ by_direction
+    def _elevation_rows(self, squared_distances: Floats, heights: Floats) -> Indices | int:
+        if self._elevations == 1:
+            return 0
+        sines = np.abs(heights) / np.sqrt(squared_distances + (heights**2 + 1e-6))
+        return (sines * (0.9999 * self._elevations)).astype(np.intp)
 
 
 def _turns(angles: Floats) -> Complexes:

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.geometry import Complexes, wrap
 from ...inputs.odometry import OdometryState
 from ...radio.array import AntennaArray
+from ...radio.burst import Burst, energy_of
 from ..base import Observation
 from .belief import Place
 from .gathering import array_pose
@@ -16,12 +17,13 @@ from .scan import directions_to
 
 _UNCHANGED = 6.0  # times the change that noise alone makes on average; it passes that once in 400 bursts or fewer
 _DUE = 30.0  # times that change, which the reported motion must have been due to make
+_MOST_CARRIERS = 80  # of each station, that are remembered; Bluetooth hops over 40 or 79
 _WITNESSES = 2  # stations; one could be a transmitter or a driver that repeats itself
 
 
 @dataclass
 class _Reference:
-    """The first of a station's bursts that have all been the same."""
+    """The first of a station's bursts on one carrier that have all been the same."""
 
     observation: Observation  # with the corrected odometry
     response: Complexes  # of unit length
@@ -31,8 +33,8 @@ class _Reference:
 class Standstill:
     def __init__(self, array: AntennaArray) -> None:
         self._array = array
-        self._references: dict[str, _Reference] = {}
-        self._witnesses: set[str] = set()  # whose bursts should have changed by now, and have not
+        self._references: dict[str, dict[float, _Reference]] = {}  # by station and wavelength
+        self._witnesses: dict[str, OdometryState] = {}  # since when their bursts have failed to change
         self._anchor: OdometryState | None = None  # where the robot stands
         self._reported: OdometryState | None = None  # the odometry when it was last seen to stand
         self._corrected = OdometryState()  # and what that was corrected to
@@ -47,16 +49,26 @@ class Standstill:
         reported = observation.travel
         if self._reported is not None:
             observation = replace(observation, travel=_moved_on(self._corrected, self._reported, reported))
-        if not self._is_unchanged(observation):
-            if observation.station in self._witnesses:
+
+        reference = self._references.setdefault(observation.station, {}).get(observation.burst.wavelength)
+        if reference is None or not _is_unchanged(observation.burst, reference):
+            # With a hopping carrier, the reference may be from before the robot stopped.
+            since = self._witnesses.get(observation.station)
+            if reference is not None and since is not None and reference.observation.travel.time >= since.time:
                 self._witnesses.clear()
                 self._anchor = None
+            observation = self._held(observation, reported)
+            self._remember(observation)
             return observation
 
-        if self._anchor is None and place is not None and self._change_was_due(observation, place):
-            self._witnesses.add(observation.station)
+        if self._anchor is None and place is not None and self._change_was_due(observation, reference, place):
+            self._witnesses.setdefault(observation.station, reference.observation.travel)
             if len(self._witnesses) >= _WITNESSES:
                 self._stand()
+        return self._held(observation, reported)
+
+    def _held(self, observation: Observation, reported: OdometryState) -> Observation:
+        """Where the robot stands, if this burst's station bears witness to that."""
         if self._anchor is None or observation.station not in self._witnesses:
             return observation
         self._reported = reported
@@ -65,23 +77,17 @@ class Standstill:
         )
         return replace(observation, travel=self._corrected)
 
-    def _is_unchanged(self, observation: Observation) -> bool:
-        """Against the station's reference. A burst that has changed becomes the new one."""
+    def _remember(self, observation: Observation) -> None:
         burst = observation.burst
-        power = float(np.vdot(burst.response, burst.response).real)
-        noise = (len(burst.response) - 1) * burst.noise / power
-        reference = self._references.get(observation.station)
-        if reference is not None and reference.observation.burst.wavelength == burst.wavelength:
-            change = 1 - abs(np.vdot(reference.response, burst.response)) ** 2 / power
-            if change < _UNCHANGED * (noise + reference.noise):
-                return True
-        response = burst.response / math.sqrt(power)
-        self._references[observation.station] = _Reference(observation=observation, response=response, noise=noise)
-        return False
+        references = self._references[observation.station]
+        references.pop(burst.wavelength, None)
+        response = burst.response / math.sqrt(energy_of(burst.response))
+        references[burst.wavelength] = _Reference(observation=observation, response=response, noise=_noise_share(burst))
+        if len(references) > _MOST_CARRIERS:
+            del references[next(iter(references))]
 
-    def _change_was_due(self, observation: Observation, place: Place) -> bool:
+    def _change_was_due(self, observation: Observation, reference: _Reference, place: Place) -> bool:
         """By the direct path alone. Echoes would have changed the burst even more."""
-        reference = self._references[observation.station]
         if observation.travel.pose == reference.observation.travel.pose:
             return False
         sweep = wrap(self._direction(observation, place) - self._direction(reference.observation, place))
@@ -98,10 +104,20 @@ class Standstill:
 
     def _stand(self) -> None:
         """The robot has stood since the last of the witnesses' bursts changed."""
-        anchor = max(self._references[station].observation.travel for station in self._witnesses)
-        self._anchor = anchor
-        for reference in self._references.values():
-            reference.observation = replace(reference.observation, travel=anchor)
+        anchor = self._anchor = max(self._witnesses.values())
+        for references in self._references.values():
+            for reference in references.values():
+                travel = anchor._replace(time=reference.observation.travel.time)
+                reference.observation = replace(reference.observation, travel=travel)
+
+
+def _is_unchanged(burst: Burst, reference: _Reference) -> bool:
+    change = 1 - abs(np.vdot(reference.response, burst.response)) ** 2 / energy_of(burst.response)
+    return change < _UNCHANGED * (_noise_share(burst) + reference.noise)
+
+
+def _noise_share(burst: Burst) -> float:
+    return (len(burst.response) - 1) * burst.noise / energy_of(burst.response)
 
 
 def _moved_on(corrected: OdometryState, reported: OdometryState, now: OdometryState) -> OdometryState:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...core.geometry import Floats
 from ...inputs.odometry import OdometryState
-from . import model
-from .correction import Association, correct
+from . import measurements, model
+from .direct_paths import Association, follow_direct_paths
 from .hypotheses import Hypotheses
-from .likelihood import DIRECT, lasting_weights
+from .likelihood import lasting_weights
 from .motion import LONGEST_SLIP, SLIPPING, WHEELS, Motion
 from .prediction import Prediction, predict_scan
 from .scan import Looks, Scan
-from .site_model import SiteModel
+from .site_model import PlannedSite, SiteModel
 
 _PUSHED_CHANCE = 0.05  # that the robot moves, and not its surroundings, when only the bursts say so
 _PUSHED_SCANS = 2  # in a row, before that is believed
@@ -29,6 +29,7 @@ class Followed(NamedTuple):
     looks: Looks
     prediction: Prediction
     association: Association
+    reflections: Floats  # (looks, n, reflections) chance that each of the floor plan's was heard
     best: int  # the hypothesis that it left heaviest
 
 
@@ -57,11 +58,28 @@ class Tracker:
             self.hypotheses = self.hypotheses[np.tile(np.arange(len(self.hypotheses)), 2)]
 
         prediction = predict_scan(self.hypotheses, self.travel, scan, site, self._range)
-        association = correct(self.hypotheses, looks, prediction, is_first, is_doubled=is_rich)
-        self._weigh(looks, prediction, association, is_first)
+        predicted_means = self.hypotheses.means.copy()
+        association = follow_direct_paths(self.hypotheses, looks, prediction, is_first, is_doubled=is_rich)
+        shifts = self.hypotheses.means - predicted_means
+        by_peaks = np.log(association.ratios)
+
+        # The elevations and the floor plan's reflections refine what the bearings have given.
+        further = []
+        heard = np.zeros(prediction.images.shape)
+        if looks.has_elevations:
+            further.append(measurements.elevations(prediction, association, shifts))
+        if isinstance(site, PlannedSite):
+            found = measurements.reflections(self.hypotheses, looks, prediction, association, shifts, is_first)
+            further.append(found.measurements)
+            by_peaks += found.log_ratios
+            heard = found.chances
+        if further:
+            measurements.update(self.hypotheses, further)
+
+        self._weigh(looks, by_peaks, by_peaks + prediction.log_ratios, association.direct.sum(axis=2), is_first)
         best = int(self.hypotheses.log_weights.argmax())
         self.hypotheses = self.hypotheses.pruned()
-        return Followed(looks=looks, prediction=prediction, association=association, best=best)
+        return Followed(looks=looks, prediction=prediction, association=association, reflections=heard, best=best)
 
     def predict(self, travel: OdometryState) -> None:
         if travel.time <= self.travel.time:
@@ -94,21 +112,19 @@ class Tracker:
         """Nats of the best hypothesis's weight that are from the recent looks, and that later ones will replace."""
         return model.RECENT_WEIGHT * float(self.hypotheses.recent[0].sum())
 
-    def _weigh(self, looks: Looks, prediction: Prediction, association: Association, is_first: np.ndarray) -> None:
+    def _weigh(self, looks: Looks, by_peaks: Floats, log_ratios: Floats, direct: Floats, is_first: np.ndarray) -> None:
         """A reflection points at an image of its station as steadily as the direct path points at the station.
 
         So a station's recent looks count together as little more than one, and each keeps only a small weight for good.
+        Arrays are (looks, n): the log likelihood ratios of the peaks and of the whole look, and a direct path's chance.
         """
         hypotheses = self.hypotheses
-        by_peaks = np.log(association.ratios)
-        log_ratios = by_peaks + prediction.log_ratios
         rates = self._averaging_rates(looks)[:, None]
         surplus = log_ratios - hypotheses.recent[:, looks.stations].T
         hypotheses.recent[:, looks.stations] += (rates * surplus).T
         hypotheses.log_weights += model.RECENT_WEIGHT * (rates * surplus).sum(axis=0)
         hypotheses.log_weights += (lasting_weights(looks, self._range) * ~is_first) @ log_ratios
 
-        direct = association.chances[:, :, DIRECT].sum(axis=2)
         hypotheses.sight[:, looks.stations] += (rates * (direct - hypotheses.sight[:, looks.stations].T)).T
 
         # A CUSUM test for the robot having been carried: the looks fit worse than they did, and worse than no pose.

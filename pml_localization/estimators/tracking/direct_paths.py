@@ -1,0 +1,122 @@
+"""Finds the direct path among each look's peaks, and moves each hypothesis towards it.
+
+This is a probabilistic data association filter: one Kalman update for all associations together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import Floats
+from . import model
+from .hypotheses import Hypotheses
+from .likelihood import normal_density
+from .motion import SLIPPING
+from .prediction import Prediction
+from .scan import Looks
+
+_LEAST_SIGHT = 0.05  # chance that a line of sight which has long been missed is there again
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """The first two axes run over the looks and the hypotheses."""
+
+    direct: Floats  # (looks, n, peaks) chance that the peak is the direct path
+    own: Floats  # and that it is either that or the diffracted one
+    ratios: Floats  # of the likelihood of the peaks
+    independence: Floats  # the share of an independent measurement that the direct path is
+
+
+def follow_direct_paths(
+    hypotheses: Hypotheses, looks: Looks, prediction: Prediction, is_first: np.ndarray, is_doubled: bool
+) -> Association:
+    """Changes the hypotheses in place. `is_first` marks the stations at which they have had no look yet.
+
+    With `is_doubled`, the second half of them are copies of the first, and the two part on the first look.
+    """
+    # A line of sight lasts for some metres, and so does a shadow.
+    earlier_sight = np.where(is_first[:, None], prediction.usual_sight, hypotheses.sight[:, looks.stations].T)
+    persistence = model.SIGHT_PERSISTENCE * (1 - looks.richness[:, None])
+    sight = prediction.usual_sight + persistence * (earlier_sight - prediction.usual_sight)
+
+    peaks = prediction.peaks
+    odds = peaks.own_odds * peaks.elevation_ratios(prediction.cosines.values)
+    direct_odds = odds * sight[..., None]
+    diffracted_odds = odds * (model.DIFFRACTED_CHANCE * (1 - sight[..., None]))
+    only_echoes = (1 - model.DIFFRACTED_CHANCE) * (1 - sight)
+    independence = _independence(hypotheses, looks, prediction, earlier_sight, is_first)
+    discounted_noise = peaks.variances / independence[..., None]
+    predicted_residuals = peaks.residuals(prediction.directions.values)
+
+    # One look after the other, so that each finds the hypotheses as narrow as the earlier ones have made them.
+    direct = np.empty(direct_odds.shape)
+    own = np.empty(direct_odds.shape)
+    ratios = np.empty(sight.shape)
+    shifts = np.zeros(hypotheses.means.shape)
+    for look, slopes in enumerate(prediction.directions.slopes):
+        gains = (hypotheses.covariances @ slopes[:, :, None])[:, :, 0]
+        spread = np.abs(_row_sums(gains * slopes))
+        variances = spread + peaks.variances[look]
+        residuals = predicted_residuals[look] - _row_sums(slopes * shifts)
+
+        if_direct = direct_odds[look] * normal_density(residuals, variances)
+        if_diffracted = diffracted_odds[look] * normal_density(residuals, variances + model.DIFFRACTION_ERROR**2)
+        if_own = if_direct + if_diffracted
+        ratios[look] = if_own.sum(axis=1) + only_echoes[look]
+        own[look] = if_own / ratios[look, :, None]
+        chances = direct[look] = if_direct / ratios[look, :, None]
+        if is_doubled and look == 0:
+            chances, log_shares = _parted(chances)
+            hypotheses.log_weights += log_shares
+
+        damping = variances / (spread + discounted_noise[look])
+        shifts += _step(hypotheses.covariances, gains, chances, damping, residuals, variances)
+    hypotheses.means += shifts
+    return Association(direct=direct, own=own, ratios=ratios, independence=independence)
+
+
+def _parted(chances: Floats) -> tuple[Floats, Floats]:
+    """The first half take their likeliest peak for the direct path, and their copies do not. Gives their shares too."""
+    is_copy = np.arange(len(chances)) >= len(chances) // 2
+    likeliest = np.clip(chances.max(axis=1), 1e-6, 1 - 1e-6)
+    shares = np.where(is_copy, 1 - likeliest, likeliest)
+    is_likeliest = np.arange(chances.shape[1]) == chances.argmax(axis=1)[:, None]
+    return chances * (is_likeliest != is_copy[:, None]) / shares[:, None], np.log(shares)
+
+
+def _independence(
+    hypotheses: Hypotheses, looks: Looks, prediction: Prediction, earlier_sight: Floats, is_first: np.ndarray
+) -> Floats:
+    """Walls do not move, so a direction's error lasts until the robot sees the station from elsewhere.
+
+    It is larger on a link that has not lately been in line of sight.
+    """
+    ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # geometric mean with the station's own
+    parallax = (looks.moved[:, None] + model.STANDING_WAY) / ranges
+    usual = np.minimum((earlier_sight + _LEAST_SIGHT) * parallax / model.ERROR_PARALLAX, 1)
+    # Among rich echoes no error lasts, and with slipping wheels the odometry does not tell the parallax.
+    slipping = (hypotheses.kinds == SLIPPING) * model.SLIPPING_INDEPENDENCE * earlier_sight
+    least = np.maximum(slipping, np.maximum(looks.richness, is_first)[:, None])
+    novelties = np.maximum(looks.novelties, is_first)[:, None]
+    return novelties * (usual + (1 - usual) * least)
+
+
+def _step(
+    covariances: Floats, gains: Floats, chances: Floats, damping: Floats, residuals: Floats, variances: Floats
+) -> Floats:
+    """Matches the mean and covariance of the mixture over associations, so that doubt among them widens it.
+
+    `damping` is the share of each Kalman step that is taken. Gives the (n, states) steps of the means.
+    """
+    weights = chances * damping
+    pulls = residuals / variances
+    pull = _row_sums(weights * pulls)
+    mean_damping = (_row_sums(weights) + 1e-12) / (_row_sums(chances) + 1e-9)
+    shrink = _row_sums(weights * (1 / variances - pulls * pulls)) + pull * pull / mean_damping
+    covariances -= (shrink * gains)[:, :, None] * gains[:, None]
+    return pull * gains
+
+
+def _row_sums(values: Floats) -> Floats:
+    return values.sum(axis=1, keepdims=True)
