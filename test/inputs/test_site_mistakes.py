@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drive_support import assert_ends_on_the_truth, between_seconds, field_drive, run, site_drive
+from drive_support import STATIONS, assert_ends_on_the_truth, between_seconds, field_drive, run, site_drive
+from pml_localization.config.site import InitialPose
 
 FEET_PER_METRE = 3.2808
 LINE = {"array.shape": "linear", "array.count": 16}
+MASTS = {f"stations.{name}.position": [x, y, 9.0] for name, (x, y, _) in STATIONS.items()}
 
 
 def with_positions(config, change):
@@ -20,10 +22,11 @@ def with_positions(config, change):
 
 
 @pytest.mark.parametrize("array", [None, LINE], ids=["ring", "line"])
-def test_a_site_in_feet_is_named(array):
+def test_a_site_in_feet_is_named_and_gives_no_pose(array):
     drive = field_drive(8, array)
     finished = run(with_positions(drive.config, lambda position: position * FEET_PER_METRE), drive)
-    assert "in metres, not feet" in finished.said
+    assert "in metres, not feet" in finished.localizer.status().summary
+    assert finished.poses == []
 
 
 @pytest.mark.parametrize(("array", "last_pose"), [(None, 0), (LINE, 3)], ids=["ring", "line"])
@@ -35,10 +38,23 @@ def test_a_site_whose_x_and_y_are_swapped_is_named(array, last_pose):
     assert between_seconds(finished.poses, drive, last_pose) == []
 
 
+def test_high_masts_in_metres_give_a_pose_after_a_few_metres_or_from_an_initial_pose():
+    drive = field_drive(5, MASTS)
+    finished = run(drive.config, drive)
+    assert "the site may be in feet" in finished.said
+    assert "poor fit" not in finished.said
+    assert_ends_on_the_truth(finished.poses, drive)
+
+    x, y, yaw = drive.truth(drive.start_ns).tolist()
+    given = replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
+    assert run(given, field_drive(1, MASTS)).poses
+
+
 def test_altitudes_in_place_of_heights_are_named():
     drive = field_drive(12, LINE)
     finished = run(with_positions(drive.config, lambda position: np.add(position, [0, 0, 12])), drive)
     assert "far lower than configured" in finished.said
+    assert finished.poses == []
 
 
 def test_stations_that_the_floor_plan_hides_are_not_blamed_for_their_echoes():

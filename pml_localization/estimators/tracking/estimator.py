@@ -40,7 +40,7 @@ class PseudoMlTracking:
         self._plan: PlanCheck | None = None
         self._has_new_plan = False
         self._wiring = WiringCheck(array)
-        self._survey = SurveyCheck(self._names)
+        self._survey = SurveyCheck(self._names, has_initial_pose=start.belief is not None)
         self._diagnosis = Diagnosis(self._names)
         self._followed: dict[int, Followed] = {}  # each station's latest scan
         self._belief: Belief | None = None  # kept, since stations often share a stamp
@@ -77,7 +77,7 @@ class PseudoMlTracking:
             return f"poor fit: {self._wiring.fault}"
         if tracker is None:
             return "searching: needs a snapshot of each station"
-        missing = self._survey.finding or self._diagnosis.missing(
+        missing = self._survey.objection or self._diagnosis.missing(
             heard=self._heard_stations(),
             in_sight=tracker.hypotheses.sight[0],
             way=self._now.distance - self._filter.finder.since.distance,
@@ -112,7 +112,7 @@ class PseudoMlTracking:
 
     @property
     def _publishes(self) -> bool:
-        return self._filter.decision.publishes and not self._wiring.fault and not self._survey.finding
+        return self._filter.decision.publishes and not self._wiring.fault and not self._survey.objection
 
     @property
     def _site(self) -> SiteModel:
