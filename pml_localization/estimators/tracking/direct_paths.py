@@ -47,6 +47,7 @@ def follow_direct_paths(
     only_echoes = (1 - model.DIFFRACTED_CHANCE) * (1 - sight)
     independence = _independence(hypotheses, looks, prediction, earlier_sight, is_first)
     discounted_noise = peaks.variances / independence[..., None]
+    doubt_share = model.DOUBT_SHARE + (1 - model.DOUBT_SHARE) * float(looks.richness[0])
     predicted_residuals = peaks.residuals(prediction.directions.values)
 
     # One look after the other, so that each finds the hypotheses as narrow as the earlier ones have made them.
@@ -71,7 +72,7 @@ def follow_direct_paths(
             hypotheses.log_weights += log_shares
 
         damping = variances / (spread + discounted_noise[look])
-        shifts += _step(hypotheses.covariances, gains, chances, damping, residuals, variances)
+        shifts += _step(hypotheses.covariances, gains, chances, damping, residuals, variances, doubt_share)
     hypotheses.means += shifts
     return Association(direct=direct, own=own, ratios=ratios, independence=independence)
 
@@ -103,17 +104,25 @@ def _independence(
 
 
 def _step(
-    covariances: Floats, gains: Floats, chances: Floats, damping: Floats, residuals: Floats, variances: Floats
+    covariances: Floats,
+    gains: Floats,
+    chances: Floats,
+    damping: Floats,
+    residuals: Floats,
+    variances: Floats,
+    doubt_share: float,
 ) -> Floats:
-    """Matches the mean and covariance of the mixture over associations, so that doubt among them widens it.
+    """Gives the (n, states) mean steps over the associations, of which `damping` is the share that is taken.
 
-    `damping` is the share of each Kalman step that is taken. Gives the (n, states) steps of the means.
+    Doubt among the associations widens the covariance. Only `doubt_share` of it counts, since a lasting echo raises the
+    same doubt in look after look.
     """
     weights = chances * damping
     pulls = residuals / variances
     pull = _row_sums(weights * pulls)
     mean_damping = (_row_sums(weights) + 1e-12) / (_row_sums(chances) + 1e-9)
-    shrink = _row_sums(weights * (1 / variances - pulls * pulls)) + pull * pull / mean_damping
+    doubt = _row_sums(weights * pulls * pulls) - pull * pull / mean_damping
+    shrink = _row_sums(weights / variances) - doubt_share * doubt
     covariances -= (shrink * gains)[:, :, None] * gains[:, None]
     return pull * gains
 

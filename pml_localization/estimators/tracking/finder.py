@@ -15,7 +15,7 @@ from .prior import Prior
 from .scan import Scan
 from .scorer import Scorer
 from .search import Proposals, propose
-from .site_model import SiteModel
+from .site_model import SiteModel, UnknownSite
 from .tracker import Tracker
 
 _WINDOW = 240  # looks; about 20 m, over which ordinary odometry still keeps a shape
@@ -125,8 +125,9 @@ class Finder:
             tracker.follow(scan, site)
         return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest if is_whole else None)
 
-    def best_fit(self, scans: list[Scan], site: SiteModel, area: Area) -> float:
+    def best_fit(self, scans: list[Scan], area: Area) -> float:
         """How well the best pose fits these scans: about 1 when it explains all their looks, and 0 when none."""
+        site = UnknownSite()  # a floor plan's reflections would add to the score, but not to its ceiling
         prior = Prior(area, site, between(scans[0].travel.pose, scans[-1].travel.pose))
         rng = np.random.default_rng(0)
         scorer = Scorer(scans, site, self._range, rng)

@@ -96,7 +96,7 @@ class MapCheck:
             return
         self._next_way = way + min(max(way, _SPACING[0]), _SPACING[1])
         if mistakes := self._testable(scans, way):
-            self._test(mistakes, scans, pose_filter, site)
+            self._test(mistakes, scans, pose_filter)
         least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
         self._leads = {mistake: lead for mistake, lead in self._leads.items() if lead > least_lead}
         if self._found and self._leads.get(self._found, 0) <= 0:
@@ -114,9 +114,9 @@ class MapCheck:
         }
         return [mistake for mistake in self._leads if can_show[mistake]]
 
-    def _test(self, mistakes: list[Mistake], scans: list[Scan], pose_filter: PoseFilter, site: SiteModel) -> None:
+    def _test(self, mistakes: list[Mistake], scans: list[Scan], pose_filter: PoseFilter) -> None:
         def fit_of(some: list[Scan]) -> float:
-            return pose_filter.finder.best_fit(some, site, pose_filter.search_area)
+            return pose_filter.finder.best_fit(some, pose_filter.search_area)
 
         plain = fit_of(scans)
         to_beat = min(max(_SHOWN * plain, _LEAST_FIT), plain + _CLEAR_GAIN)

@@ -63,10 +63,10 @@ class SurveyCheck:
             self._wait = min(2 * self._wait, _LONGEST_WAY)
             least_in_sight = np.argsort(tracker.hypotheses.sight[0], kind="stable")
             suspects = least_in_sight[tracker.in_range[least_in_sight]][:_MOST_SUSPECTS].tolist()
-            self._begin_round(pose_filter, site, suspects)
+            self._begin_round(pose_filter, suspects)
         elif self._untried:
             text, mend = self._untried.popleft()
-            fit = pose_filter.finder.best_fit([mend(scan) for scan in self._scans], site, pose_filter.search_area)
+            fit = pose_filter.finder.best_fit([mend(scan) for scan in self._scans], pose_filter.search_area)
             if fit > self._to_beat:
                 self._to_beat = fit + _TIE
                 self._finding = text
@@ -77,9 +77,9 @@ class SurveyCheck:
         self._untried.clear()
         self._finding = None
 
-    def _begin_round(self, pose_filter: PoseFilter, site: SiteModel, suspects: list[int]) -> None:
+    def _begin_round(self, pose_filter: PoseFilter, suspects: list[int]) -> None:
         self._scans = pose_filter.finder.scans
-        unmended = pose_filter.finder.best_fit(self._scans, site, pose_filter.search_area)
+        unmended = pose_filter.finder.best_fit(self._scans, pose_filter.search_area)
         if unmended > _GOOD_FIT + _BETTER:
             self._finding = None
             return

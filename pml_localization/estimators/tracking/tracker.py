@@ -65,7 +65,7 @@ class Tracker:
 
         # The elevations and the floor plan's reflections refine what the bearings have given.
         further = []
-        heard = np.zeros(prediction.images.shape)
+        heard: Floats = np.zeros(prediction.images.shape)
         if looks.has_elevations:
             further.append(measurements.elevations(prediction, association, shifts))
         if isinstance(site, PlannedSite):
