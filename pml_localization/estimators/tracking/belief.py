@@ -14,7 +14,7 @@ from .hypotheses import Hypotheses
 from .motion import CRAB, SCALE, STATES, TURN_SCALE, Motion, diagonals
 
 _ONE_PLACE = 11.3  # squared Mahalanobis distance within which 99 % of one pose's estimates lie
-_DROP_WEIGHT = 0.45  # of the latest looks' drop in fit, which overstates it since their errors are correlated
+_DROP_WEIGHT = 0.44  # of the latest looks' drop in fit, which overstates it since their errors are correlated
 _MOUNT_ERROR = 0.005  # rad; no array is mounted better
 _LEVER_ERROR = 0.01  # m; nor is its place on the robot known better
 
