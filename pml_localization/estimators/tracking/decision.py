@@ -6,7 +6,7 @@ from . import model
 from .belief import Place
 
 _USUALLY_BLOCKED = 0.3  # share of the looks that have no direct path even in the open
-_WIDEST = 0.1  # of the usual range; a wider spread says little about where the robot is
+_WIDEST = 0.11  # of the usual range; a wider spread says little about where the robot is
 _WIDEST_KEPT = 0.22  # likewise for a place that has proved itself, and is only out of sight of the stations
 _AT_FIRST = 0.69  # share of a new place's margins that still holds just after it was first published
 _LEAP = 1.0  # spreads by which a place may move and still be the same
