@@ -18,8 +18,8 @@ def among_racks():
     return drive, list(drive), read_floor_plan(drive.config.floor_plan)
 
 
-def localizer_with(plan):
-    localizer = Localizer(replace(among_racks()[0].config, floor_plan=None))
+def localizer_with(plan, drive=None):
+    localizer = Localizer(replace((drive or among_racks()[0]).config, floor_plan=None))
     localizer.set_floor_plan(localizer.prepare_floor_plan(plan))
     return localizer
 
@@ -87,3 +87,9 @@ def test_a_pillar_casts_a_shadow_in_which_the_walls_mirror_the_station(yaw):
     assert expected.shadows[1] > 0.9
     two_strongest = expected.images[1, np.argsort(-expected.shares[1])[:2]] / turn
     assert np.allclose(sorted(two_strongest, key=np.imag), [-10j, 10j], atol=1)
+
+
+def test_a_parked_robot_gets_an_honest_pose_from_stations_far_down_metal_aisles():
+    far = {"stations.east.position": [35.4, 10.5, 4.0], "stations.north.position": [19.5, 20.0, 4.0]}
+    drive = site_drive(1, changes=far).parked(at=0, seconds=9)
+    assert_ends_on_the_truth(feed(localizer_with(among_racks()[2], drive), drive), drive, within=2.5)

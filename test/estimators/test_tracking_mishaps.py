@@ -109,6 +109,22 @@ def test_stuck_wheels_and_a_creeping_heading_do_not_move_a_robot_that_stands(rep
     assert "odometry disagrees" in said
 
 
+def test_stuck_wheels_are_noticed_while_the_carriers_hop():
+    hopping = {"simulation.hop_frequencies": np.linspace(5.86e9, 5.94e9, 20).tolist()}
+    drive = field_drive(16, hopping).parked(at=5, seconds=9)
+    messages = misread(drive, lambda step, time: step + np.array([0.03, 0, 0]) * (5 < time <= 14))
+    poses, said = localize_and_listen(drive.config, messages)
+    assert_follows(poses, drive)
+    assert errors_of(between_seconds(poses, drive, 12, 14), drive.truth)[0].max() < 0.5
+    assert "the bursts show that the robot stands" in said
+
+
+def test_it_recovers_from_a_slip():
+    drive = field_drive(20)
+    messages = misread(drive, lambda step, time: step * (1.6 if 4 < time < 10 else 1))
+    assert_follows(localize(drive, messages), drive)
+
+
 @pytest.mark.parametrize("scales", [(1, 1, 1.25), (1, 1, 0.7), (1.2, 1, 1)], ids=str)
 def test_it_learns_a_skid_steered_robot_s_scales(scales):
     drive = field_drive(24, LINE)

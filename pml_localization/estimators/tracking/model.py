@@ -8,7 +8,7 @@ DIRECTION_ERROR = 0.37  # a peak's standard deviation, over its half width
 ARRAY_ERROR = 0.0076  # beamwidths that small phase errors add to that
 WIDTH_LOOKS = 3.5  # over which a station's widths are averaged
 ESPRIT_WIDTH = 0.86  # an ESPRIT path's half width, over the geometric mean of its error and the beamwidth
-ELEVATION_ERROR = 0.16  # the error of its elevation's cosine, over its half width
+ELEVATION_ERROR = 0.16  # the error of a peak's elevation cosine, over its half width
 ELEVATION_CHANCE = 0.84  # that a peak's elevation means anything
 ELEVATION_BIAS = 0.013  # by which the floor's and the ceiling's echoes lower that cosine
 ECHO_ELEVATION = 0.035  # by which an echo's cosine differs from 1
@@ -38,7 +38,7 @@ REFLECTION_ERROR = 0.02  # rad between a reflection and the plan's prediction of
 # What a look counts for in a Kalman update
 ERROR_PARALLAX = 0.13  # rad that make a direct path an independent measurement
 STANDING_WAY = 0.035  # m that a new look counts for when the odometry has not moved
-SLIPPING_INDEPENDENCE = 0.4  # the least share of one while the wheels slip
+SLIPPING_INDEPENDENCE = 0.4  # the least share of an independent measurement while the wheels slip
 DOUBT_SHARE = 0.5  # of the spread over the associations, that widens a hypothesis among walls
 REFLECTION_LENGTH = 3.2  # m of way that make a reflection an independent measurement
 ELEVATION_WEIGHT = 1.6  # on an elevation's precision
@@ -56,7 +56,6 @@ POOR_ODOMETRY_CHANCE = 0.004  # that the odometry is steadily far worse than con
 SLIP_CHANCE = 0.0002  # that the wheels have just begun to slip
 SLIPPING_COST = 0.29  # nats for each second that they go on slipping
 CARRIED_COST = 9.5  # nats by which the fit must drop before the robot counts as carried off
-MISFIT_SHARE = 0.98  # of the looks' own log likelihood ratio, that counts against such a drop
 DROP_MEMORY = 0.44  # share of a drop that is kept for the next scan
 CARRIED_ODDS = -1.5  # nats by which elsewhere then leads the old place
 
@@ -77,7 +76,7 @@ WIDEST_OFFSET = 1.4  # m of spread that a place may have even on a small site
 
 # The published covariance
 SPREAD_TEMPER = 0.42  # exponent on the weights of the place's hypotheses
-INFLATION = 1.1  # factor on it, below 1 since the Kalman steps are cautious
+INFLATION = 1.1  # factor on it, since errors have heavier tails than a Gaussian's
 YOUNG_INFLATION = 1.4  # that is added at a new place
 CLUTTER_INFLATION = 0.77  # and for the share of the stations that are blocked
 WALL_ERROR = 0.22  # m for each rad of beamwidth; a station blends with its image in the wall behind it

@@ -128,7 +128,7 @@ class Tracker:
         hypotheses.sight[:, looks.stations] += (rates * (direct - hypotheses.sight[:, looks.stations].T)).T
 
         # A CUSUM test for the robot having been carried: the looks fit worse than they did, and worse than no pose.
-        drops = -(surplus + model.MISFIT_SHARE * by_peaks)[~is_first].sum(axis=0)
+        drops = -(surplus + by_peaks)[~is_first].sum(axis=0)
         hypotheses.drops = np.maximum(model.DROP_MEMORY * hypotheses.drops + drops, 0)
 
     def _averaging_rates(self, looks: Looks) -> Floats:
