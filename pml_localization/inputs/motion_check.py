@@ -25,6 +25,7 @@ _ANCHOR_SPACING = 3.0  # m of motion between anchors
 _RECENT = 1.0  # m of motion within which a burst can confirm a pose, and after which another pose is tried
 _ANCHOR_REACH = 12.0  # m of motion, over which the odometry's own drift is small
 _VOTE_SPACING = 0.2  # m of motion between two bursts of a station; closer ones only repeat each other
+_DISTINCT = 0.5  # m of motion between two readings' poses; the anchor's own error could favour either of closer ones
 _STILL = 0.02  # m of motion; less is the noise of a parked robot's odometry
 _PARKED_RETRY = 1.0  # s after which a parked robot's pose is tried again
 
@@ -186,7 +187,10 @@ class MotionCheck:
                     self._vote_for(misreading, anchor, station, measurement)
 
     def _vote_for(self, misreading: _Misreading, anchor: _Anchor, station: str, measurement: _Measurement) -> None:
-        if not self._is_on_peak(measurement, *anchor.moved(measurement.odometry, misreading)):
+        place, yaw = anchor.moved(measurement.odometry, misreading)
+        reported_place, reported_yaw = anchor.moved(measurement.odometry, _AS_REPORTED)
+        difference = abs(place - reported_place) + _TURN_RADIUS * abs(yaw - reported_yaw)
+        if difference < _DISTINCT or not self._is_on_peak(measurement, place, yaw):
             return
         votes = anchor.votes[misreading]
         votes[station] += 1

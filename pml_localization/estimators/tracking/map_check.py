@@ -24,9 +24,7 @@ _LONGEST_WAY = 20.0  # m after which a mistake without a clear lead is ruled out
 _THINNEST = 0.05  # width over length of the stations' layout; on one line, they are their own mirror image
 
 # Fits are as `Finder.best_fit` gives them. The limits come from ray-traced sites.
-_SHOWN = 1.12  # ratio of the mended fit to the plain one; sound sites in the open stayed below 1.11
-_LEAST_FIT = 0.65  # of the mended scans; reflections among racks gave a sound site up to 0.63
-_CLEAR_GAIN = 0.18  # over the plain fit, which is enough even below that; sound sites among racks gave up to 0.12
+_CLEAR_GAIN = 0.18  # over the plain fit, that shows a mistake; sound sites among racks gave up to 0.12
 _RULED_OUT = -0.15  # a mistake's lead: the sum of what mending it has added to the fits
 _MOST_LEAD = 0.3  # so that a wrong finding, as from a push at the start, falls within a test or two
 
@@ -95,22 +93,23 @@ class MapCheck:
         if way < self._next_way:
             return
         self._next_way = way + min(max(way, _SPACING[0]), _SPACING[1])
-        if mistakes := self._testable(scans, way):
+        if mistakes := self._testable(scans):
             self._test(mistakes, scans, pose_filter)
         least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
         self._leads = {mistake: lead for mistake, lead in self._leads.items() if lead > least_lead}
         if self._found and self._leads.get(self._found, 0) <= 0:
             self._found = None
 
-    def _testable(self, scans: list[Scan], way: float) -> list[Mistake]:
-        """The open mistakes that these scans' stations could show, after `way` metres."""
+    def _testable(self, scans: list[Scan]) -> list[Mistake]:
+        """The open mistakes that these scans could show. After a loss, they span less than the way so far."""
+        way = scans[-1].travel.distance - scans[0].travel.distance
         places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
         if len(places) < 2:
             return []
         width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.real, places.imag))))
         can_show = {
             IN_FEET: way >= (_URGENT_SCALE_WAY if self._may_be_in_feet else _SCALE_WAY),
-            MIRRORED: width > _THINNEST * length,
+            MIRRORED: way >= _FIRST_WAY and width > _THINNEST * length,
         }
         return [mistake for mistake in self._leads if can_show[mistake]]
 
@@ -119,7 +118,7 @@ class MapCheck:
             return pose_filter.finder.best_fit(some, pose_filter.search_area)
 
         plain = fit_of(scans)
-        to_beat = min(max(_SHOWN * plain, _LEAST_FIT), plain + _CLEAR_GAIN)
+        to_beat = plain + _CLEAR_GAIN
         for mistake in mistakes:
             fit = fit_of([mistake.mend(scan) for scan in scans])
             self._leads[mistake] = min(self._leads[mistake] + fit - plain, _MOST_LEAD)
