@@ -22,12 +22,14 @@ class Robot:
         self.tf_topic = f"{namespace}/tf"
         self.truth = probe.collect(Odometry, f"{namespace}/ground_truth")
         self.transforms = probe.collect(TFMessage, self.tf_topic)
+        # On a busy machine the test reads the queue above seconds late.
+        self.fresh_transforms = probe.collect(TFMessage, self.tf_topic, 1)
         self.poses = probe.collect(PoseWithCovarianceStamped, f"{namespace}/pml_pose")
         self.result = probe.collect(Odometry, f"{namespace}/odometry/global") if ekf else self.poses
 
     def assert_found(self, broadcaster):
         self.probe.until(lambda: len(self.poses) > 80 and self.result)
-        last = pose_from(self.result[-1])
+        last = self.probe.until(self.sharp_result)
         self.probe.until(lambda: self.truth and stamp_ns(self.truth[-1].header.stamp) > last.stamp_ns)
         assert errors_of([last], truth_from(self.truth))[0] < 1
 
@@ -41,9 +43,14 @@ class Robot:
         publishers = self.probe.node.get_publishers_info_by_topic(self.tf_topic)
         assert sorted(each.node_name for each in publishers) == [broadcaster, "radio_simulator"]
 
+    def sharp_result(self):
+        """The latest pose, unless it is a rough guess, as a starved filter's is for seconds after a reset."""
+        pose = pose_from(self.result[-1])
+        return pose if pose.covariance[0, 0] + pose.covariance[1, 1] < 1 else None
+
     def is_dated_ahead(self):
         """Whether the latest message is a map -> odom that will serve for a while yet."""
-        link = self.transforms[-1].transforms[-1]
+        link = self.fresh_transforms[-1].transforms[-1]
         now = self.probe.node.get_clock().now().nanoseconds
         return link.header.frame_id == "map" and stamp_ns(link.header.stamp) > now + SECOND // 10
 
