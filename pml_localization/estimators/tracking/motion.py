@@ -47,8 +47,8 @@ _WHEEL_NOISE = (0.8, 0.1, 0.59)  # less than configured, since the steady errors
 _POOR_NOISE = (2.0, 1.5, 3.0)
 _NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
 # What a second of slipping adds to each state's standard deviation.
-_SLIP_SPEED = 0.47  # m/s; a slow walking pace
-_SLIP_TURN_RATE = 0.22  # rad/s; a turn by hand
+_SLIP_SPEED = 0.47  # m/s; about a slow walking pace
+_SLIP_TURN_RATE = 0.22  # rad/s; about a turn by hand
 _SLIP_ERRORS = SteadyErrors(scale=0.05, crab=0.02, turn_scale=0.14, drift=0.005, clock=0.05)
 _SLIP = np.array([_SLIP_SPEED, _SLIP_SPEED, _SLIP_TURN_RATE, *_SLIP_ERRORS])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
