@@ -119,6 +119,23 @@ def test_stuck_wheels_are_noticed_while_the_carriers_hop():
     assert "the bursts show that the robot stands" in said
 
 
+def test_an_old_burst_that_comes_again_after_others_have_changed_shows_no_standstill():
+    drive = field_drive(8, {"simulation.hop_frequencies": [5.88e9, 5.9e9]})
+    first_bursts = {}
+
+    def repeated_on_one_carrier(snapshot):
+        if snapshot.carrier_frequency != 5.9e9:
+            return snapshot
+        first = first_bursts.setdefault(snapshot.station, snapshot)
+        is_due = snapshot is first or 6 < drive.seconds(snapshot.stamp_ns) < 6.5
+        return replace(first, stamp_ns=snapshot.stamp_ns) if is_due else None
+
+    messages = [message for message in changed(drive, Snapshot, repeated_on_one_carrier) if message is not None]
+    poses, said = localize_and_listen(drive.config, messages)
+    assert_follows(poses, drive)
+    assert "the robot stands" not in said
+
+
 def test_it_recovers_from_a_slip():
     drive = field_drive(20)
     messages = misread(drive, lambda step, time: step * (1.6 if 4 < time < 10 else 1))

@@ -33,7 +33,7 @@ class _Reference:
 class Standstill:
     def __init__(self, array: AntennaArray) -> None:
         self._array = array
-        self._references: dict[str, dict[float, _Reference]] = {}  # by station and wavelength
+        self._references: dict[str, dict[float, _Reference]] = {}  # by station and wavelength, oldest first
         self._witnesses: dict[str, OdometryState] = {}  # since when their bursts have failed to change
         self._anchor: OdometryState | None = None  # where the robot stands
         self._reported: OdometryState | None = None  # the odometry when it was last seen to stand
@@ -52,11 +52,8 @@ class Standstill:
 
         reference = self._references.setdefault(observation.station, {}).get(observation.burst.wavelength)
         if reference is None or not _is_unchanged(observation.burst, reference):
-            # With a hopping carrier, the reference may be from before the robot stopped.
-            since = self._witnesses.get(observation.station)
-            if reference is not None and since is not None and reference.observation.travel.time >= since.time:
-                self._witnesses.clear()
-                self._anchor = None
+            if reference is not None:
+                self._note_motion(observation.station, since=reference.observation.travel.time)
             observation = self._held(observation, reported)
             self._remember(observation)
             return observation
@@ -66,6 +63,16 @@ class Standstill:
             if len(self._witnesses) >= _WITNESSES:
                 self._stand()
         return self._held(observation, reported)
+
+    def _note_motion(self, station: str, since: float) -> None:
+        """The array has moved after this time, so an older burst that comes again does so by chance."""
+        references = self._references[station]
+        while references and next(iter(references.values())).observation.travel.time <= since:
+            del references[next(iter(references))]
+        # With a hopping carrier, the motion may have been before the robot stopped.
+        if station in self._witnesses and since >= self._witnesses[station].time:
+            self._witnesses.clear()
+            self._anchor = None
 
     def _held(self, observation: Observation, reported: OdometryState) -> Observation:
         """Where the robot stands, if this burst's station bears witness to that."""
@@ -80,7 +87,6 @@ class Standstill:
     def _remember(self, observation: Observation) -> None:
         burst = observation.burst
         references = self._references[observation.station]
-        references.pop(burst.wavelength, None)
         response = burst.response / math.sqrt(energy_of(burst.response))
         references[burst.wavelength] = _Reference(observation=observation, response=response, noise=_noise_share(burst))
         if len(references) > _MOST_CARRIERS:
