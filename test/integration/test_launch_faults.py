@@ -95,7 +95,9 @@ def test_two_gazebo_launches_keep_their_transforms_clocks_and_servers_apart(star
         launch.wait_for(f"gz in partition {name}:")
         launch.wait_for(f"parameter_bridge in partition {name}:")
         assert f"-r /tf:=/{name}/tf -r /tf_static:=/{name}/tf_static -r /clock:=/{name}/clock" in launch.output
-    probe.until(lambda: probe.node.count_subscribers("/one/clock") == 3)  # the localizer, the feeder and the filter
+    # By name, since the filter's TF listener is a node that subscribes too.
+    nodes = {"localizer", "ekf_feeder", "ekf_global"}
+    probe.until(lambda: nodes <= {each.node_name for each in probe.node.get_subscriptions_info_by_topic("/one/clock")})
     probe.until(lambda: probe.node.count_subscribers("/two/clock") and probe.node.count_publishers("/two/tf"))
     for topic in ("/tf", "/tf_static", "/clock"):
         assert probe.node.count_publishers(topic) + probe.node.count_subscribers(topic) == 0
