@@ -40,11 +40,16 @@ def _stretched(scan: Scan) -> Scan:
     return replace(scan, looks=replace(scan.looks, places=scan.looks.places * _FEET_PER_METRE), travel=travel)
 
 
+def renumbered(looks: Looks) -> Looks:
+    """As an array whose elements are numbered the other way round would have heard them."""
+    return replace(looks, arrivals=replace(looks.arrivals, directions=-looks.arrivals.directions))
+
+
 def _mirrored(scan: Scan) -> Scan:
     """As the robot's mirror image would have taken it. A line's direction cosines stay the same."""
     looks = replace(scan.looks, places=scan.looks.places.conj(), facings=-scan.looks.facings)
     if not looks.is_line:
-        looks = replace(looks, arrivals=replace(looks.arrivals, directions=-looks.arrivals.directions))
+        looks = renumbered(looks)
     return replace(scan, looks=looks, travel=scan.travel._replace(y=-scan.travel.y, yaw=-scan.travel.yaw))
 
 

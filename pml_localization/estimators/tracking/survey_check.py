@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .map_check import HIGH, IN_FEET, MIRRORED, MapCheck, Mistake
+from .map_check import HIGH, IN_FEET, MIRRORED, MapCheck, Mistake, renumbered
 from .pose_filter import PoseFilter
 from .scan import Looks, Scan
 from .site_model import SiteModel
@@ -90,7 +90,7 @@ class SurveyCheck:
         looks = Looks.joined([scan.looks for scan in scans])
         yield IN_FEET
         yield MIRRORED
-        yield _in_looks("the array's elements seem to be numbered the other way round", _renumbered)
+        yield _in_looks("the array's elements seem to be numbered the other way round", renumbered)
         if (lowest := float(looks.heights.min())) > HIGH:
             text = "the stations seem to be far lower than configured; z counts from the robot's floor, not the sea"
             yield _in_looks(text, _raised(_USUAL_HEIGHT - lowest))
@@ -106,10 +106,6 @@ class SurveyCheck:
 
 def _in_looks(text: str, mend: Callable[[Looks], Looks]) -> Mistake:
     return Mistake(text=text, mend=lambda scan: replace(scan, looks=mend(scan.looks)))
-
-
-def _renumbered(looks: Looks) -> Looks:
-    return replace(looks, arrivals=replace(looks.arrivals, directions=-looks.arrivals.directions))
 
 
 def _raised(error: float) -> Callable[[Looks], Looks]:
