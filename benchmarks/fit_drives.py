@@ -24,6 +24,8 @@ SMALL_ERROR = 0.08  # m below which an error hardly matters
 LARGE_ERROR = 0.55  # m from which it matters more
 SITE_WEIGHTS = {"racks": 2.0, "yard": 1.2, "hall": 0.7, "office": 0.7, "lab": 0.7}
 POOR_ODOMETRY = [{"turn": 1.25}, {"turn": 0.8}, {"distance": 1.15}, {"turn": 1.15, "distance": 0.9}]
+COMMAND_GAIN = 1.1  # velocity commands over the velocities that the robot reaches
+COMMAND_LEAD = 0.3  # s by which they run ahead of it
 SLIPS = [((6, 0.6, 0), (6, 1, 0)), ((8, 0.4, 0), (8, 0, 0)), ((3, 0, 0.5), (3, 0, 0))]  # true and reported legs
 
 
@@ -45,6 +47,7 @@ def trials(seeds: range) -> list[Trial]:
         (27, [Trial(weight, partial(_start, name, radio, True)) for weight, name, radio in drawn]),
         (16, [Trial(weight, partial(_kidnap, name, radio)) for weight, name, radio in drawn]),
         (9, [Trial(each[0], partial(_poor, *each[1:], index)) for index, each in enumerate(drawn)]),
+        (5, [Trial(weight, partial(_commands, name, radio)) for weight, name, radio in drawn]),
         (12, [Trial(1, partial(_slip, array, *legs)) for array in ("ula16", "uca8", "uca5") for legs in SLIPS]),
     ]
     for name, case in cases.items():
@@ -86,6 +89,12 @@ def _kidnap(name: str, radio: str) -> float:
 
 def _poor(name: str, radio: str, index: int) -> float:
     return _mishap(mishaps.misread(fleet.drive(name, radio), **POOR_ODOMETRY[index % len(POOR_ODOMETRY)]))
+
+
+def _commands(name: str, radio: str) -> float:
+    drive = mishaps.misread(fleet.drive(name, radio), distance=COMMAND_GAIN, turn=COMMAND_GAIN)
+    drive.odom_t = drive.odom_t - COMMAND_LEAD
+    return _mishap(drive)
 
 
 def _slip(array: str, true: tuple, reported: tuple) -> float:

@@ -20,9 +20,9 @@ from scipy.special import expit, logit  # noqa: E402
 from pml_localization.estimators.tracking import model  # noqa: E402
 
 START = {name: value for name, value in vars(model).items() if name.isupper()}
-SHARE_ENDINGS = ("_CHANCE", "_SHARE", "_INDEPENDENCE", "_PERSISTENCE", "_MEMORY", "_TEMPER")
+SHARE_ENDINGS = ("_CHANCE", "_SHARE", "_PERSISTENCE", "_MEMORY", "_TEMPER")
 SHARES = {name for name in START if name.endswith(SHARE_ENDINGS)}
-SIGNED = {"LINE_OF_SIGHT", "CARRIED_ODDS"}
+SIGNED = {"LOS_ODDS"}
 PERTURBATION = 0.15  # of a constant's logarithm, of a share's log odds, or in nats
 MOST_DIFFERENCE = 25.0  # between the two costs of a step; less would discount false poses
 LEAST_SQUARE = 0.3  # of that difference, so that every drive is taken now and then

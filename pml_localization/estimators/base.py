@@ -30,7 +30,7 @@ class Observation:
     station: str
     station_position: Floats  # (3,) in the map frame
     burst: Burst
-    travel: OdometryState  # the odometry at the capture time
+    odometry: OdometryState  # the odometry at the capture time
     mount: Mount
 
 
@@ -45,7 +45,7 @@ class Start:
     """What is known of the robot's pose at one moment of its odometry."""
 
     area: Area
-    travel: OdometryState = field(default_factory=OdometryState)
+    odometry: OdometryState = field(default_factory=OdometryState)
     yaw: float | None = None
     yaw_stddev: float = 0.0
     belief: Belief | None = None  # when both position and heading were given
@@ -62,13 +62,13 @@ class Start:
         return start if given.yaw is not None else cls(area=start.area)
 
     @classmethod
-    def from_belief(cls, belief: Belief, travel: OdometryState) -> "Start":
+    def from_belief(cls, belief: Belief, odometry: OdometryState) -> "Start":
         x, y, yaw = map(float, belief.pose)
         x_stddev, y_stddev, yaw_stddev = map(float, np.sqrt(np.diag(belief.covariance)))
         x_reach = min(_REACH * x_stddev, limits.SEARCH_SIDE / 2)
         y_reach = min(_REACH * y_stddev, limits.SEARCH_SIDE / 2)
         area = (x - x_reach, x + x_reach, y - y_reach, y + y_reach)
-        return cls(area=area, travel=travel, yaw=yaw, yaw_stddev=yaw_stddev, belief=belief)
+        return cls(area=area, odometry=odometry, yaw=yaw, yaw_stddev=yaw_stddev, belief=belief)
 
 
 class Estimator(Protocol):

@@ -43,9 +43,9 @@ class TrialGrid:
     """
 
     def __init__(self, config: Config, array: AntennaArray, start: Start) -> None:
-        self._odometry = config.odometry
+        self._odometry_noise = config.odometry
         self._array = array
-        self._start = start.travel
+        self._odometry_at_start = start.odometry
         west, east, south, north = start.area
         self._centre = np.array([(west + east) / 2, (south + north) / 2])
         yaw_span = 2 * np.pi if start.yaw is None else min(2 * _YAW_STDDEVS * start.yaw_stddev, 2 * np.pi)
@@ -76,7 +76,7 @@ class TrialGrid:
         station = observation.station_position
         self._stations[observation.station] = station
         mount_x, mount_y, mount_z, mount_yaw = observation.mount
-        moved = compose(between(self._start.pose, observation.travel.pose), [mount_x, mount_y, mount_yaw])
+        moved = compose(between(self._odometry_at_start.pose, observation.odometry.pose), [mount_x, mount_y, mount_yaw])
         arrays = compose(np.outer(self._yaws, [0, 0, 1]), moved)  # for a start at the centre, one for each heading
         to_station = (station[:2] - self._centre - arrays[:, :2]).astype(np.float32)
         facing = arrays[:, 2] + self._array.axis_angle
@@ -107,7 +107,7 @@ class TrialGrid:
         the rivals that it marks as `survivors` alone.
         """
         starts = self.starts(np.concatenate([[best], rivals]))
-        poses = compose(starts, between(self._start.pose, observation.travel.pose))
+        poses = compose(starts, between(self._odometry_at_start.pose, observation.odometry.pose))
         pose = poses[0]
         offsets = poses[1:] - pose
         offsets[:, 2] = wrap(offsets[:, 2])
@@ -152,13 +152,13 @@ class TrialGrid:
 
     def _drift(self, observation: Observation, moved: Floats) -> Floats:
         """The covariance of one cell, carried over the drive, and of the odometry's random walk."""
-        now = observation.travel
-        distance = abs(now.distance - self._start.distance)
-        turned = abs(now.turned - self._start.turned)
-        position_walk = self._odometry.translation_noise**2 * distance
-        position_walk += now.guessed_position - self._start.guessed_position
-        yaw_walk = self._odometry.rotation_noise**2 * (distance + turned)
-        yaw_walk += now.guessed_yaw - self._start.guessed_yaw
+        now = observation.odometry
+        distance = abs(now.distance - self._odometry_at_start.distance)
+        turned = abs(now.turned - self._odometry_at_start.turned)
+        position_walk = self._odometry_noise.translation_noise**2 * distance
+        position_walk += now.guessed_position - self._odometry_at_start.guessed_position
+        yaw_walk = self._odometry_noise.rotation_noise**2 * (distance + turned)
+        yaw_walk += now.guessed_yaw - self._odometry_at_start.guessed_yaw
 
         lever = np.array([-moved[1], moved[0], 1.0])  # how the pose moves with the starting heading
         from_yaw = np.outer(lever, lever) * (self._yaw_step**2 / 12 + abs(yaw_walk) * _BUILT_UP)

@@ -25,6 +25,8 @@ _FLATTEST = 1.15  # cosine of the elevation; echoes and errors push a level wave
 _LEAST_WIDTH = 0.5  # of its length, for an array to measure the elevation
 _ELEVATION_PENALTY = 1.0  # per rad², in any other; of two directions that fit alike, the flatter is likelier
 _WEAKEST = 0.02  # of the strongest peak's power
+_NO_PERIOD = 8.0  # more than twice as far as any two direction cosines lie apart
+_LONGEST_SHIFT = 1.5  # grid steps from its middle point, beyond which a parabola is no guide
 _SYMMETRY = 0.02  # of the spacing; elements that are so nearly opposite each other are so
 
 
@@ -87,10 +89,10 @@ def measures_elevation(array: AntennaArray) -> bool:
 
 
 def direction_period(array: AntennaArray, wavelength: float) -> float:
-    """Directions this far apart look the same. No two direction cosines are further apart than the last value."""
+    """Directions this far apart look the same."""
     if array.axis is None:
         return 2 * math.pi
-    return min(wavelength / array.line.spacing if array.line else math.inf, 8.0)
+    return min(wavelength / array.line.spacing if array.line else math.inf, _NO_PERIOD)
 
 
 def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes, most: int) -> Arrivals:
@@ -146,9 +148,9 @@ def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes
 
 
 def _parabola(before: Floats, middle: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """Where the lowest point lies, in steps from the middle and within one and a half, and the curvature."""
+    """Where the lowest point lies, in steps from the middle, and the curvature."""
     slope = (after - before) / 2
-    curvature = np.maximum(after + before - 2 * middle, np.abs(slope) / 1.5 + 1e-9)
+    curvature = np.maximum(after + before - 2 * middle, np.abs(slope) / _LONGEST_SHIFT + 1e-9)
     return -slope / curvature, curvature
 
 

@@ -68,7 +68,7 @@ class _Fit(NamedTuple):
     steering: Complexes  # (elements, waves) before the step
     residual: Complexes  # (elements,) expected after the step
     unexplained: float  # its energy
-    settled: bool
+    settled: bool  # whether the step gained so little that it needs no other
 
 
 class _Grid(NamedTuple):

@@ -1,7 +1,7 @@
 """The array as it really is: calibrated, and watched for faults."""
 
-from collections import deque
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -30,7 +30,8 @@ class Receiver:
         self._correction = None if (errors == 1).all() else 1 / errors[self._live, None]
         self.array = AntennaArray(whole.positions[self._live])  # without the channels that calibration found dead
         self._calibrated_at = config.calibration.carrier_frequency
-        self._responses: deque[Complexes] = deque(maxlen=_LEVEL_MEMORY)  # of the latest bursts
+        self._responses = np.zeros((_LEVEL_MEMORY, len(self._live)), complex)  # of the latest bursts, as a ring buffer
+        self._bursts = 0  # so far
         self._carrier: float | None = None  # Hz, of the latest burst
 
     def reduce(self, snapshot: Snapshot) -> Burst | None:
@@ -40,7 +41,8 @@ class Receiver:
             samples = np.take(samples, self._live, axis=0) * self._correction
         if (burst := reduce_burst(samples, snapshot.carrier_frequency, snapshot.pilots)) is None:
             return None
-        self._responses.append(burst.response)
+        self._responses[self._bursts % _LEVEL_MEMORY] = burst.response
+        self._bursts += 1
         self._carrier = snapshot.carrier_frequency
         return burst
 
@@ -65,16 +67,17 @@ class Receiver:
         return found
 
     def _dead_channels(self) -> Indices:
-        if len(self._responses) < _LEAST_BURSTS:
+        if self._bursts < _LEAST_BURSTS:
             return self._live[:0]
-        levels = channel_levels(self._responses)
-        return self._live[levels < _DEAD * np.median(levels)]
+        levels = channel_levels(self._responses[: self._bursts])
+        return self._live[levels < _DEAD * median(levels.tolist())]
 
 
-def channel_levels(responses: Sequence[Complexes]) -> Floats:
-    """Each channel's power against the mean of all, averaged over the bursts."""
+def channel_levels(responses: Complexes | Sequence[Complexes]) -> Floats:
+    """Each channel's power against the mean of all, averaged over the (bursts, channels) responses."""
     powers = np.abs(responses) ** 2
-    return np.asarray((powers / powers.mean(axis=1, keepdims=True)).mean(axis=0))
+    bursts, channels = powers.shape
+    return np.asarray(channels / bursts / powers.sum(axis=1) @ powers)
 
 
 def _is_same_array(positions: Sequence[float], array: AntennaArray) -> bool:

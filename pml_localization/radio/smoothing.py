@@ -91,7 +91,7 @@ class SmoothedCovariance:
             weakest_path = max(_ABOVE_NOISE * self.noise, _DYNAMIC_RANGE * self.values[-1])
             paths = int(np.count_nonzero(self.values > weakest_path))
         paths = min(max(paths, 1), size - 1)
-        phases, depths = _dips(_null_spectrum(self.vectors[:, : size - paths]))
+        phases, depths = _minima(_null_spectrum(self.vectors[:, : size - paths]))
         cosines = phases / self.phase_per_cosine
         visible = np.abs(cosines) <= VISIBLE
         deepest = np.argsort(depths[visible])[:paths]
@@ -115,14 +115,14 @@ def _null_spectrum(noise_space: Complexes) -> Floats:
     return np.fft.irfft(sheared[:, :size].sum(axis=0), _SPECTRUM_SIZE)
 
 
-def _dips(spectrum: Floats) -> tuple[Floats, Floats]:
+def _minima(spectrum: Floats) -> tuple[Floats, Floats]:
     """The phase and the value of each local minimum over one turn, from a parabola through three points."""
     around = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
-    dips = np.flatnonzero((spectrum < around[:-2]) & (spectrum <= around[2:]))
-    before = around[dips]
-    bottom = spectrum[dips]
-    after = around[dips + 2]
+    minima = np.flatnonzero((spectrum < around[:-2]) & (spectrum <= around[2:]))
+    before = around[minima]
+    bottom = spectrum[minima]
+    after = around[minima + 2]
     slope = (after - before) / 2
     curvature = after + before - 2 * bottom
-    phases = 2 * np.pi * (dips - slope / curvature) / len(spectrum)
+    phases = 2 * np.pi * (minima - slope / curvature) / len(spectrum)
     return wrap(phases), bottom - slope**2 / (2 * curvature)

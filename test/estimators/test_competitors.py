@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drive_support import feed
+from drive_support import ELLIPSE_95, feed
 from pml_localization.config.site import ArraySettings, Config, GridSettings, InitialPose, Station
 from pml_localization.core.geometry import LIGHT_SPEED
 from pml_localization.estimators import make_estimator
@@ -88,9 +88,9 @@ def run(name, config=CONFIG):
     config = replace(config, estimator=name)
     estimator = make_estimator(config, AntennaArray.from_settings(config.array), Start.from_config(config))
     for station, moved, y, c in BURSTS:
-        travel = OdometryState(x=moved[0], distance=moved[0])
+        odometry = OdometryState(x=moved[0], distance=moved[0])
         burst = reduce_burst(y, CARRIER, c)
-        belief = estimator.update(Observation(station, np.array(STATIONS[station]), burst, travel, (0, 0, 0, 0)))
+        belief = estimator.update(Observation(station, np.array(STATIONS[station]), burst, odometry, (0, 0, 0, 0)))
     return estimator, estimator.grid.starts(np.arange(estimator.grid.size))[:, :2], belief.pose[:2] - moved
 
 
@@ -140,7 +140,7 @@ def test_a_ring_finds_the_robot_with_the_truth_in_its_ellipse(name):
     pose = feed(localizer, drive)[-1]
     error = [pose.x, pose.y] - drive.truth(pose.stamp_ns)[:2]
     assert np.hypot(*error) < 1
-    assert error @ np.linalg.solve(pose.covariance[:2, :2], error) < 5.99
+    assert error @ np.linalg.solve(pose.covariance[:2, :2], error) < ELLIPSE_95
 
 
 @pytest.mark.parametrize("name", COMPETITORS)

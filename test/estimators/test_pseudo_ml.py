@@ -79,8 +79,8 @@ def test_the_table_gives_what_the_equations_give():
         scores += score * (distance <= DELTA)
         clear_cut &= np.abs(distance - DELTA) > 0.003  # the table's step could tip these either way
         burst = reduce_burst(Y, LIGHT_SPEED / wavelength, c)
-        travel = OdometryState(time=k, x=moved[0], distance=moved[0])
-        belief = estimator.update(Observation("s", STATION, burst, travel, mount=(0, 0, 0, 0)))
+        odometry = OdometryState(time=k, x=moved[0], distance=moved[0])
+        belief = estimator.update(Observation("s", STATION, burst, odometry, mount=(0, 0, 0, 0)))
 
     assert clear_cut.mean() > 0.7
     assert len(np.unique(misses[clear_cut])) > 4

@@ -9,6 +9,7 @@ import pytest
 
 from drive_support import (
     ELLIPSE_95,
+    LINE,
     assert_ends_on_the_truth,
     between_seconds,
     changed,
@@ -22,8 +23,6 @@ from drive_support import (
 )
 from pml_localization import Localizer, Snapshot
 from pml_localization.simulation.scenarios import paper_drive
-
-LINE = {"array.shape": "linear", "array.count": 16}
 
 
 @cache
@@ -138,14 +137,14 @@ def test_it_learns_wheels_that_are_far_worse_than_configured():
 
 def test_it_follows_the_robot_out_of_the_search_area_in_constant_memory():
     drive = field_drive(
-        60, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
+        36, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
     )
     localizer = Localizer(drive.config)
     messages = list(drive)
-    two_thirds = len(messages) * 2 // 3
+    half = len(messages) // 2  # by then the search's window of looks is full
     sizes = []
     poses = []
-    for part in (messages[:two_thirds], messages[two_thirds:]):
+    for part in (messages[:half], messages[half:]):
         poses += feed(localizer, part)
         sizes.append(len(pickle.dumps(localizer._estimator)))
     assert_ends_on_the_truth(poses, drive)

@@ -1,5 +1,6 @@
 """The default estimator with the floor plan of the demo's warehouse."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 
@@ -11,11 +12,21 @@ from pml_localization import Localizer
 from pml_localization.estimators.tracking.propagation import trace_plan
 from pml_localization.world.floor_plan import FloorPlan, read_floor_plan
 
+LATE = 700  # messages, which are the first 15 s
+
 
 @cache
 def among_racks():
     drive = site_drive(20, seed=3, changes={"simulation.burst_rate": 5.0})
     return drive, list(drive), read_floor_plan(drive.config.floor_plan)
+
+
+@cache
+def unaided():
+    """With no plan: the `Run` after `LATE` messages, and the poses of the whole drive."""
+    drive, messages, _ = among_racks()
+    first_part = run(replace(drive.config, floor_plan=None), messages[:LATE])
+    return first_part, deepcopy(first_part).feed(messages[LATE:]).poses
 
 
 def localizer_with(plan, drive=None):
@@ -44,10 +55,10 @@ def test_the_configured_plan_finds_the_robot_at_once_and_shows_its_reflections()
 
 def test_a_plan_that_comes_late_keeps_the_pose():
     drive, messages, plan = among_racks()
-    unaided = run(replace(drive.config, floor_plan=None), messages[:700])
-    unaided.localizer.set_floor_plan(unaided.localizer.prepare_floor_plan(plan))
-    after = feed(unaided.localizer, messages[700:])
-    assert after[0].stamp_ns - unaided.poses[-1].stamp_ns < 2e8
+    before = deepcopy(unaided()[0])
+    before.localizer.set_floor_plan(before.localizer.prepare_floor_plan(plan))
+    after = feed(before.localizer, messages[LATE:])
+    assert after[0].stamp_ns - before.poses[-1].stamp_ns < 2e8
     assert_ends_on_the_truth(after, drive)
 
 
@@ -66,10 +77,10 @@ def test_a_rack_that_has_since_been_moved_off_the_route_does_no_harm():
 def test_a_plan_in_another_frame_is_named_and_set_aside():
     drive, messages, plan = among_racks()
     localizer = localizer_with(replace(plan, origin=(-30.0, -15.0, 0.0)))
-    unaided = run(replace(drive.config, floor_plan=None), messages).poses
+    _, without_plan = unaided()
     poses = feed(localizer, messages)
     assert len(poses) > 300
-    assert errors_of(poses, drive.truth)[0] == pytest.approx(errors_of(unaided, drive.truth)[0], abs=0.3)
+    assert errors_of(poses, drive.truth)[0] == pytest.approx(errors_of(without_plan, drive.truth)[0], abs=0.3)
     assert any(warning.startswith("floor plan does not match") for warning in localizer.status().warnings)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from drive_support import (
+    ELLIPSE_95,
     ELLIPSE_999,
+    LINE,
     STATIONS,
     assert_ends_on_the_truth,
     between_seconds,
@@ -18,13 +20,11 @@ from drive_support import (
     localize,
     racks_drive,
     run,
+    started_at_the_truth,
 )
 from pml_localization import Localizer, OdometryPose, PoseEstimate, Snapshot
-from pml_localization.config.site import InitialPose
 from pml_localization.core.geometry import between, compose, wrap
 from pml_localization.core.messages import SECOND
-
-LINE = {"array.shape": "linear", "array.count": 16}
 
 
 def misread(drive, change):
@@ -66,14 +66,9 @@ def localize_and_listen(config, messages):
     return finished.poses, finished.said
 
 
-def starting_at(drive, shift=(0, 0, 0)):
-    x, y, yaw = (drive.truth(drive.start_ns) + shift).tolist()
-    return replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
-
-
 def test_the_true_start_gives_poses_at_once_and_never_a_false_one_among_racks():
     drive = racks_drive(20, seed=2, changes=LINE)
-    poses = feed(Localizer(starting_at(drive)), drive)
+    poses = feed(Localizer(started_at_the_truth(drive)), drive)
     assert drive.seconds(poses[0].stamp_ns) < 0.3
     assert_ends_on_the_truth(poses, drive)
 
@@ -81,7 +76,7 @@ def test_the_true_start_gives_poses_at_once_and_never_a_false_one_among_racks():
 @pytest.mark.parametrize("shift", [(6, 4, 0), (-3, 0, 0), (0, 0, 1)])
 def test_a_stale_start_is_doubted_within_a_second_even_while_parked(shift):
     drive = field_drive(8).parked(at=0, seconds=4)
-    assert_follows(feed(Localizer(starting_at(drive, shift)), drive), drive, wrong=1)
+    assert_follows(feed(Localizer(started_at_the_truth(drive, shift)), drive), drive, wrong=1)
 
 
 def test_a_wrong_pose_that_is_given_on_the_way_is_given_up():
@@ -163,6 +158,15 @@ def test_a_steady_clock_offset_is_allowed_for_and_named():
     assert "ahead" in said
 
 
+def test_velocity_commands_that_run_ahead_of_the_robot_leave_the_pose_honest():
+    drive = field_drive(20, LINE)
+    commands = misread(drive, lambda step, _: step * 1.1)
+    ahead = changed(commands, OdometryPose, lambda pose: replace(pose, stamp_ns=pose.stamp_ns - 4 * SECOND // 10))
+    poses = localize(drive, sorted(ahead, key=lambda message: message.stamp_ns))
+    assert seconds_wrong(poses, drive) <= 0.5
+    assert_ends_on_the_truth(between_seconds(poses, drive, 18), drive, within=0.8)
+
+
 @pytest.mark.parametrize("pair", [(0, 1), (2, 7)], ids=str)
 def test_swapped_cables_are_named_and_give_no_pose(pair):
     drive, messages = drive_of(6)
@@ -181,6 +185,24 @@ def test_swapped_names_of_stations_are_named():
     assert "the names of the stations west and north seem to be swapped" in said
     later = between_seconds(poses, drive, 6)  # before that, a mirror image of the pose fits all four
     assert not later or seconds_wrong(later, drive) == 0
+
+
+@pytest.mark.parametrize(("degrees", "site"), [(40, {}), (0, {"stations.north.position": [10.0, 23.4, 4.0]})])
+def test_a_reflected_or_misplaced_station_is_discounted_and_named(degrees, site):
+    # Three of the four stations fit two places until after the first turn.
+    drive = field_drive(26).reflected("north", at=6, seconds=20, angle=np.radians(degrees))
+    poses, said = localize_and_listen(field_drive(26, site).config, drive)
+    assert_ends_on_the_truth(poses, drive)
+    assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.85
+    assert "station discounted: north" in said
+
+
+def test_parking_for_five_minutes_in_a_bias_does_not_collapse_the_covariance():
+    drive = replace(field_drive(308, {"simulation.burst_rate": 2.0}), odometry_rate=2).parked(at=8, seconds=300)
+    poses = feed(Localizer(drive.config), drive.reflected("north", at=8, seconds=300, angle=np.radians(10)))
+    assert_ends_on_the_truth(poses, drive)
+    parked = between_seconds(poses, drive, 9, 307)
+    assert np.trace(parked[-1].covariance) > 0.8 * np.trace(parked[0].covariance)
 
 
 def test_a_sound_installation_raises_no_warning():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.geometry import Floats
-from .belief import Place
+from .mode import Mode
 from .motion import CLOCK, SCALE, SLIPPING, TURN_SCALE
 from .tracker import Followed, Tracker
 
@@ -43,28 +43,28 @@ class Diagnosis:
         looks = followed.looks
         hypotheses = tracker.hypotheses
         is_pure = looks.arrivals.purities > _PURE
-        is_expected = followed.prediction.usual_sight[:, followed.best] > _LOUD
+        is_expected = followed.prediction.los_priors[:, followed.best] > _LOUD
         is_loud = is_pure | is_expected
         ways = self._unexplained_ways[looks.stations]
         if_explained = np.maximum(np.minimum(ways, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)
-        is_explained = hypotheses.sight[0, looks.stations] > _EXPLAINED
+        is_explained = hypotheses.line_of_sight[0, looks.stations] > _EXPLAINED
         self._unexplained_ways[looks.stations] = np.where(is_explained, if_explained, ways + looks.moved * is_loud)
         astray = self._astray_ways[looks.stations] + np.where(is_pure & is_expected, looks.moved, -looks.moved)
         self._astray_ways[looks.stations] = np.maximum(astray, 0) * ~is_explained
 
-        elapsed = 0.0 if self._time is None else min(tracker.travel.time - self._time, 1)
-        self._time = tracker.travel.time
+        elapsed = 0.0 if self._time is None else min(tracker.odometry.time - self._time, 1)
+        self._time = tracker.odometry.time
         self._slipping += elapsed if hypotheses.kinds[0] == SLIPPING else -elapsed / 2
         self._slipping = min(max(self._slipping, 0), 2 * _SLIP_TIME)
 
-    def warnings(self, place: Place) -> list[str]:
-        """About a published place."""
+    def warnings(self, mode: Mode) -> list[str]:
+        """About a published mode."""
         found = [
             f"station discounted: {self._names[station]} is loud but not where it should be; "
             "it is reflected, or its position, height or name is wrong"
             for station in np.flatnonzero(self._astray_ways > _DISCOUNTED_WAY)
         ]
-        if (offset := _learnt(place, CLOCK, _CLOCK_OFFSET)) is not None:
+        if (offset := _learnt(mode, CLOCK, _CLOCK_OFFSET)) is not None:
             found.append(
                 f"clock offset: the radio's clock seems {abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'} "
                 f"the odometry's; synchronise them, or add {offset:.2f} to clock_offset"
@@ -72,11 +72,11 @@ class Diagnosis:
         if self._slipping > _SLIP_TIME:
             found.append("odometry disagrees: the wheels slip, the robot is pushed, or the yaw of array.mount is wrong")
         for state, motions in ((SCALE, "distances"), (TURN_SCALE, "turns")):
-            if (error := _learnt(place, state, _SCALE_ERROR)) is not None:
+            if (error := _learnt(mode, state, _SCALE_ERROR)) is not None:
                 found.append(f"odometry disagrees: the true {motions} are {1 + error:.2f} times the reported ones")
         return found
 
-    def missing(self, heard: list[int], in_sight: Floats, way: float, has_heading: bool) -> str:
+    def missing(self, heard: list[int], los_share: Floats, way: float, has_heading: bool) -> str:
         """What is likeliest to stand in the way of a pose, after searching for `way` metres."""
         if len(heard) == 1 and not has_heading:
             return "needs a second station, or initial_pose.yaw"
@@ -86,7 +86,7 @@ class Diagnosis:
             return "several places fit; needs motion across the lines to the stations"
         if self._slipping > _SLIP_TIME:
             return "the bearings do not follow the odometry; check its units and axes, and the yaw of array.mount"
-        unexplained = [self._names[station] for station in heard if in_sight[station] < _EXPLAINED]
+        unexplained = [self._names[station] for station in heard if los_share[station] < _EXPLAINED]
         if len(unexplained) >= len(heard) - 1:
             return (
                 "no pose explains the bearings; unless all stations are out of line of sight, "
@@ -100,6 +100,6 @@ class Diagnosis:
         return "several places fit all stations, as mirror images do; needs a turn, or another station"
 
 
-def _learnt(place: Place, state: int, least: float) -> float | None:
-    value = float(place.mean[state])
-    return value if abs(value) > max(least, _CLEAR * math.sqrt(max(place.covariance[state, state], 0))) else None
+def _learnt(mode: Mode, state: int, least: float) -> float | None:
+    value = float(mode.mean[state])
+    return value if abs(value) > max(least, _CLEAR * math.sqrt(max(mode.covariance[state, state], 0))) else None

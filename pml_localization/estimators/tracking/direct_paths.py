@@ -4,18 +4,19 @@ This is a probabilistic data association filter: one Kalman update for all assoc
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ...core.geometry import Floats
 from . import model
 from .hypotheses import Hypotheses
-from .likelihood import normal_density
+from .likelihood import normal_density, unblocked_shares
 from .motion import SLIPPING
 from .prediction import Prediction
 from .scan import Looks
 
-_LEAST_SIGHT = 0.05  # chance that a line of sight which has long been missed is there again
+_LEAST_LOS_CHANCE = 0.05  # chance that a line of sight which has long been missed is there again
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +37,17 @@ def follow_direct_paths(
     With `is_doubled`, the second half of them are copies of the first, and the two part on the first look.
     """
     # A line of sight lasts for some metres, and so does a shadow.
-    earlier_sight = np.where(is_first[:, None], prediction.usual_sight, hypotheses.sight[:, looks.stations].T)
-    persistence = model.SIGHT_PERSISTENCE * (1 - looks.richness[:, None])
-    sight = prediction.usual_sight + persistence * (earlier_sight - prediction.usual_sight)
+    recent_los = np.where(is_first[:, None], prediction.los_priors, hypotheses.line_of_sight[:, looks.stations].T)
+    persistence = model.LOS_PERSISTENCE * (1 - looks.richness[:, None])
+    los_chances = prediction.los_priors + persistence * (recent_los - prediction.los_priors)
+    los_chances *= unblocked_shares(looks)
 
     peaks = prediction.peaks
     odds = peaks.own_odds * peaks.elevation_ratios(prediction.cosines.values)
-    direct_odds = odds * sight[..., None]
-    diffracted_odds = odds * (model.DIFFRACTED_CHANCE * (1 - sight[..., None]))
-    only_echoes = (1 - model.DIFFRACTED_CHANCE) * (1 - sight)
-    independence = _independence(hypotheses, looks, prediction, earlier_sight, is_first)
+    direct_odds = odds * los_chances[..., None]
+    diffracted_odds = odds * (model.DIFFRACTED_CHANCE * (1 - los_chances[..., None]))
+    only_echoes = (1 - model.DIFFRACTED_CHANCE) * (1 - los_chances)
+    independence = _independence(hypotheses, looks, prediction, recent_los, is_first)
     discounted_noise = peaks.variances / independence[..., None]
     doubt_share = model.DOUBT_SHARE + (1 - model.DOUBT_SHARE) * float(looks.richness[0])
     predicted_residuals = peaks.residuals(prediction.directions.values)
@@ -53,26 +55,27 @@ def follow_direct_paths(
     # One look after the other, so that each finds the hypotheses as narrow as the earlier ones have made them.
     direct = np.empty(direct_odds.shape)
     own = np.empty(direct_odds.shape)
-    ratios = np.empty(sight.shape)
+    ratios = np.empty(los_chances.shape)
     shifts = np.zeros(hypotheses.means.shape)
-    for look, slopes in enumerate(prediction.directions.slopes):
-        gains = (hypotheses.covariances @ slopes[:, :, None])[:, :, 0]
-        spread = np.abs(_row_sums(gains * slopes))
-        variances = spread + peaks.variances[look]
-        residuals = predicted_residuals[look] - _row_sums(slopes * shifts)
+    for look, jacobians in enumerate(prediction.directions.jacobians):
+        cross_covariances = (hypotheses.covariances @ jacobians[:, :, None])[:, :, 0]
+        predicted_variance = np.abs(_row_sums(cross_covariances * jacobians))
+        variances = predicted_variance + peaks.variances[look]
+        residuals = predicted_residuals[look] - _row_sums(jacobians * shifts)
 
         if_direct = direct_odds[look] * normal_density(residuals, variances)
-        if_diffracted = diffracted_odds[look] * normal_density(residuals, variances + model.DIFFRACTION_ERROR**2)
+        if_diffracted = diffracted_odds[look] * normal_density(residuals, variances + peaks.diffraction_variances[look])
         if_own = if_direct + if_diffracted
         ratios[look] = if_own.sum(axis=1) + only_echoes[look]
         own[look] = if_own / ratios[look, :, None]
-        chances = direct[look] = if_direct / ratios[look, :, None]
+        chances = if_direct / ratios[look, :, None]
+        direct[look] = chances
         if is_doubled and look == 0:
             chances, log_shares = _parted(chances)
             hypotheses.log_weights += log_shares
 
-        damping = variances / (spread + discounted_noise[look])
-        shifts += _step(hypotheses.covariances, gains, chances, damping, residuals, variances, doubt_share)
+        damping = variances / (predicted_variance + discounted_noise[look])
+        shifts += _step(hypotheses.covariances, cross_covariances, chances, damping, residuals, variances, doubt_share)
     hypotheses.means += shifts
     return Association(direct=direct, own=own, ratios=ratios, independence=independence)
 
@@ -87,17 +90,17 @@ def _parted(chances: Floats) -> tuple[Floats, Floats]:
 
 
 def _independence(
-    hypotheses: Hypotheses, looks: Looks, prediction: Prediction, earlier_sight: Floats, is_first: np.ndarray
+    hypotheses: Hypotheses, looks: Looks, prediction: Prediction, recent_los: Floats, is_first: np.ndarray
 ) -> Floats:
     """Walls do not move, so a direction's error lasts until the robot sees the station from elsewhere.
 
     It is larger on a link that has not lately been in line of sight.
     """
     ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # geometric mean with the station's own
-    parallax = (looks.moved[:, None] + model.STANDING_WAY) / ranges
-    usual = np.minimum((earlier_sight + _LEAST_SIGHT) * parallax / model.ERROR_PARALLAX, 1)
+    parallax = (looks.moved[:, None] + model.STANDING_DISTANCE) / ranges
+    usual = np.minimum((recent_los + _LEAST_LOS_CHANCE) * parallax / model.ERROR_PARALLAX, 1)
     # Among rich echoes no error lasts, and with slipping wheels the odometry does not tell the parallax.
-    slipping = (hypotheses.kinds == SLIPPING) * model.SLIPPING_INDEPENDENCE * earlier_sight
+    slipping = (hypotheses.kinds == SLIPPING) * recent_los
     least = np.maximum(slipping, np.maximum(looks.richness, is_first)[:, None])
     novelties = np.maximum(looks.novelties, is_first)[:, None]
     return novelties * (usual + (1 - usual) * least)
@@ -105,7 +108,7 @@ def _independence(
 
 def _step(
     covariances: Floats,
-    gains: Floats,
+    cross_covariances: Floats,
     chances: Floats,
     damping: Floats,
     residuals: Floats,
@@ -114,18 +117,24 @@ def _step(
 ) -> Floats:
     """Gives the (n, states) mean steps over the associations, of which `damping` is the share that is taken.
 
-    Doubt among the associations widens the covariance. Only `doubt_share` of it counts, since a lasting echo raises the
-    same doubt in look after look.
+    `cross_covariances` are P Hᵀ. Doubt among the associations widens the covariance. Only `doubt_share` of it counts,
+    since a lasting echo raises the same doubt in look after look.
     """
     weights = chances * damping
-    pulls = residuals / variances
-    pull = _row_sums(weights * pulls)
+    scaled_residuals = residuals / variances
+    mean_residual = _row_sums(weights * scaled_residuals)
     mean_damping = (_row_sums(weights) + 1e-12) / (_row_sums(chances) + 1e-9)
-    doubt = _row_sums(weights * pulls * pulls) - pull * pull / mean_damping
+    doubt = _row_sums(weights * scaled_residuals**2) - mean_residual**2 / mean_damping
     shrink = _row_sums(weights / variances) - doubt_share * doubt
-    covariances -= (shrink * gains)[:, :, None] * gains[:, None]
-    return pull * gains
+    covariances -= (shrink * cross_covariances)[:, :, None] * cross_covariances[:, None]
+    return mean_residual * cross_covariances
 
 
 def _row_sums(values: Floats) -> Floats:
-    return values.sum(axis=1, keepdims=True)
+    """(n, 1). For short rows, a product is about three times as fast as `sum`."""
+    return values.dot(_ones(values.shape[1]))
+
+
+@cache
+def _ones(count: int) -> Floats:
+    return np.ones((count, 1))

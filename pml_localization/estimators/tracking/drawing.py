@@ -13,22 +13,24 @@ _STEP = 0.1  # m between the points at which a reflection's path is tested for a
 
 
 def bearings_of(followed: Followed, station: int, site: SiteModel, array_height: float) -> Bearings:
-    looks, prediction, association, reflected, best = followed
+    looks = followed.looks
+    prediction = followed.prediction
+    best = followed.best
     look = looks.stations.tolist().index(station)
     place = complex(prediction.places[look, best])
     facing = float(prediction.facings[look, best])
     height = float(looks.heights[look])
     is_peak = looks.arrivals.powers[look] > 0
-    chances = association.direct[look, best, is_peak]
+    chances = followed.association.direct[look, best, is_peak]
     direct = int(chances.argmax())
 
     azimuths = looks.arrivals.directions[look, is_peak]
     if looks.is_line:  # every peak is drawn on the station's side
-        sight = (looks.positions[look] - place) * np.exp(-1j * facing)
-        elevation = np.arctan2(height, abs(sight) + 1e-6)
-        azimuths = np.copysign(angle_from_axis(azimuths, elevation), sight.imag)
+        to_station = (looks.positions[look] - place) * np.exp(-1j * facing)
+        elevation = np.arctan2(height, abs(to_station) + 1e-6)
+        azimuths = np.copysign(angle_from_axis(azimuths, elevation), to_station.imag)
 
-    images = prediction.images[look, best][reflected[look, best] > _USED]
+    images = prediction.images[look, best][followed.reflections[look, best] > _USED]
     walls = [_first_wall(place, complex(image), site) for image in images]
     reflections = [[x, y, array_height + share * height] for x, y, share in walls]
     return Bearings(

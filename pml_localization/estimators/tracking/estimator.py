@@ -29,14 +29,14 @@ class PseudoMlTracking:
     def __init__(self, config: Config, array: AntennaArray, start: Start) -> None:
         self._names = list(config.stations)
         self._has_heading = start.yaw is not None
-        self._now = start.travel
+        self._now = start.odometry
         self._array_height = 0.0
         self._heard = dict.fromkeys(self._names, -math.inf)  # s; each station's latest burst
         self._intervals = dict.fromkeys(self._names, math.inf)  # s between its last two
 
         self._standstill = Standstill(array)
-        self._gatherer = ScanGatherer(config, array)
         self._filter = PoseFilter(config, start)
+        self._gatherer = ScanGatherer(config, array, self._filter.usual_range)
         self._plan: PlanCheck | None = None
         self._has_new_plan = False
         self._wiring = WiringCheck(array)
@@ -51,7 +51,7 @@ class PseudoMlTracking:
 
     def update(self, observation: Observation) -> Belief | None:
         # Bursts that stay the same overrule the odometry.
-        published = self._filter.place if self._filter.decision.publishes else None
+        published = self._filter.mode if self._filter.decision.publishes else None
         observation = self._standstill.correct(observation, published)
         self._note(observation)
 
@@ -79,7 +79,7 @@ class PseudoMlTracking:
             return "searching: needs a snapshot of each station"
         missing = self._survey.objection or self._diagnosis.missing(
             heard=self._heard_stations(),
-            in_sight=tracker.hypotheses.sight[0],
+            los_share=tracker.hypotheses.line_of_sight[0],
             way=self._now.distance - self._filter.finder.since.distance,
             has_heading=self._has_heading or has_published,
         )
@@ -94,8 +94,8 @@ class PseudoMlTracking:
             )
         if self._standstill.holds:
             found.append("odometry disagrees: it reports motion, but the bursts show that the robot stands")
-        if self._filter.place is not None and self._publishes:
-            found += self._diagnosis.warnings(self._filter.place)
+        if self._filter.mode is not None and self._publishes:
+            found += self._diagnosis.warnings(self._filter.mode)
         return found
 
     def scene(self) -> Scene:
@@ -123,20 +123,20 @@ class PseudoMlTracking:
         return [index for index, time in enumerate(self._heard.values()) if time > self._now.time - _SILENCE]
 
     def _note(self, observation: Observation) -> None:
-        travel = observation.travel
+        odometry = observation.odometry
         station = observation.station
-        if travel.time < self._now.time:
+        if odometry.time < self._now.time:
             return
-        silence = travel.time - self._now.time
+        silence = odometry.time - self._now.time
         if silence > _SILENCE and silence > _MISSED_BURSTS * min(self._intervals.values()):
             self._filter.lose(math.log(_CARRIED_IN_SILENCE))
             self._gatherer.restart()
-        if travel != self._now:
+        if odometry != self._now:
             self._belief = None
-        self._now = travel
+        self._now = odometry
         self._array_height = observation.mount[2]
-        self._intervals[station] = travel.time - self._heard[station]
-        self._heard[station] = travel.time
+        self._intervals[station] = odometry.time - self._heard[station]
+        self._heard[station] = odometry.time
 
     def _follow(self, scan: Scan) -> None:
         stations = scan.looks.stations.tolist()
@@ -156,5 +156,5 @@ class PseudoMlTracking:
             if not self._filter.decision.publishes:
                 self._diagnosis.forget_place()
             elif self._plan is not None:
-                self._plan.add(complex(tracker.hypotheses.places[0]), scan.travel.distance)
+                self._plan.add(complex(tracker.hypotheses.places[0]), scan.odometry.distance)
         self._survey.advance(self._filter, self._site, self._diagnosis.is_doubtful)

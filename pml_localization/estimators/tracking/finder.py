@@ -25,7 +25,7 @@ _RAREST = 70  # and at most
 _SHORT_WINDOW = 4  # every other search takes only this part of the scans, in case the odometry has failed
 _LEAST_TO_SHORTEN = 80  # looks
 _WORTH_RETRACING = 9.0  # nats below the best proposal
-_RIVAL = 3.0  # nats by which a proposal must outscore a published place, to be retraced beside it
+_RIVAL = 3.0  # nats by which a proposal must outscore a published pose, to be retraced beside it
 _VAGUEST_START = np.array([2.0, 2.0, 0.35])  # m, m, rad
 
 
@@ -60,7 +60,7 @@ class Finder:
         self._searches = 0
         self._known: set[int] = set()  # stations; a new one may decide the pose of a robot that stands
         self._was_lost = False
-        self.since = start.travel  # the start, or the loss
+        self.since = start.odometry  # the start, or the loss
 
     @property
     def scans(self) -> list[Scan]:
@@ -106,8 +106,8 @@ class Finder:
         is_whole = self._in_window == self._count and not is_short
         from_start = is_whole and not self._was_lost
 
-        origin = self._start.travel if from_start else scans[0].travel
-        step = between(origin.pose, scans[-1].travel.pose)
+        origin = self._start.odometry if from_start else scans[0].odometry
+        step = between(origin.pose, scans[-1].odometry.pose)
         prior = Prior(
             self._area if from_start else area,
             site,
@@ -128,7 +128,7 @@ class Finder:
     def best_fit(self, scans: list[Scan], area: Area) -> float:
         """How well the best pose fits these scans: about 1 when it explains all their looks, and 0 when none."""
         site = UnknownSite()  # a floor plan's reflections would add to the score, but not to its ceiling
-        prior = Prior(area, site, between(scans[0].travel.pose, scans[-1].travel.pose))
+        prior = Prior(area, site, between(scans[0].odometry.pose, scans[-1].odometry.pose))
         rng = np.random.default_rng(0)
         scorer = Scorer(scans, site, self._range, rng)
         return float(propose(scorer, prior, rng).scores.max()) / scorer.ceiling()
@@ -143,8 +143,8 @@ class Finder:
         start = self._start
         if start.yaw is None or is_sharp(start):
             return None
-        _, drift = self._motion.drift(start.travel, origin)
-        return start.yaw + origin.yaw - start.travel.yaw, math.sqrt(start.yaw_stddev**2 + drift)
+        _, drift = self._motion.drift(start.odometry, origin)
+        return start.yaw + origin.yaw - start.odometry.yaw, math.sqrt(start.yaw_stddev**2 + drift)
 
     def _born(self, proposals: Proposals, prior: Prior, step: Floats, log_prior: float) -> Hypotheses:
         """At the first scan, each with the share of the prior that its proposal stands for."""

@@ -14,7 +14,7 @@ from ...radio.capon import Arrivals, direction_period, find_arrivals, measures_e
 from ...radio.esprit import line_paths
 from ..base import Observation
 from . import model
-from .link import FIRST_LOOK, Change, Heard, LastLook, Stretch
+from .link import FIRST_LOOK, Change, Heard, LastLook, PeakLevels, Stretch
 from .scan import Looks, Scan
 
 _PERIOD = 0.33  # s between scans at most; sets the latency and the processor time
@@ -26,6 +26,7 @@ _BANDWIDTH = 0.04  # share of the carrier within a look; Bluetooth's channels sp
 _LEAST_NOVELTY = 0.1  # below this a look only repeats the last one
 _PEAKS = 5  # of a Capon spectrum, or a quarter of the elements; further ones are mostly sidelobes
 _RICHNESS_MEMORY = 10  # looks over which the number of equal peaks is averaged
+_RICHNESS_EXPONENT = 4  # so that the few equal peaks among metal racks give next to no richness
 
 
 class _Look(NamedTuple):
@@ -36,13 +37,14 @@ class _Look(NamedTuple):
 
 
 class ScanGatherer:
-    def __init__(self, config: Config, array: AntennaArray) -> None:
+    def __init__(self, config: Config, array: AntennaArray, usual_range: float) -> None:
         self._array = array
         self._max_paths = config.max_paths
         self._indices = {name: index for index, name in enumerate(config.stations)}
         self._positions = np.array([station.position for station in config.stations.values()], float)
         self._pending: dict[str, list[Heard]] = {}
         self._last_looks: dict[str, LastLook] = {}
+        self._peak_levels = PeakLevels(usual_range)
         self._log_widths: dict[str, float] = {}  # running mean of each station's strongest peak's
         self._closed: Heard | None = None  # the burst that ended the last scan
         self._looks = 0
@@ -52,7 +54,7 @@ class ScanGatherer:
     def add(self, observation: Observation) -> Scan | None:
         """The scan that this burst completes, if it holds anything new."""
         place, facing = array_pose(observation, self._array)
-        heard = Heard(burst=observation.burst, time=observation.travel.time, place=place, facing=facing)
+        heard = Heard(burst=observation.burst, time=observation.odometry.time, place=place, facing=facing)
         closed = self._closed = self._closed or heard
         pending = self._pending.setdefault(observation.station, [])
         if not pending or heard.time - pending[-1].time >= _PERIOD / _MOST_BURSTS:
@@ -72,7 +74,7 @@ class ScanGatherer:
         self.latest_bursts = [look.bursts[-1].burst for look in found]
         return Scan(
             looks=self._joined(found, arrivals, array_height=observation.mount[2]),
-            travel=observation.travel,
+            odometry=observation.odometry,
             velocity=(place - closed.place) / max(elapsed, 1e-3),
             turn_rate=(facing - closed.facing) / max(elapsed, 1e-3),
             is_pushed=len(found) > 1 and all(look.change.is_pushed for look in found),
@@ -125,7 +127,7 @@ class ScanGatherer:
         paths = line_paths(burst, line, self._max_paths)
         return Arrivals(
             directions=paths.directions[None],
-            widths=model.ESPRIT_WIDTH * np.sqrt(paths.beamwidth * paths.stddevs)[None],
+            widths=np.sqrt(paths.beamwidth * paths.stddevs)[None],
             powers=np.abs(paths.amplitudes[None]) ** 2 / (burst.power * burst.length),
             elevation_cosines=np.ones((1, len(paths.directions))),
             purities=np.array([1 - paths.misfit.sum()]),
@@ -135,6 +137,10 @@ class ScanGatherer:
         stations = np.array([self._indices[look.station] for look in looks])
         x, y, z = self._positions[stations].T
         levels = np.array([_level(look.bursts) for look in looks])
+        falls = [
+            self._peak_levels.fall(look.station, level, look.change.moved)
+            for look, level in zip(looks, levels.tolist(), strict=True)
+        ]
         richness = self._richness(arrivals)
         widenings = [
             self._widening(look.station, width)
@@ -146,6 +152,7 @@ class ScanGatherer:
             positions=x + 1j * y,
             heights=z - array_height,
             levels=levels - levels.mean(),
+            falls=np.array(falls),
             places=np.array([look.stretch.place for look in looks]),
             facings=np.array([look.stretch.facing for look in looks]),
             moved=np.array([min(look.change.moved, 1.0) for look in looks]),
@@ -173,15 +180,15 @@ class ScanGatherer:
         for equal_peaks in arrivals.equal_peaks.tolist():
             self._looks += 1
             self._equal_peaks += (equal_peaks - self._equal_peaks) / min(self._looks, _RICHNESS_MEMORY)
-        return min(self._equal_peaks / model.RICH_PEAKS, 1.0) ** 4
+        return min(self._equal_peaks / model.RICH_PEAKS, 1.0) ** _RICHNESS_EXPONENT
 
 
 def array_pose(observation: Observation, array: AntennaArray) -> tuple[complex, float]:
     """A look's place and facing."""
-    travel = observation.travel
+    odometry = observation.odometry
     x, y, _, yaw = observation.mount
-    place = complex(travel.x, travel.y) + complex(x, y) * cmath.rect(1, travel.yaw)
-    return place, travel.yaw + yaw + array.axis_angle
+    place = complex(odometry.x, odometry.y) + complex(x, y) * cmath.rect(1, odometry.yaw)
+    return place, odometry.yaw + yaw + array.axis_angle
 
 
 def _belong_together(earlier: Heard, last: Heard, beamwidth: float) -> bool:

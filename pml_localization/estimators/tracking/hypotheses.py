@@ -20,8 +20,8 @@ class Hypotheses:
     covariances: Floats  # (n, STATES, STATES)
     kinds: Indices  # (n,) of odometry
     recent: Floats  # (n, stations) mean log likelihood ratio of each station's recent looks
-    sight: Floats  # (n, stations) share of those that had a direct path
-    drops: Floats  # (n,) nats by which the latest looks have fitted worse than the recent ones
+    line_of_sight: Floats  # (n, stations) share of those that had a direct path
+    cusums: Floats  # (n,) CUSUM statistic: nats by which the latest looks have fitted worse than the recent ones
 
     @classmethod
     def at(cls, poses: Floats, covariances: Floats, log_weights: Floats, stations: int) -> "Hypotheses":
@@ -34,8 +34,8 @@ class Hypotheses:
             covariances=np.zeros((len(rows), STATES, STATES)),
             kinds=kinds,
             recent=np.zeros((len(rows), stations)),
-            sight=np.zeros((len(rows), stations)),
-            drops=np.zeros(len(rows)),
+            line_of_sight=np.zeros((len(rows), stations)),
+            cusums=np.zeros(len(rows)),
         )
         made.means[:, :3] = poses[rows]
         made.covariances[:, :3, :3] = covariances[rows]
@@ -95,8 +95,8 @@ class Hypotheses:
             covariances=_averaged(shares, moments) - shifts[:, :, None] * shifts[:, None],
             kinds=self.kinds[heads],
             recent=shares @ self.recent,
-            sight=shares @ self.sight,
-            drops=shares @ self.drops,
+            line_of_sight=shares @ self.line_of_sight,
+            cusums=shares @ self.cusums,
         )
 
 

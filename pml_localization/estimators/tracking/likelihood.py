@@ -17,6 +17,10 @@ from .scan import Looks
 _FREE_SPACE = 20 / math.log(10)  # dB for each e-fold of the range
 _MOST_EXCESS = 8.0  # dB; a station that is louder still has a stronger transmitter
 _LEAST_EXCESS = -15.0  # dB; and one that is quieter still may have a weaker one
+_OTHER_FALLS = 0.1  # chance that a level fell for another reason, such as the receiver's gain
+_WIDE_BEAM = 0.28  # rad; that of a square of 16; ECHO_LIFE holds as fitted for this beam and wider ones
+_BEAM_EXPONENT = 0.25  # set by hand on drives with a line of 16; more gave false poses in a street
+_ENDFIRE_SPREAD = 0.2  # squared sine; even along a line's axis, a path over an edge comes in at another elevation
 _LEAST_COSINE_ERROR = 0.015  # of the elevation's cosine; what coupling between the elements leaves
 
 
@@ -27,6 +31,7 @@ class Peaks:
     directions: Floats
     periods: Floats
     variances: Floats  # of the direction
+    diffraction_variances: Floats  # that a diffracted path adds to those
     own_odds: Floats  # chance to be the station's own peak, over the density of echoes in that direction
     reflected_chances: Floats  # to be a reflection that a floor plan foresees, if it is an echo
     reflected_odds: Floats  # that chance, over the density of echoes
@@ -47,7 +52,8 @@ class Peaks:
         return cls(
             directions=directions,
             periods=looks.periods[:, None, None],
-            variances=(model.DIRECTION_ERROR * widths) ** 2 + (model.ARRAY_ERROR * beamwidths) ** 2,
+            variances=(model.DIRECTION_ERROR * widths) ** 2,
+            diffraction_variances=_diffraction_variances(directions, looks.is_line),
             own_odds=sparseness * powers / powers.sum(axis=2, keepdims=True),
             reflected_chances=reflected_chances,
             reflected_odds=sparseness * reflected_chances,
@@ -76,6 +82,14 @@ class Peaks:
         )
 
 
+def _diffraction_variances(directions: Floats, is_line: bool) -> Floats:
+    """Towards the ends of a line, an angle changes the direction cosine less and less."""
+    if not is_line:
+        return np.full(directions.shape, model.DIFFRACTION_ERROR**2)
+    squared_sines = np.abs(1 - directions**2)
+    return model.LINE_DIFFRACTION_ERROR**2 * (squared_sines + _ENDFIRE_SPREAD)
+
+
 def normal_density(residuals: Floats, variances: Floats) -> Floats:
     exponents = np.maximum(residuals * residuals / (-2 * variances), -30)  # smaller values are slow, and never matter
     return np.exp(exponents) / np.sqrt(2 * math.pi * variances)
@@ -99,7 +113,7 @@ def log_ranges(squared_distances: Floats, heights: Floats) -> Floats:
 
 def excess_levels(levels: Floats, relative_log_ranges: Floats) -> Floats:
     """dB by which each station is louder than its range explains. Both arguments are relative to the scan's mean."""
-    return levels + (model.PATH_LOSS * _FREE_SPACE) * relative_log_ranges
+    return levels + _FREE_SPACE * relative_log_ranges
 
 
 def level_log_ratios(excess: Floats) -> Floats:
@@ -113,13 +127,26 @@ def line_of_sight_chances(usual_log_ranges: Floats, excess: Floats, shadows: Flo
     `usual_log_ranges` are relative to the usual range. They are zero for a look that is alone in its scan, whose line
     of sight would otherwise pass for a range. Among rich echoes none of this is known to hold.
     """
-    by_range = model.LINE_OF_SIGHT - model.BLOCKAGE_RATE * usual_log_ranges
+    by_range = model.LOS_ODDS - model.BLOCKAGE_RATE * usual_log_ranges
     by_level = model.LOUDNESS * np.minimum(np.maximum(excess, _LEAST_EXCESS), _MOST_EXCESS)
     log_odds = (by_range + by_level - model.SHADOW * shadows) * (1 - richness)
-    return model.MOST_SIGHT_CHANCE / (1 + np.exp(-log_odds))
+    return model.MOST_LOS_CHANCE / (1 + np.exp(-log_odds))
+
+
+def unblocked_shares(looks: Looks) -> Floats:
+    """(looks, 1) factors on the chance of a line of sight. A level that has fallen tells of an obstacle.
+
+    Otherwise a hypothesis whose wheels slip would take the echoes that remain for direct paths.
+    """
+    falls = looks.falls * (1 - looks.richness)
+    return _OTHER_FALLS + (1 - _OTHER_FALLS) / (1 + (falls[:, None] / model.BLOCKAGE_FALL) ** 4)
 
 
 def lasting_weights(looks: Looks, usual_range: float) -> Floats:
-    """(looks,) what each counts for good, once it is no longer recent. Among rich echoes, each is independent."""
-    by_way = np.minimum(looks.moved / (model.ECHO_LIFE * usual_range), 1)
-    return by_way + (1 - by_way) * looks.richness * looks.novelties
+    """(looks,) what each counts for good, once it is no longer recent. Among rich echoes, each is independent.
+
+    A narrow beam tells a station from its mirror image over a shorter distance.
+    """
+    echo_lives = model.ECHO_LIFE * usual_range * np.minimum(looks.beamwidths / _WIDE_BEAM, 1) ** _BEAM_EXPONENT
+    by_distance = np.minimum(looks.moved / echo_lives, 1)
+    return by_distance + (1 - by_distance) * looks.richness * looks.novelties

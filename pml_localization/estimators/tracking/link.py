@@ -9,8 +9,11 @@ import numpy as np
 
 from ...core.geometry import Complexes
 from ...radio.burst import Burst, energy_of
+from . import model
 
 _ELEMENT_ERRORS = 0.01  # share of the power that a plane wave leaves even in free space, with 5° of phase error
+_LEVEL_DECAY = 8.7  # dB for each usual range driven; what free space takes from a robot that drives away
+_FADING_LOOKS = 2.5  # looks over which a level is averaged, so that a fade does not pass for an obstacle
 _STANDING = 0.05  # wavelengths and beamwidths of motion, which change no burst
 
 
@@ -54,6 +57,24 @@ class Change(NamedTuple):
 
 
 FIRST_LOOK = Change(moved=math.inf, novelty=1.0, is_pushed=False)
+
+
+class PeakLevels:
+    """Holds each station's highest level for some distance. An obstacle lowers it far faster than the range does."""
+
+    def __init__(self, usual_range: float) -> None:
+        self._decay = _LEVEL_DECAY / usual_range  # dB/m
+        self._means: dict[str, float] = {}  # dB; the running mean of each station's level
+        self._highest: dict[str, float] = {}  # dB; of those means
+
+    def fall(self, station: str, level: float, moved: float) -> float:
+        """Takes in a look's level, and gives the dB by which it lies below the one that is held."""
+        mean = self._means.get(station, level)
+        mean += (level - mean) / _FADING_LOOKS
+        self._means[station] = mean
+        held = self._highest.get(station, -math.inf) - self._decay * (moved + model.STANDING_DISTANCE)
+        self._highest[station] = max(held, mean)
+        return self._highest[station] - mean
 
 
 class LastLook(NamedTuple):

@@ -10,21 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...config.plausibility import FEET_PER_METRE, MIRRORED_SITE, SITE_IN_FEET
 from .pose_filter import PoseFilter
 from .scan import Looks, Scan
 from .site_model import PlannedSite, SiteModel
 
-_FEET_PER_METRE = 3.2808
 HIGH = 6.0  # m above the array; a station above people's heads reads this high in feet, and few real sites do
 _FIRST_WAY = 0.5  # m before the first test; a line tells a mirrored site only by moving
-_SPACING = (1.0, 10.0)  # m between two tests, at least and at most; in between, the way doubles
+_LEAST_SPACING = 1.0  # m between two tests; beyond that, the way doubles
+_MOST_SPACING = 10.0  # m
 _SCALE_WAY = 5.0  # m before feet are tested, by when one test mostly decides
 _URGENT_SCALE_WAY = 2.0  # m, likewise while the first pose waits for it
 _LONGEST_WAY = 20.0  # m after which a mistake without a clear lead is ruled out
 _THINNEST = 0.05  # width over length of the stations' layout; on one line, they are their own mirror image
 
 # Fits are as `Finder.best_fit` gives them. The limits come from ray-traced sites.
-_CLEAR_GAIN = 0.18  # over the plain fit, that shows a mistake; sound sites among racks gave up to 0.12
+_CLEAR_GAIN = 0.18  # over the plain fit, that shows a mistake; with rings, sound sites among racks gave up to 0.15
+_CLEAR_GAIN_IF_SHARP = 0.11  # echoes seldom meet a narrow beam by chance; with a line of 16, they gave up to 0.09
+_SHARP = 0.1  # beamwidth; a line of 12 or more
 _RULED_OUT = -0.15  # a mistake's lead: the sum of what mending it has added to the fits
 _MOST_LEAD = 0.3  # so that a wrong finding, as from a push at the start, falls within a test or two
 
@@ -36,8 +39,8 @@ class Mistake(NamedTuple):
 
 def _stretched(scan: Scan) -> Scan:
     """The way in the site's unit."""
-    travel = scan.travel._replace(x=scan.travel.x * _FEET_PER_METRE, y=scan.travel.y * _FEET_PER_METRE)
-    return replace(scan, looks=replace(scan.looks, places=scan.looks.places * _FEET_PER_METRE), travel=travel)
+    odometry = scan.odometry._replace(x=scan.odometry.x * FEET_PER_METRE, y=scan.odometry.y * FEET_PER_METRE)
+    return replace(scan, looks=replace(scan.looks, places=scan.looks.places * FEET_PER_METRE), odometry=odometry)
 
 
 def renumbered(looks: Looks) -> Looks:
@@ -50,18 +53,11 @@ def _mirrored(scan: Scan) -> Scan:
     looks = replace(scan.looks, places=scan.looks.places.conj(), facings=-scan.looks.facings)
     if not looks.is_line:
         looks = renumbered(looks)
-    return replace(scan, looks=looks, travel=scan.travel._replace(y=-scan.travel.y, yaw=-scan.travel.yaw))
+    return replace(scan, looks=looks, odometry=scan.odometry._replace(y=-scan.odometry.y, yaw=-scan.odometry.yaw))
 
 
-IN_FEET = Mistake(
-    text="the site is about three times as large as the odometry makes it; give the stations in metres, not feet",
-    mend=_stretched,
-)
-MIRRORED = Mistake(
-    text="the bearings fit the mirror image of the site; check that the stations' x and y are not swapped "
-    "(if y is north, x is east), and that the array's elements are not numbered the other way round",
-    mend=_mirrored,
-)
+IN_FEET = Mistake(text=SITE_IN_FEET, mend=_stretched)
+MIRRORED = Mistake(text=MIRRORED_SITE, mend=_mirrored)
 _UNIT_IN_DOUBT = (
     "needs a few metres of driving, or an initial pose, since the stations are so high that the site may be in feet"
 )
@@ -93,11 +89,11 @@ class MapCheck:
         if scans[-1].looks.heights.min() < HIGH or isinstance(site, PlannedSite):
             self._may_be_in_feet = False
         if self._start is None:
-            self._start = scans[-1].travel.distance
-        way = scans[-1].travel.distance - self._start
+            self._start = scans[-1].odometry.distance
+        way = scans[-1].odometry.distance - self._start
         if way < self._next_way:
             return
-        self._next_way = way + min(max(way, _SPACING[0]), _SPACING[1])
+        self._next_way = way + min(max(way, _LEAST_SPACING), _MOST_SPACING)
         if mistakes := self._testable(scans):
             self._test(mistakes, scans, pose_filter)
         least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
@@ -107,7 +103,7 @@ class MapCheck:
 
     def _testable(self, scans: list[Scan]) -> list[Mistake]:
         """The open mistakes that these scans could show. After a loss, they span less than the way so far."""
-        way = scans[-1].travel.distance - scans[0].travel.distance
+        way = scans[-1].odometry.distance - scans[0].odometry.distance
         places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
         if len(places) < 2:
             return []
@@ -123,7 +119,7 @@ class MapCheck:
             return pose_filter.finder.best_fit(some, pose_filter.search_area)
 
         plain = fit_of(scans)
-        to_beat = plain + _CLEAR_GAIN
+        to_beat = plain + (_CLEAR_GAIN_IF_SHARP if scans[-1].looks.beamwidths[0] < _SHARP else _CLEAR_GAIN)
         for mistake in mistakes:
             fit = fit_of([mistake.mend(scan) for scan in scans])
             self._leads[mistake] = min(self._leads[mistake] + fit - plain, _MOST_LEAD)

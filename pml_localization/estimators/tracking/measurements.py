@@ -18,11 +18,11 @@ from .scan import Looks
 
 
 class Measurements(NamedTuple):
-    """Arrays are (looks, n, paths). Each peak counts by its chance of being that path."""
+    """Arrays are (looks, n, paths), for n hypotheses. Each peak counts by its chance of being that path."""
 
-    slopes: Floats  # (looks, n, paths, states)
+    jacobians: Floats  # (looks, n, paths, states)
     precisions: Floats  # sum of the peaks' inverse variances
-    pulls: Floats  # sum of their residuals, each times its precision
+    weighted_residuals: Floats  # sum of their residuals, each times its precision
 
 
 class Reflections(NamedTuple):
@@ -40,11 +40,11 @@ def elevations(prediction: Prediction, association: Association, shifts: Floats)
     residuals = peaks.cosines - cosines
     # The residual in the variance gives heavy tails, since the ceiling's echo can blend with a peak.
     variances = peaks.cosine_variances + (model.STEEPNESS_ERROR * (1 - cosines)) ** 2 + residuals**2
-    precisions = model.ELEVATION_WEIGHT * association.independence[..., None] * association.direct / variances
+    precisions = association.independence[..., None] * association.direct / variances
     return Measurements(
-        slopes=prediction.cosines.slopes[:, :, None],
+        jacobians=prediction.cosines.jacobians[:, :, None],
         precisions=precisions.sum(axis=2, keepdims=True),
-        pulls=(precisions * residuals).sum(axis=2, keepdims=True),
+        weighted_residuals=(precisions * residuals).sum(axis=2, keepdims=True),
     )
 
 
@@ -58,10 +58,10 @@ def reflections(
 ) -> Reflections:
     """Each echo is one of the floor plan's reflections, or comes from anywhere."""
     peaks = prediction.peaks
-    slopes = prediction.image_directions.slopes
+    jacobians = prediction.image_directions.jacobians
     shares = prediction.image_shares
     directions = _shifted(prediction.image_directions, shifts)
-    spreads = np.abs(np.einsum("...i,...i->...", slopes @ hypotheses.covariances, slopes))
+    spreads = np.abs(np.einsum("...i,...i->...", jacobians @ hypotheses.covariances, jacobians))
 
     # These arrays are (looks, n, reflections, peaks).
     residuals = peaks.residuals(directions.reshape(len(looks), -1)).reshape(*directions.shape, -1)
@@ -80,14 +80,16 @@ def reflections(
     is_echo = 1 - own_odds / (own_odds.sum(axis=2, keepdims=True) + no_own_peak)
     chances = if_reflected * (holds[..., None] * is_echo / echo_ratios)[:, :, None]
 
-    ways = looks.moved + model.STANDING_WAY * looks.novelties
-    independence = np.maximum(np.minimum(ways / model.REFLECTION_LENGTH, 1), is_first)
+    distances = looks.moved + model.STANDING_DISTANCE * looks.novelties
+    independence = np.maximum(np.minimum(distances / model.REFLECTION_DISTANCE, 1), is_first)
     precisions = chances * (independence[:, None, None, None] / noise)
     return Reflections(
         log_ratios=model.PLAN_WEIGHT * np.log(ratios),
         chances=chances.sum(axis=3),
         measurements=Measurements(
-            slopes=slopes, precisions=precisions.sum(axis=3), pulls=(precisions * residuals).sum(axis=3)
+            jacobians=jacobians,
+            precisions=precisions.sum(axis=3),
+            weighted_residuals=(precisions * residuals).sum(axis=3),
         ),
     )
 
@@ -97,17 +99,17 @@ def update(hypotheses: Hypotheses, all_measurements: Sequence[Measurements]) -> 
     information = np.zeros(hypotheses.covariances.shape)
     gradients = np.zeros((len(hypotheses), STATES, 1))
     for measurements in all_measurements:
-        slopes = _by_hypothesis(measurements.slopes)
-        transposed = slopes.transpose(0, 2, 1)
-        information += transposed @ (_by_hypothesis(measurements.precisions[..., None]) * slopes)
-        gradients += transposed @ _by_hypothesis(measurements.pulls[..., None])
+        jacobians = _by_hypothesis(measurements.jacobians)
+        transposed = jacobians.transpose(0, 2, 1)
+        information += transposed @ (_by_hypothesis(measurements.precisions[..., None]) * jacobians)
+        gradients += transposed @ _by_hypothesis(measurements.weighted_residuals[..., None])
     covariances = np.linalg.solve(np.eye(STATES) + hypotheses.covariances @ information, hypotheses.covariances)
     hypotheses.covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
     hypotheses.means += (hypotheses.covariances @ gradients)[:, :, 0]
 
 
 def _shifted(predicted: Linearized, shifts: Floats) -> Floats:
-    return predicted.values + np.einsum("ln...i,ni->ln...", predicted.slopes, shifts)
+    return predicted.values + np.einsum("ln...i,ni->ln...", predicted.jacobians, shifts)
 
 
 def _by_hypothesis(values: Floats) -> Floats:

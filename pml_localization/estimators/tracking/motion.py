@@ -15,7 +15,7 @@ SCALE = 3  # share by which the true distance exceeds the reported one
 CRAB = 4  # rad between the array's idea of forward and the wheels'
 TURN_SCALE = 5  # as SCALE, for turns
 DRIFT = 6  # rad/s of the heading
-CLOCK = 7  # s by which the radio's clock is ahead of the odometry's
+CLOCK = 7  # s by which the radio's clock is ahead of the odometry's, or the robot lags its velocity commands
 STATES = 8
 
 # Kinds of odometry compete, so that the configured noise need not be right.
@@ -38,21 +38,22 @@ class SteadyErrors(NamedTuple):
 
 # What data sheets and calibrations of mobile robots leave.
 _FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5, clock=0.002)
-WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.003, clock=0.01)
-_POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.2)
+WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.003, clock=0.02)
+_POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.28)
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
 # Factors on the configured noise for each kind: along the way, across it, and of the heading.
 _FINE_NOISE = (1.0, 0.1, 0.02)
-_WHEEL_NOISE = (0.8, 0.1, 0.59)  # less than configured, since the steady errors are learnt
+_WHEEL_NOISE = (0.8, 0.1, 0.64)  # less than configured, since the steady errors are learnt
 _POOR_NOISE = (2.0, 1.5, 3.0)
 _NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
 # What a second of slipping adds to each state's standard deviation.
-_SLIP_SPEED = 0.47  # m/s; about a slow walking pace
+_SLIP_SPEED = 0.25  # m/s in any direction, as from a push
+_SLIP_SHARE = 0.8  # of the reported speed, along the way, as from wheels that spin or lock
 _SLIP_TURN_RATE = 0.22  # rad/s; about a turn by hand
 _SLIP_ERRORS = SteadyErrors(scale=0.05, crab=0.02, turn_scale=0.14, drift=0.005, clock=0.05)
 _SLIP = np.array([_SLIP_SPEED, _SLIP_SPEED, _SLIP_TURN_RATE, *_SLIP_ERRORS])
 _STEADY_RANGE = 1000.0  # m over which tyres, load and floor change the steady errors
-_GRIP_RANGE = 12.0  # m over which a poor odometry's scale changes, as its wheels slip more or less
+_GRIP_RANGE = 8.0  # m over which a poor odometry's scale changes, as its wheels slip more or less
 LONGEST_SLIP = 0.5  # s; longer gaps between looks mean that the bursts did not change
 _CREEP = 0.005  # m/s and rad/s, below which the robot stands and a gyro's drift is taken to be held
 
@@ -92,7 +93,11 @@ class Motion:
 
         # The Jacobian less the identity, in the three rows that it touches.
         change = np.zeros((len(means), 3, STATES))
-        change[:, :2] = _vectors(1j * moved)[:, :, None] * np.array([0, 0, 1, 0, 1, turn / 2, driving / 2, 0])
+        sideways = _vectors(1j * moved)
+        change[:, :2, 2] = sideways
+        change[:, :2, CRAB] = sideways
+        change[:, :2, TURN_SCALE] = sideways * (turn / 2)
+        change[:, :2, DRIFT] = sideways * (driving / 2)
         change[:, :2, SCALE] = _vectors(reported)
         change[:, 2, TURN_SCALE] = turn
         change[:, 2, DRIFT] = driving
@@ -106,7 +111,9 @@ class Motion:
         noise[POOR, SCALE] = _POOR_ERRORS.scale**2 * (distance / _GRIP_RANGE)
         noise[SLIPPING] += _SLIP**2 * min(elapsed, LONGEST_SLIP)
         diagonals(covariances)[:] += noise[kinds]
-        along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(self._noise[kinds, 0] * distance))
+        along_noise = self._noise[:, 0] * distance
+        along_noise[SLIPPING] += (_SLIP_SHARE * distance) ** 2 / max(elapsed, 1e-3)
+        along = _vectors(forward * (step / abs(step) if step else 1) * np.sqrt(along_noise[kinds]))
         covariances[:, :2, :2] += along[:, :, None] * along[:, None]
 
     def drift(self, start: OdometryState, end: OdometryState) -> tuple[float, float]:

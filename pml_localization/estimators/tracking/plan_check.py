@@ -4,9 +4,9 @@ import numpy as np
 
 from .site_model import PlannedSite
 
-_MEMORY = 20.0  # m of way
-_MISMATCH = 0.35  # share of that way in obstacles or off the plan; a stale plan stays below it
-_RECOVERED = 0.1
+_MEMORY = 20.0  # m driven
+_MISMATCH = 0.35  # share of that distance in obstacles or off the plan; a stale plan stays below it
+_RECOVERED = 0.1  # share below which the plan is used again; the gap keeps it from flickering
 
 
 class PlanCheck:
@@ -25,8 +25,8 @@ class PlanCheck:
 
     def add(self, place: complex, distance: float) -> None:
         """A published position, and the odometry's distance there."""
-        way = 0.0 if self._distance is None else min(abs(distance - self._distance), 1.0)
+        driven = 0.0 if self._distance is None else min(abs(distance - self._distance), 1.0)
         self._distance = distance
         obstruction = float(self.site.obstruction(np.array(place)))
-        self._obstructed += (obstruction - self._obstructed) * way / _MEMORY
+        self._obstructed += (obstruction - self._obstructed) * driven / _MEMORY
         self._is_off_floor = self._obstructed > (_RECOVERED if self._is_off_floor else _MISMATCH)

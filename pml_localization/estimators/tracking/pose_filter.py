@@ -8,10 +8,10 @@ from ...config.site import Config
 from ...inputs.odometry import OdometryState
 from ..base import Area, Belief, Start, search_area
 from . import model
-from .belief import Place
 from .decision import Decision
 from .finder import Finder, Published, is_sharp
 from .hypotheses import Hypotheses
+from .mode import Mode, Twist
 from .motion import Motion
 from .scan import Scan
 from .site_model import SiteModel
@@ -20,7 +20,9 @@ from .tracker import Followed, Tracker
 _GIVEN_POSE = 0.8  # chance that a given pose is right; people click beside the robot, and files go stale
 _SURROUNDINGS = 5.0  # m around the last pose that a search covers, beside the search area
 _EARLY = 2.0  # s from the start, within which a loss means that the given pose was wrong
-_LEAST_RANGE = 3.0  # m
+_NEIGHBOURS = 3  # of each station, whose distances set the usual range
+_RANGE_SHARE = 0.75  # of their median distance, since the robot drives between the stations
+_LEAST_RANGE = 3.0  # m; the stations' heights keep them about this far away
 _GOOD_FIT = 0.7  # mean log likelihood ratio of the recent looks; a true pose in the open has twice that
 
 
@@ -29,12 +31,14 @@ class PoseFilter:
         stations = len(config.stations)
         self._start = start
         self._area = search_area(config)
-        self._range = _usual_range(config, self._area)
+        self.usual_range = _usual_range(config, self._area)  # m
         self._motion = Motion(config.odometry)
-        self._beamwidth = 0.0  # rad
-        self.finder = Finder(start, self._area, self._motion, self._range, stations)
+        self._beamwidth = 0.0  # rad, in the last scan
+        self._richness = 0.0  # likewise
+        self._twist = Twist()  # likewise
+        self.finder = Finder(start, self._area, self._motion, self.usual_range, stations)
         self.tracker: Tracker | None = None
-        self.place: Place | None = None
+        self.mode: Mode | None = None
         self.losses = 0
 
         # The weight of all poses that no hypothesis holds, and of "no pose explains these bursts".
@@ -42,14 +46,16 @@ class PoseFilter:
         if start.belief is not None and is_sharp(start):  # a given pose is a prior, with most of the weight
             covariance = start.belief.covariance + 1e-8 * np.eye(3)
             given = Hypotheses.at(start.belief.pose[None], covariance[None], np.log([_GIVEN_POSE]), stations)
-            self.tracker = Tracker(given.pruned(), start.travel, self._motion, self._range)
+            self.tracker = Tracker(given.pruned(), start.odometry, self._motion, self.usual_range)
             self._log_elsewhere = math.log(1 - _GIVEN_POSE)
-            self.place = Place.of(given, self._log_elsewhere, start.travel, is_trusted=True)
-        self.decision = Decision(self._range, given=self.place)
+            self.mode = Mode.of(given, self._log_elsewhere, start.odometry, self.usual_range, self._richness)
+        self.decision = Decision(self.usual_range, given=self.mode)
 
     def update(self, scan: Scan, site: SiteModel) -> Followed | None:
         """Gives the scan as the hypotheses saw it, once there are any."""
         self._beamwidth = float(scan.looks.beamwidths[0])
+        self._richness = float(scan.looks.richness[0])
+        self._twist = Twist(velocity=scan.velocity, turn_rate=scan.turn_rate)
         self.finder.add(scan, self._log_elsewhere)
 
         # The scan moves, weighs and prunes the hypotheses.
@@ -62,7 +68,7 @@ class PoseFilter:
         if self.finder.is_due:
             self._search(site)
 
-        # A pose is given when nearly all the weight is at one place.
+        # A pose is given when nearly all the weight is in one mode.
         self._decide()
         return followed
 
@@ -74,25 +80,25 @@ class PoseFilter:
             self._decide()
 
     def lose(self, log_odds: float) -> None:
-        """The robot may have been carried off, at these odds. The old place must prove itself like any other."""
+        """The robot may have been carried off, at these odds. The old mode must prove itself like any other."""
         if self.tracker is None:
             return
         self.tracker.settle()
-        self.tracker.hypotheses.drops[:] = 0
+        self.tracker.hypotheses.cusums[:] = 0
         self._log_elsewhere = float(self.tracker.hypotheses.log_weights[0]) + log_odds
         self.decision.distrust()
-        self.finder.forget(self.tracker.travel)
+        self.finder.forget(self.tracker.odometry)
         self.losses += 1
 
     def belief_at(self, now: OdometryState) -> Belief | None:
-        if self.place is None or not self.decision.publishes:
+        if self.mode is None or not self.decision.publishes:
             return None
         least_error = model.WALL_ERROR * self._beamwidth
-        return self.place.belief_at(now, self._motion, self.decision.inflation, least_error)
+        return self.mode.belief_at(now, self._motion, self._twist, self.decision.inflation, least_error)
 
     @property
     def fits_well(self) -> bool:
-        """Whether a place is published that explains most of the recent looks."""
+        """Whether a mode is published that explains most of the recent looks."""
         if self.tracker is None or not self.decision.publishes:
             return False
         stations = int(np.count_nonzero(self.tracker.in_range))
@@ -101,10 +107,10 @@ class PoseFilter:
     @property
     def search_area(self) -> Area:
         """A robot that has been followed may have left the configured one."""
-        if self.place is None or not self.decision.has_published:
+        if self.mode is None or not self.decision.has_published:
             return self._area
         west, east, south, north = self._area
-        x, y = self.place.mean[:2].tolist()
+        x, y = self.mode.mean[:2].tolist()
         return (
             min(west, x - _SURROUNDINGS),
             max(east, x + _SURROUNDINGS),
@@ -122,15 +128,15 @@ class PoseFilter:
             return
 
         # A robot that was carried explains why the stations have stopped fitting at once, for every hypothesis.
-        drop = log_best - float((hypotheses.log_weights - hypotheses.drops).max())
-        if drop < model.CARRIED_COST and log_best > self._log_elsewhere:
+        cusum = log_best - float((hypotheses.log_weights - hypotheses.cusums).max())
+        if cusum < model.CARRIED_COST and log_best > self._log_elsewhere:
             return
-        if tracker.travel.time < self._start.travel.time + _EARLY:
+        if tracker.odometry.time < self._start.odometry.time + _EARLY:
             self.decision.distrust()
             self.finder.hasten()
             return
         scan = self.finder.scans[-1]  # is from the new place already
-        self.lose(model.CARRIED_ODDS)
+        self.lose(log_odds=0.0)
         self.finder.add(scan, self._log_elsewhere)
 
     def _search(self, site: SiteModel) -> None:
@@ -153,9 +159,9 @@ class PoseFilter:
         if self.tracker is None:
             return
         hypotheses = self.tracker.hypotheses
-        self.place = Place.of(hypotheses, self._log_elsewhere, self.tracker.travel, self.decision.is_trusted)
-        in_sight = float(np.mean(hypotheses.sight[0, self.tracker.in_range]))
-        self.decision.consider(self.place, in_sight=in_sight, recent_fit=self.tracker.recent_fit)
+        self.mode = Mode.of(hypotheses, self._log_elsewhere, self.tracker.odometry, self.usual_range, self._richness)
+        los_share = float(np.mean(hypotheses.line_of_sight[0, self.tracker.in_range]))
+        self.decision.consider(self.mode, los_share=los_share, recent_fit=self.tracker.recent_fit)
 
 
 def _usual_range(config: Config, area: Area) -> float:
@@ -165,5 +171,5 @@ def _usual_range(config: Config, area: Area) -> float:
         west, east, south, north = area
         to_middle = abs(places[0] - complex(west + east, south + north) / 2)
         return max(to_middle, (east - west) / 2, _LEAST_RANGE)
-    to_neighbours = np.sort(np.abs(places[:, None] - places), axis=1)[:, 1:4]
-    return max(0.75 * float(np.median(to_neighbours)), _LEAST_RANGE)
+    to_neighbours = np.sort(np.abs(places[:, None] - places), axis=1)[:, 1 : 1 + _NEIGHBOURS]
+    return max(_RANGE_SHARE * float(np.median(to_neighbours)), _LEAST_RANGE)

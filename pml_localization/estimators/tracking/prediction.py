@@ -19,7 +19,7 @@ _NEAREST = 0.1  # m from a source, within which its direction is taken to change
 
 class Linearized(NamedTuple):
     values: Floats  # (looks, n, ...)
-    slopes: Floats  # (looks, n, ..., states) their derivatives
+    jacobians: Floats  # (looks, n, ..., states) their derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Prediction:
     log_ranges: Floats  # to the station, relative to the usual range
     directions: Linearized  # of the station
     cosines: Linearized  # of its elevation
-    usual_sight: Floats  # chance of a line of sight by the range, the level and the floor plan
+    los_priors: Floats  # chance of a line of sight by the range, the level and the floor plan
     images: Complexes  # (looks, n, reflections) where each of the floor plan's reflections seems to come from
     image_directions: Linearized
     image_shares: Floats  # of the echoes' power
@@ -41,23 +41,23 @@ class Prediction:
 
 
 def predict_scan(
-    hypotheses: Hypotheses, travel: OdometryState, scan: Scan, site: SiteModel, usual_range: float
+    hypotheses: Hypotheses, odometry: OdometryState, scan: Scan, site: SiteModel, usual_range: float
 ) -> Prediction:
-    """The hypotheses hold for `travel`."""
+    """The hypotheses hold for `odometry`."""
     looks = scan.looks
     positions = looks.positions[:, None]
     heights = looks.heights[:, None]
 
     # Where the array was, and which paths the site lets it expect there. The station is the first source.
-    places, facings = _array_poses(hypotheses, travel, scan)
+    places, facings = _array_poses(hypotheses, odometry, scan)
     expected = site.expect(looks.stations[:, None], places)
     sources = positions[..., None] + np.concatenate([np.zeros((*places.shape, 1)), expected.images], axis=2)
-    directions, slopes = _linearize(hypotheses, scan, sources, places, facings)
+    directions, jacobians = _linearize(hypotheses, scan, sources, places, facings)
 
     # The range decides the level, and with it the chance of a line of sight.
     log_ranges = likelihood.log_ranges(np.abs(positions - places) ** 2, heights) - np.log(usual_range)
     excess = likelihood.excess_levels(looks.levels[:, None], log_ranges - log_ranges.sum(axis=0) / len(looks))
-    usual_sight = likelihood.line_of_sight_chances(
+    los_priors = likelihood.line_of_sight_chances(
         log_ranges * (len(looks) > 1), excess, expected.shadows, looks.richness[:, None]
     )
     return Prediction(
@@ -66,11 +66,11 @@ def predict_scan(
         places=places,
         facings=facings,
         log_ranges=log_ranges,
-        directions=Linearized(values=directions[:, :, 0], slopes=slopes[:, :, 0]),
+        directions=Linearized(values=directions[:, :, 0], jacobians=jacobians[:, :, 0]),
         cosines=_elevation_cosines(positions - places, heights),
-        usual_sight=usual_sight,
+        los_priors=los_priors,
         images=sources[:, :, 1:],
-        image_directions=Linearized(values=directions[:, :, 1:], slopes=slopes[:, :, 1:]),
+        image_directions=Linearized(values=directions[:, :, 1:], jacobians=jacobians[:, :, 1:]),
         image_shares=expected.shares,
         log_ratios=likelihood.level_log_ratios(excess) - model.OBSTACLE_COST * site.obstruction(places),
     )
@@ -80,17 +80,17 @@ def _elevation_cosines(to_stations: Complexes, heights: Floats) -> Linearized:
     distances = np.abs(to_stations) + 1e-3
     ranges = np.hypot(distances, heights)
     by_place = to_stations * (-(heights**2) / (distances * ranges**3))
-    slopes = np.zeros((*distances.shape, STATES))
-    slopes[..., 0] = by_place.real
-    slopes[..., 1] = by_place.imag
-    return Linearized(values=distances / ranges, slopes=slopes)
+    jacobians = np.zeros((*distances.shape, STATES))
+    jacobians[..., 0] = by_place.real
+    jacobians[..., 1] = by_place.imag
+    return Linearized(values=distances / ranges, jacobians=jacobians)
 
 
-def _array_poses(hypotheses: Hypotheses, travel: OdometryState, scan: Scan) -> tuple[Complexes, Floats]:
+def _array_poses(hypotheses: Hypotheses, odometry: OdometryState, scan: Scan) -> tuple[Complexes, Floats]:
     """Each hypothesis's array in the map frame, at the times when the looks were truly captured."""
     clock_offsets = hypotheses.means[:, CLOCK]
-    rotations = hypotheses.means[:, 2] - travel.yaw  # from the odometry's frame to the map's
-    offsets = scan.looks.places[:, None] - (complex(travel.x, travel.y) + scan.velocity * clock_offsets)
+    rotations = hypotheses.means[:, 2] - odometry.yaw  # from the odometry's frame to the map's
+    offsets = scan.looks.places[:, None] - (complex(odometry.x, odometry.y) + scan.velocity * clock_offsets)
     places = hypotheses.places + offsets * np.exp(1j * rotations)
     return places, scan.looks.facings[:, None] + (rotations - scan.turn_rate * clock_offsets)
 
@@ -102,12 +102,12 @@ def _linearize(
     looks = scan.looks
     heights = looks.heights[:, None, None]
     into_array = np.exp(-1j * facings)[:, :, None]
-    sights = (sources - places[:, :, None]) * into_array
-    directions = directions_to(sights, heights, looks.is_line)
+    to_sources = (sources - places[:, :, None]) * into_array
+    directions = directions_to(to_sources, heights, looks.is_line)
 
     # A small change of a sight turns the direction by the real part of its product with the gradient.
-    conjugates = sights.conj()
-    squared_ranges = (sights * conjugates).real
+    conjugates = to_sources.conj()
+    squared_ranges = (to_sources * conjugates).real
     if looks.is_line:
         squared_ranges += heights**2 + _NEAREST**2
         gradients = 1 / np.sqrt(squared_ranges) - directions / squared_ranges * conjugates
@@ -115,12 +115,12 @@ def _linearize(
         squared_ranges += _NEAREST**2 * (1 + heights**2)
         gradients = -1j * conjugates / squared_ranges
     by_place = gradients * into_array
-    by_facing = (gradients * sights).imag
+    by_facing = (gradients * to_sources).imag
     velocities = scan.velocity * np.exp(-1j * looks.facings)[:, None, None]  # in the array frame
 
-    slopes = np.zeros((*sources.shape, STATES))
-    slopes[..., 0] = -by_place.real
-    slopes[..., 1] = by_place.imag
-    slopes[..., 2] = (by_place * (sources - hypotheses.places[:, None])).imag
-    slopes[..., CLOCK] = (gradients * velocities).real - scan.turn_rate * by_facing
-    return directions, slopes
+    jacobians = np.zeros((*sources.shape, STATES))
+    jacobians[..., 0] = -by_place.real
+    jacobians[..., 1] = by_place.imag
+    jacobians[..., 2] = (by_place * (sources - hypotheses.places[:, None])).imag
+    jacobians[..., CLOCK] = (gradients * velocities).real - scan.turn_rate * by_facing
+    return directions, jacobians

@@ -12,6 +12,9 @@ _LEAST_SIDE = 1.0  # m; an area that is a point or a line has no density
 _LEAST_HEADING_ERROR = 1e-3  # rad; nor has an exact heading
 _IN_OBSTACLE = 3.0  # nats against a start deep in an obstacle, which may since have moved
 _RIGHTLY_GIVEN = 0.95  # chance that a given area or heading is right
+_FREE_HEADINGS = 0.1  # share of the samples whose heading is drawn from the prior; the others aim at a peak
+_KNOWN_HEADINGS = 0.7  # that share, when a heading is given
+_FAR_LESS_LIKELY = 2.0  # nats; two standard deviations of a given heading
 _FLOOR_SAMPLES = 32  # along each side, to find how much of an area is free
 
 
@@ -35,7 +38,7 @@ class Prior:
             self._areas = [(_widened(area), 1 - _RIGHTLY_GIVEN), (_widened(likely_area), _RIGHTLY_GIVEN)]
         self._free_shares = [self._free_share(each) for each, _ in self._areas]
         self._heading = None if heading is None else (heading[0], max(heading[1], _LEAST_HEADING_ERROR))
-        self.own_headings = 0.1 if heading is None else 0.7  # share of the samples whose heading is drawn from here
+        self.own_headings = _FREE_HEADINGS if heading is None else _KNOWN_HEADINGS  # share of the samples
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
         """Places evenly from the areas, headings, and the log density of the places."""
@@ -69,11 +72,13 @@ class Prior:
 
     def likely_headings(self, tried: Floats, present: Floats) -> Floats:
         """Keeps a heading that is known better than a try would move it."""
-        return np.where(self.log_heading_density(tried) < self.log_heading_density(present) - 2, present, tried)
+        loss = self.log_heading_density(present) - self.log_heading_density(tried)
+        return np.where(loss > _FAR_LESS_LIKELY, present, tried)
 
     def gaussians(self, earlier: Floats, stddevs: Floats) -> tuple[Floats, Floats, Floats]:
         """The prior within each of the (n, 3) Gaussian boxes: its mean, standard deviations and log mass."""
-        earlier, stddevs = earlier.copy(), stddevs.copy()
+        earlier = earlier.copy()
+        stddevs = stddevs.copy()
         log_masses = self.log_place_density(earlier[:, 0] + 1j * earlier[:, 1])
         log_masses += np.log(2 * np.pi * stddevs[:, 0] * stddevs[:, 1])
         anywhere = stddevs[:, 2] / math.sqrt(2 * np.pi)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.geometry import Complexes, Floats
 from ...world.floor_plan import FloorPlan
-from .plan_walls import PlanWalls
 from .site_model import Grid, PlannedSite
+from .wall_grid import WallGrid
 
 _RAYS = 4000  # from each station; they are 8 cm apart after 50 m
 _MOST_BOUNCES = 3
@@ -33,6 +33,7 @@ _THROUGH_THIN_WALL = 0.4  # chance that the direct path crosses one
 _OUTER_WALL_POWER = 0.2  # share of the power that concrete reflects
 _OBSTACLE_POWER = 0.5  # and an obstacle that may be of metal
 _DIFFUSE_POWER = 0.02  # of free space's; what arrives around edges and over the ceiling
+_FURTHER_ON = 5.0  # m; about how far beyond an obstacle the robot stands, which sets the ray's height at it
 _STRAY = 2.0  # m from free floor; a station on a wall or on a rack is nearer
 
 
@@ -58,13 +59,15 @@ class _Rays:
 
 def trace_plan(plan: FloorPlan, stations: Floats, array_height: float) -> PlannedSite:
     """`stations` is (n, 3) in the map frame."""
-    walls = PlanWalls.of(plan)
+    walls = WallGrid.of(plan)
     fine = walls.grid
     width = fine.columns * fine.cell
     length = fine.rows * fine.cell
     cell = max(_CELL, math.sqrt(width * length * len(stations) / _MOST_ENTRIES))
     corner = fine.corner - cell * (1 + 1j) * cmath.rect(1, fine.yaw)
-    grid = Grid(corner, fine.yaw, cell, rows=math.ceil(length / cell) + 2, columns=math.ceil(width / cell) + 2)
+    grid = Grid(
+        corner=corner, yaw=fine.yaw, cell=cell, rows=math.ceil(length / cell) + 2, columns=math.ceil(width / cell) + 2
+    )
     centres = grid.centres(np.arange(grid.rows * grid.columns))
 
     shadows = np.empty((len(stations), len(centres)), np.float32)
@@ -96,7 +99,7 @@ def trace_plan(plan: FloorPlan, stations: Floats, array_height: float) -> Planne
     )
 
 
-def _launch(station: complex, walls: PlanWalls) -> _Rays:
+def _launch(station: complex, walls: WallGrid) -> _Rays:
     directions = np.exp(2j * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS)
     # A station that hangs on a wall may lie just inside it in the plan.
     inside = float(walls.depth[walls.grid.index(np.array(station))])
@@ -131,13 +134,13 @@ def _march(
     return np.minimum(lengths, limits), arrived
 
 
-def _fly(rays: _Rays, walls: PlanWalls) -> tuple[Floats, np.ndarray]:
+def _fly(rays: _Rays, walls: WallGrid) -> tuple[Floats, np.ndarray]:
     """How far each ray goes, and whether an obstacle ends it."""
     limits = np.minimum(_LONGEST - rays.travelled, walls.grid.way_out(rays.starts, rays.directions))
     return _march(rays.starts, rays.directions, np.maximum(limits, 0), walls.clearance, walls.grid)
 
 
-def _meet_obstacles(rays: _Rays, lengths: Floats, walls: PlanWalls, tally: "_Tally", rng: np.random.Generator) -> _Rays:
+def _meet_obstacles(rays: _Rays, lengths: Floats, walls: WallGrid, tally: "_Tally", rng: np.random.Generator) -> _Rays:
     """The rays that leave the obstacles which these ran into."""
     grid = walls.grid
     hits = rays.starts + rays.directions * lengths
@@ -145,7 +148,7 @@ def _meet_obstacles(rays: _Rays, lengths: Floats, walls: PlanWalls, tally: "_Tal
     thickness, crossed = _march(hits, rays.directions, np.full(len(hits), _THICKEST), walls.depth, grid)
 
     # The chances of earlier obstacles are settled now, as for a robot somewhat further on.
-    ahead = travelled + 5.0
+    ahead = travelled + _FURTHER_ON
     passed = replace(
         rays,
         starts=hits + rays.directions * thickness,
@@ -210,8 +213,11 @@ class _Tally:
 
         direct = rays.bounces[owners] == 0
         self._direct.append((cells[direct], weights[direct]))
-        owners, total, cells, weights = owners[~direct], total[~direct], cells[~direct], weights[~direct]
-        sectors = ((np.angle(rays.directions) + np.pi) * (0.4999 * _SECTORS / np.pi)).astype(int)
+        owners = owners[~direct]
+        total = total[~direct]
+        cells = cells[~direct]
+        weights = weights[~direct]
+        sectors = ((np.angle(rays.directions) + np.pi) * (_SECTORS / (2 * np.pi))).astype(int) % _SECTORS
         images = rays.starts - rays.directions * rays.travelled - self._station
         # Level rays thin out as 1 / distance, and a wave as its square.
         powers = weights * self._bounces(rays.last_bounce[owners], total) / (total + 1)

@@ -23,6 +23,7 @@ class Looks:
     positions: Complexes  # of the stations, in the map frame
     heights: Floats  # m above the array
     levels: Floats  # dB over the mean of the scan, which no gain control can change
+    falls: Floats  # dB by which the level lies below the station's recent highest
     places: Complexes  # of the array, in the odometry's frame
     facings: Floats  # rad in the odometry's frame: where azimuths count from, or the line's axis
     moved: Floats  # m since the station's last look, and 1 at most
@@ -47,14 +48,14 @@ class Looks:
 @dataclass(frozen=True, eq=False)
 class Scan:
     looks: Looks
-    travel: OdometryState  # the odometry at its end
+    odometry: OdometryState  # the odometry at its end
     velocity: complex  # m/s of the array, in the odometry's frame
     turn_rate: float  # rad/s
     is_pushed: bool  # the bursts have changed on one carrier, although the odometry stands
 
 
-def directions_to(sights: Complexes, heights: float | Floats, is_line: bool) -> Floats:
+def directions_to(to_sources: Complexes, heights: float | Floats, is_line: bool) -> Floats:
     """What the array measures of sources at x + iy in its frame, and at these heights above it."""
     if is_line:
-        return sights.real / np.sqrt(sights.real**2 + sights.imag**2 + (heights**2 + 1e-6))
-    return np.arctan2(sights.imag, sights.real)
+        return to_sources.real / np.sqrt(to_sources.real**2 + to_sources.imag**2 + (heights**2 + 1e-6))
+    return np.arctan2(to_sources.imag, to_sources.real)

@@ -19,7 +19,8 @@ from .tables import tabulate
 
 _MOST_LOOKS = 36  # that stand for all
 _DIRECTIONS = 384  # of the tables; a degree apart
-_ELEVATIONS = 24  # likewise, evenly spaced in their sines
+_ELEVATIONS = 24  # of the tables; evenly spaced in their sines
+_NEARLY_ONE = 0.99998  # keeps the end of a range within a table's last cell
 _BLUR = 0.012  # rad; about half the spacing of the samples, as a station sees it
 _BOX = 1.5  # a proposal stands for the poses within this many of the looks' errors
 _STANDING = 0.05  # m that a look stands for when the robot has not moved
@@ -42,23 +43,24 @@ class Scorer:
         self._centring = (np.eye(len(looks)) - in_one_scan / in_one_scan.sum(axis=1)).astype(np.float32)
         self._has_company = in_one_scan.sum(axis=1, keepdims=True) > 1
 
-        now = scans[-1].travel
+        now = scans[-1].odometry
         self.positions = looks.positions[:, None]
         self.heights = looks.heights[:, None].astype(np.float32)
         self.offsets = (looks.places[:, None] - complex(now.x, now.y)) * np.exp(-1j * now.yaw)  # in the base frame
         self.facings = looks.facings[:, None] - now.yaw
         self._levels = looks.levels[:, None].astype(np.float32)
+        self._unblocked = likelihood.unblocked_shares(looks).astype(np.float32)
         self._richness = looks.richness[:, None].astype(np.float32)
 
-        middle = scans[len(scans) // 2].travel
-        drifts = np.repeat([_drift_variance(middle, scan.travel, usual_range) for scan in chosen], sizes)
+        middle = scans[len(scans) // 2].odometry
+        drifts = np.repeat([_drift_variance(middle, scan.odometry, usual_range) for scan in chosen], sizes)
         self._half_span = 1.0 if looks.is_line else np.pi
         self.directions = ((np.arange(_DIRECTIONS) + 0.5) * 2 / _DIRECTIONS - 1) * self._half_span
         self._elevations = _ELEVATIONS if looks.has_elevations else 1
         peaks = Peaks.of(looks)
         sines = (np.arange(self._elevations) + 0.5) / self._elevations
         self._tables = tabulate(peaks, self.directions, sines, _BLUR**2 + drifts, isinstance(site, PlannedSite))
-        self.direct = self._tables.by_direction
+        self.by_direction = self._tables.by_direction
         self._error = math.sqrt(_BLUR**2 + float(np.median(peaks.variances[..., 0])))
 
     def whole_scans(self, count: int) -> int:
@@ -67,31 +69,31 @@ class Scorer:
 
     def score(self, places: Complexes, yaws: Floats, rows: slice = slice(None)) -> Floats:
         """(poses,) weighted sum of the log likelihood ratios of these looks, which are of whole scans."""
-        arrays, sights, into_array = self._sights(places, yaws, rows)
+        arrays, to_stations, into_array = self._geometry(places, yaws, rows)
         heights = self.heights[rows]
-        squared_distances = sights.real**2 + sights.imag**2
+        squared_distances = to_stations.real**2 + to_stations.imag**2
         looks = np.arange(len(self.looks))[rows, None]
-        columns = self._columns(sights, heights)
+        columns = self._columns(to_stations, heights)
         elevation_rows = looks * self._elevations + self._elevation_rows(squared_distances, heights)
         index = elevation_rows * _DIRECTIONS + columns
 
         expected = self._site.expect(self.looks.stations[rows, None], arrays)
         log_ranges = likelihood.log_ranges(squared_distances, heights) - self._log_usual_range
         excess = likelihood.excess_levels(self._levels[rows], self._centring[rows, rows] @ log_ranges)
-        sight = likelihood.line_of_sight_chances(
+        los_chances = self._unblocked[rows] * likelihood.line_of_sight_chances(
             log_ranges * self._has_company[rows], excess, expected.shadows, self._richness[rows]
         )
-        diffracted = model.DIFFRACTED_CHANCE * (1 - sight)
-        ratios = 1 + sight * (self._tables.direct.take(index) - 1)
+        diffracted = model.DIFFRACTED_CHANCE * (1 - los_chances)
+        ratios = 1 + los_chances * (self._tables.direct.take(index) - 1)
         ratios += diffracted * (self._tables.diffracted.take(index) - 1)
         log_ratios = np.log(ratios) + likelihood.level_log_ratios(excess)
 
         if (by_peak := self._tables.by_peak) is not None:
             first_columns = looks * _DIRECTIONS
-            own = (sight / ratios)[..., None] * by_peak.direct.take(first_columns + columns, axis=0)
+            own = (los_chances / ratios)[..., None] * by_peak.direct.take(first_columns + columns, axis=0)
             own += (diffracted / ratios)[..., None] * by_peak.diffracted.take(first_columns + columns, axis=0)
             own *= by_peak.elevation.take(elevation_rows, axis=0)
-            images = sights[..., None] + expected.images * into_array[..., None]
+            images = to_stations[..., None] + expected.images * into_array[..., None]
             image_columns = first_columns[..., None] + self._columns(images, heights[..., None])
             echo_ratios = 1 + (expected.shares[:, :, None] @ by_peak.reflected.take(image_columns, axis=0))[:, :, 0]
             log_ratios += model.PLAN_WEIGHT * np.log(likelihood.plan_ratios(echo_ratios, own))
@@ -101,13 +103,13 @@ class Scorer:
     def ceiling(self) -> float:
         """About the score of a pose from which every look's likeliest peak is the direct path, at even odds."""
         best = self._tables.direct.max(axis=(1, 2))
-        return float(self._weights @ np.log1p(np.minimum(best, self.direct.max(axis=1)) / 2))
+        return float(self._weights @ np.log1p(np.minimum(best, self.by_direction.max(axis=1)) / 2))
 
     def direct_ratios(self, places: Complexes, yaws: Floats, count: int) -> Floats:
         """(count, poses) likelihood ratios of the first looks' directions, given a line of sight."""
-        _, sights, _ = self._sights(places, yaws, slice(count))
-        columns = self._columns(sights, self.heights[:count])
-        return self.direct.take(columns + np.arange(count)[:, None] * _DIRECTIONS)
+        _, to_stations, _ = self._geometry(places, yaws, slice(count))
+        columns = self._columns(to_stations, self.heights[:count])
+        return self.by_direction.take(columns + np.arange(count)[:, None] * _DIRECTIONS)
 
     def box(self, places: Complexes) -> Floats:
         """(poses, 3) standard deviations of the poses that the looks hardly tell from each."""
@@ -115,22 +117,22 @@ class Scorer:
         reach = _BOX * self._error / np.mean(1 / distances, axis=0)
         return np.column_stack([reach, reach, np.full(len(places), _BOX * self._error)])
 
-    def _sights(self, places: Complexes, yaws: Floats, rows: slice) -> tuple[Complexes, Complexes, Complexes]:
+    def _geometry(self, places: Complexes, yaws: Floats, rows: slice) -> tuple[Complexes, Complexes, Complexes]:
         """The arrays in the map frame, the stations in the arrays' frames, and the rotations into those."""
         headings = _turns(yaws)
         arrays = places + self.offsets[rows].astype(np.complex64) * headings
         into_array = _turns(-self.facings[rows]) * headings.conj()
         return arrays, (self.positions[rows] - arrays).astype(np.complex64) * into_array, into_array
 
-    def _columns(self, sights: Complexes, heights: Floats) -> Indices:
-        directions = directions_to(sights, heights, self.looks.is_line)
-        return ((directions + self._half_span) * (0.49999 * _DIRECTIONS / self._half_span)).astype(np.intp)
+    def _columns(self, to_stations: Complexes, heights: Floats) -> Indices:
+        directions = directions_to(to_stations, heights, self.looks.is_line)
+        return ((directions + self._half_span) * (_NEARLY_ONE * _DIRECTIONS / (2 * self._half_span))).astype(np.intp)
 
     def _elevation_rows(self, squared_distances: Floats, heights: Floats) -> Indices | int:
         if self._elevations == 1:
             return 0
         sines = np.abs(heights) / np.sqrt(squared_distances + (heights**2 + 1e-6))
-        return (sines * (0.9999 * self._elevations)).astype(np.intp)
+        return (sines * (_NEARLY_ONE * self._elevations)).astype(np.intp)
 
 
 def _turns(angles: Floats) -> Complexes:
@@ -142,11 +144,11 @@ def _turns(angles: Floats) -> Complexes:
     return turns
 
 
-def _drift_variance(middle: OdometryState, travel: OdometryState, usual_range: float) -> float:
+def _drift_variance(middle: OdometryState, odometry: OdometryState, usual_range: float) -> float:
     """Of a direction, from the steady errors of ordinary wheels between the middle of the scans and this one."""
-    way = travel.distance - middle.distance  # at 1 m/s, also the time
-    by_turning = WHEEL_ERRORS.turn_scale * (travel.yaw - middle.yaw)
-    by_driving = (WHEEL_ERRORS.scale / usual_range + WHEEL_ERRORS.drift / 2) * way
+    driven = odometry.distance - middle.distance  # at 1 m/s, also the time
+    by_turning = WHEEL_ERRORS.turn_scale * (odometry.yaw - middle.yaw)
+    by_driving = (WHEEL_ERRORS.scale / usual_range + WHEEL_ERRORS.drift / 2) * driven
     return by_turning**2 + by_driving**2
 
 
@@ -154,10 +156,10 @@ def _representatives(scans: Sequence[Scan], rng: np.random.Generator) -> list[Sc
     """Some of the scans, spread evenly over the way, in no order."""
     sizes = [len(scan.looks) for scan in scans]
     moved = np.concatenate([scan.looks.moved for scan in scans])
-    ways = np.cumsum(np.minimum(moved, _LONGEST_STEP) + _STANDING)[np.cumsum(sizes) - 1]
+    distances = np.cumsum(np.minimum(moved, _LONGEST_STEP) + _STANDING)[np.cumsum(sizes) - 1]
     count = max(round(_MOST_LOOKS * len(scans) / sum(sizes)), 1)
-    marks = (np.arange(count) + rng.random()) / count * ways[-1]
-    picked = np.unique(np.minimum(np.searchsorted(ways, marks), len(scans) - 1))
+    marks = (np.arange(count) + rng.random()) / count * distances[-1]
+    picked = np.unique(np.minimum(np.searchsorted(distances, marks), len(scans) - 1))
     return [scans[index] for index in rng.permutation(picked)]
 
 

@@ -14,12 +14,15 @@ from .prior import Prior
 from .scorer import Scorer
 
 _SAMPLES = 2000  # poses for each peak that could be the direct path
-_MOST_SAMPLES = 30_000
-_STAGES = (4, 12)  # looks that have been scored when the worse three quarters are dropped, as they are after all
+_MOST_SAMPLES = 30_000  # bounds the time of one search
+_STAGES = (4, 12)  # looks after which the samples are thinned, as they are after all of them
+_THINNING = 4  # the best of this many samples is kept
 _REFINED = 48  # poses that then climb to their peaks
 _TRIES = 8  # for each pose and step of the climb
 _STEPS = (2.0, 1.0, 0.4)  # boxes; where bearings are sharp, the samples lie further apart than one
-_PROPOSED = 24
+_PROPOSED = 24  # at most; retracing them takes as long as the sampling
+_REACH = 2.0  # standard deviations within which a proposal stands for a pose
+_RETRACED_REACH = 1.2  # times that, within which its hypothesis will find a pose and take over its weight
 _NEGLIGIBLE = 9.0  # nats below the heaviest sample
 
 
@@ -36,35 +39,37 @@ class Proposals:
 
 
 def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals:
-    places, yaws, log_masses = _draw(scorer, prior, rng)
+    places, yaws, log_drawn = _draw(scorer, prior, rng)
+    log_priors = prior.log_density(places, yaws)
     alive = np.arange(len(places))
     scores: Floats = np.zeros(len(places))
     ends = [scorer.whole_scans(count) for count in (*_STAGES, len(scorer.looks))]
     for first, last in pairwise([0, *ends]):
         if first < last:
             scores[alive] += scorer.score(places[alive], yaws[alive], slice(first, last))
-            ranks = scores[alive] + prior.log_density(places[alive], yaws[alive])
-            alive = alive[np.argsort(-ranks)[: max(len(alive) // 4, 4 * _REFINED)]]
+            ranks = scores[alive] + log_priors[alive]
+            alive = alive[np.argsort(-ranks)[: max(len(alive) // _THINNING, _THINNING * _REFINED)]]
 
-    starts = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: 4 * _REFINED]
-    starts = starts[_distinct(starts, scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2)[:_REFINED]]
+    starts = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: _THINNING * _REFINED]
+    starts = starts[_distinct(starts, scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2, most=_REFINED)]
     poses, log_posteriors = _climb(scorer, prior, starts, rng)
     poses = poses[np.argsort(-log_posteriors)]
     boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
-    kept = _distinct(poses, boxes)[:_PROPOSED]
-    poses, boxes = poses[kept], boxes[kept]
+    kept = _distinct(poses, boxes, most=_PROPOSED)
+    poses = poses[kept]
+    boxes = boxes[kept]
 
     # What a dropped sample had gathered by then stands for its whole weight, since a ratio's expectation is 1.
-    log_masses = log_masses + scores
+    log_masses = log_priors - log_drawn + scores
     heavy = np.flatnonzero(log_masses > log_masses.max() - _NEGLIGIBLE)
     samples = np.column_stack([places[heavy].real, places[heavy].imag, yaws[heavy]])
-    log_masses[heavy[_within(poses, 1.2 * boxes, samples).any(axis=0)]] = -np.inf
+    log_masses[heavy[_within(poses, _RETRACED_REACH * boxes, samples).any(axis=0)]] = -np.inf
     scores = scorer.score(poses[:, 0] + 1j * poses[:, 1], poses[:, 2])
-    return Proposals(poses=poses, stddevs=boxes, scores=scores, log_rest=float(np.logaddexp.reduce(log_masses)))
+    return Proposals(poses=poses, stddevs=boxes, scores=scores, log_rest=_log_of_sum(log_masses))
 
 
 def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
-    """Places from the prior, with headings that put a station on one of its peaks; and their log importance."""
+    """Places from the prior, headings that put a station on one of its peaks, and the log of the samples' density."""
     anchors = scorer.whole_scans(_STAGES[0])
     equal_peaks = float(np.mean(scorer.looks.arrivals.equal_peaks[:anchors]))
     sides = 2 if scorer.looks.is_line else 1
@@ -73,7 +78,7 @@ def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Compl
 
     aimed = np.flatnonzero(rng.random(count) > prior.own_headings)
     looks = rng.integers(anchors, size=len(aimed))
-    density = scorer.direct[:anchors] / (np.sqrt(1 - scorer.directions**2) if scorer.looks.is_line else 1)
+    density = scorer.by_direction[:anchors] / (np.sqrt(1 - scorer.directions**2) if scorer.looks.is_line else 1)
     sums = np.cumsum(density / density.sum(axis=1, keepdims=True), dtype=float)
     columns = np.searchsorted(sums, looks + rng.random(len(aimed))) % len(scorer.directions)
     spacing = scorer.directions[1] - scorer.directions[0]
@@ -82,7 +87,7 @@ def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Compl
 
     aimed_density = scorer.direct_ratios(places, yaws, anchors).mean(axis=0) / (2 * np.pi)
     drawn = prior.own_headings * np.exp(prior.log_heading_density(yaws)) + (1 - prior.own_headings) * aimed_density
-    return places, yaws, prior.log_density(places, yaws) - log_places - np.log(count * drawn)
+    return places, yaws, log_places + np.log(count * drawn)
 
 
 def _heading_for(
@@ -108,8 +113,8 @@ def _climb(scorer: Scorer, prior: Prior, poses: Floats, rng: np.random.Generator
     for step in _STEPS:
         tries = poses[:, None] + step * boxes[:, None] * rng.standard_normal((len(poses), _TRIES, 3))
         tries[:, 0] = poses
-        places, yaws = (tries[..., 0] + 1j * tries[..., 1]).ravel(), tries[..., 2].ravel()
-        yaws = prior.likely_headings(yaws, np.repeat(poses[:, 2], _TRIES))
+        places = (tries[..., 0] + 1j * tries[..., 1]).ravel()
+        yaws = prior.likely_headings(tries[..., 2].ravel(), np.repeat(poses[:, 2], _TRIES))
         tries[..., 2] = yaws.reshape(len(poses), _TRIES)
         ranks = (scorer.score(places, yaws) + prior.log_density(places, yaws)).reshape(len(poses), _TRIES)
         best = ranks.argmax(axis=1)
@@ -117,19 +122,28 @@ def _climb(scorer: Scorer, prior: Prior, poses: Floats, rng: np.random.Generator
     return poses, ranks[rows, best]
 
 
+def _log_of_sum(logarithms: Floats) -> float:
+    """As `np.logaddexp.reduce`, in a fifth of the time."""
+    largest = float(logarithms.max())
+    return largest + float(np.log(np.exp(logarithms - largest).sum())) if np.isfinite(largest) else largest
+
+
 def _within(centres: Floats, boxes: Floats, poses: Floats) -> np.ndarray:
     """(centres, poses) whether each pose is one that the centre's box stands for."""
     squared = ((poses[:, 0] - centres[:, :1]) ** 2 + (poses[:, 1] - centres[:, 1:2]) ** 2) / boxes[:, :1] ** 2
-    return squared + (wrap(poses[:, 2] - centres[:, 2:]) / boxes[:, 2:]) ** 2 < 2.0**2
+    return squared + (wrap(poses[:, 2] - centres[:, 2:]) / boxes[:, 2:]) ** 2 < _REACH**2
 
 
-def _distinct(poses: Floats, boxes: Floats) -> Indices:
-    """The poses that lie in the box of no earlier one that is kept."""
-    within = _within(poses, boxes, poses)
+def _distinct(poses: Floats, boxes: Floats, most: int) -> Indices:
+    """The first `most` poses that lie in the box of no earlier one that is kept."""
     covered = np.zeros(len(poses), bool)
     kept = []
-    for index in range(len(poses)):
-        if not covered[index]:
-            kept.append(index)
-            covered |= within[index]
-    return np.array(kept)
+    for first in range(0, len(poses), most):  # in blocks, since the first mostly holds nearly enough
+        block = first + np.flatnonzero(~covered[first : first + most])
+        for index, within in zip(block.tolist(), _within(poses[block], boxes[block], poses), strict=True):
+            if not covered[index]:
+                kept.append(index)
+                covered |= within
+        if len(kept) >= most:
+            break
+    return np.array(kept[:most])

@@ -11,8 +11,8 @@ from ...inputs.odometry import OdometryState
 from ...radio.array import AntennaArray
 from ...radio.burst import Burst, energy_of
 from ..base import Observation
-from .belief import Place
 from .gathering import array_pose
+from .mode import Mode
 from .scan import directions_to
 
 _UNCHANGED = 6.0  # times the change that noise alone makes on average; it passes that once in 400 bursts or fewer
@@ -44,22 +44,22 @@ class Standstill:
         """Whether the odometry is being overruled."""
         return self._anchor is not None
 
-    def correct(self, observation: Observation, place: Place | None) -> Observation:
-        """Takes the motion that did not happen out of the odometry. `place` is the published one."""
-        reported = observation.travel
+    def correct(self, observation: Observation, mode: Mode | None) -> Observation:
+        """Takes the motion that did not happen out of the odometry. `mode` is the published one."""
+        reported = observation.odometry
         if self._reported is not None:
-            observation = replace(observation, travel=_moved_on(self._corrected, self._reported, reported))
+            observation = replace(observation, odometry=_moved_on(self._corrected, self._reported, reported))
 
         reference = self._references.setdefault(observation.station, {}).get(observation.burst.wavelength)
         if reference is None or not _is_unchanged(observation.burst, reference):
             if reference is not None:
-                self._note_motion(observation.station, since=reference.observation.travel.time)
+                self._note_motion(observation.station, since=reference.observation.odometry.time)
             observation = self._held(observation, reported)
             self._remember(observation)
             return observation
 
-        if self._anchor is None and place is not None and self._change_was_due(observation, reference, place):
-            self._witnesses.setdefault(observation.station, reference.observation.travel)
+        if self._anchor is None and mode is not None and self._change_was_due(observation, reference, mode):
+            self._witnesses.setdefault(observation.station, reference.observation.odometry)
             if len(self._witnesses) >= _WITNESSES:
                 self._stand()
         return self._held(observation, reported)
@@ -67,7 +67,7 @@ class Standstill:
     def _note_motion(self, station: str, since: float) -> None:
         """The array has moved after this time, so an older burst that comes again does so by chance."""
         references = self._references[station]
-        while references and next(iter(references.values())).observation.travel.time <= since:
+        while references and next(iter(references.values())).observation.odometry.time <= since:
             del references[next(iter(references))]
         # With a hopping carrier, the motion may have been before the robot stopped.
         if station in self._witnesses and since >= self._witnesses[station].time:
@@ -82,7 +82,7 @@ class Standstill:
         self._corrected = self._anchor._replace(
             time=reported.time, guessed_position=reported.guessed_position, guessed_yaw=reported.guessed_yaw
         )
-        return replace(observation, travel=self._corrected)
+        return replace(observation, odometry=self._corrected)
 
     def _remember(self, observation: Observation) -> None:
         burst = observation.burst
@@ -92,29 +92,29 @@ class Standstill:
         if len(references) > _MOST_CARRIERS:
             del references[next(iter(references))]
 
-    def _change_was_due(self, observation: Observation, reference: _Reference, place: Place) -> bool:
+    def _change_was_due(self, observation: Observation, reference: _Reference, mode: Mode) -> bool:
         """By the direct path alone. Echoes would have changed the burst even more."""
-        if observation.travel.pose == reference.observation.travel.pose:
+        if observation.odometry.pose == reference.observation.odometry.pose:
             return False
-        sweep = wrap(self._direction(observation, place) - self._direction(reference.observation, place))
+        sweep = wrap(self._direction(observation, mode) - self._direction(reference.observation, mode))
         change = 1 - math.exp(-((sweep / self._array.beamwidth(observation.burst.wavelength)) ** 2))
         return change > _DUE * 2 * reference.noise
 
-    def _direction(self, observation: Observation, place: Place) -> float:
+    def _direction(self, observation: Observation, mode: Mode) -> float:
         x, y, z = observation.station_position.tolist()
-        into_odometry = cmath.rect(1, place.travel.yaw - place.mean[2])
-        station = (complex(x, y) - place.position) * into_odometry + complex(place.travel.x, place.travel.y)
+        into_odometry = cmath.rect(1, mode.odometry.yaw - mode.mean[2])
+        station = (complex(x, y) - mode.position) * into_odometry + complex(mode.odometry.x, mode.odometry.y)
         array, facing = array_pose(observation, self._array)
-        sight = np.array((station - array) * cmath.rect(1, -facing))
-        return float(directions_to(sight, z - observation.mount[2], is_line=self._array.axis is not None))
+        to_station = np.array((station - array) * cmath.rect(1, -facing))
+        return float(directions_to(to_station, z - observation.mount[2], is_line=self._array.axis is not None))
 
     def _stand(self) -> None:
         """The robot has stood since the last of the witnesses' bursts changed."""
         anchor = self._anchor = max(self._witnesses.values())
         for references in self._references.values():
             for reference in references.values():
-                travel = anchor._replace(time=reference.observation.travel.time)
-                reference.observation = replace(reference.observation, travel=travel)
+                odometry = anchor._replace(time=reference.observation.odometry.time)
+                reference.observation = replace(reference.observation, odometry=odometry)
 
 
 def _is_unchanged(burst: Burst, reference: _Reference) -> bool:

@@ -54,15 +54,15 @@ class SurveyCheck:
             self._clear()
             return
 
-        distance = tracker.travel.distance
+        distance = tracker.odometry.distance
         if self._since is None:
             self._since = distance
         is_urgent = is_doubtful and self._wait == _FIRST_WAY
         if not self._untried and (is_urgent or distance > self._since + self._wait):
             self._since = distance
             self._wait = min(2 * self._wait, _LONGEST_WAY)
-            least_in_sight = np.argsort(tracker.hypotheses.sight[0], kind="stable")
-            suspects = least_in_sight[tracker.in_range[least_in_sight]][:_MOST_SUSPECTS].tolist()
+            least_in_los = np.argsort(tracker.hypotheses.line_of_sight[0], kind="stable")
+            suspects = least_in_los[tracker.in_range[least_in_los]][:_MOST_SUSPECTS].tolist()
             self._begin_round(pose_filter, suspects)
         elif self._untried:
             text, mend = self._untried.popleft()

@@ -34,7 +34,7 @@ def tabulate(peaks: Peaks, directions: Floats, sines: Floats, blurs: Floats, has
     variances = _peaks_first(peaks.variances + blurs[:, None, None])
     own_odds = _peaks_first(peaks.own_odds)
     direct = own_odds * normal_density(residuals, variances)
-    diffracted = own_odds * normal_density(residuals, variances + model.DIFFRACTION_ERROR**2)
+    diffracted = own_odds * normal_density(residuals, variances + _peaks_first(peaks.diffraction_variances))
     elevation = np.ones((len(direct), len(sines), direct.shape[1]), np.float32)
     elevation *= peaks.elevation_ratios(np.sqrt(1 - sines**2)[None])
 

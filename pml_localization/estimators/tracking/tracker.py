@@ -11,16 +11,17 @@ from . import measurements, model
 from .direct_paths import Association, follow_direct_paths
 from .hypotheses import Hypotheses
 from .likelihood import lasting_weights
-from .motion import LONGEST_SLIP, SLIPPING, WHEELS, Motion
+from .motion import LONGEST_SLIP, POOR, SCALE, SLIPPING, STEADY_ERRORS, WHEELS, Motion, diagonals
 from .prediction import Prediction, predict_scan
 from .scan import Looks, Scan
 from .site_model import PlannedSite, SiteModel
 
 _PUSHED_CHANCE = 0.05  # that the robot moves, and not its surroundings, when only the bursts say so
 _PUSHED_SCANS = 2  # in a row, before that is believed
-_OUT_OF_RANGE = 10.0  # m of way without a look at a station
+_OUT_OF_RANGE = 10.0  # m driven without a look at a station
 _RICH = 0.5  # richness from which hypotheses split; below it, pruning would only merge them again
 _GRIP_CHANCE = 0.03  # that the wheels have just ceased to slip, which they do after about ten seconds
+_ABOUT_AS_HEAVY = 1.0  # nats; a twin that has followed some scans is worth more than a new one
 
 
 class Followed(NamedTuple):
@@ -34,9 +35,9 @@ class Followed(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, hypotheses: Hypotheses, travel: OdometryState, motion: Motion, usual_range: float) -> None:
+    def __init__(self, hypotheses: Hypotheses, odometry: OdometryState, motion: Motion, usual_range: float) -> None:
         self.hypotheses = hypotheses
-        self.travel = travel  # for which the hypotheses hold
+        self.odometry = odometry  # for which the hypotheses hold
         self._motion = motion
         self._range = usual_range  # m
         self._pushed_scans = 0  # in a row
@@ -47,9 +48,9 @@ class Tracker:
         """One step of the filter."""
         looks = scan.looks
         self._pushed_scans = self._pushed_scans + 1 if scan.is_pushed else 0
-        self.predict(scan.travel)
+        self.predict(scan.odometry)
         is_first = ~(self.in_range & np.isfinite(self._last_seen))[looks.stations]
-        self._last_seen[looks.stations] = self.travel.distance
+        self._last_seen[looks.stations] = self.odometry.distance
         self.settle(~self.in_range)
 
         # Among many equal echoes a mean over the associations can lose the direct path, so each hypothesis splits.
@@ -57,7 +58,7 @@ class Tracker:
         if is_rich:
             self.hypotheses = self.hypotheses[np.tile(np.arange(len(self.hypotheses)), 2)]
 
-        prediction = predict_scan(self.hypotheses, self.travel, scan, site, self._range)
+        prediction = predict_scan(self.hypotheses, self.odometry, scan, site, self._range)
         predicted_means = self.hypotheses.means.copy()
         association = follow_direct_paths(self.hypotheses, looks, prediction, is_first, is_doubled=is_rich)
         shifts = self.hypotheses.means - predicted_means
@@ -81,20 +82,20 @@ class Tracker:
         self.hypotheses = self.hypotheses.pruned()
         return Followed(looks=looks, prediction=prediction, association=association, reflections=heard, best=best)
 
-    def predict(self, travel: OdometryState) -> None:
-        if travel.time <= self.travel.time:
+    def predict(self, odometry: OdometryState) -> None:
+        if odometry.time <= self.odometry.time:
             return
-        self._allow_for_slipping()
+        self._allow_for_other_odometry()
         hypotheses = self.hypotheses
         # Freedom from the odometry also lets a hypothesis follow a reflection, so it has a running cost.
-        elapsed = min(travel.time - self.travel.time, LONGEST_SLIP)
+        elapsed = min(odometry.time - self.odometry.time, LONGEST_SLIP)
         hypotheses.log_weights -= (model.SLIPPING_COST * elapsed) * (hypotheses.kinds == SLIPPING)
-        self._motion.predict(hypotheses.means, hypotheses.covariances, hypotheses.kinds, self.travel, travel)
-        self.travel = travel
+        self._motion.predict(hypotheses.means, hypotheses.covariances, hypotheses.kinds, self.odometry, odometry)
+        self.odometry = odometry
 
     def take_over(self, other: "Tracker") -> None:
         """Takes on the hypotheses of a tracker that has followed some of the same scans."""
-        other.predict(self.travel)
+        other.predict(self.odometry)
         self.hypotheses = self.hypotheses.united(other.hypotheses).pruned()
 
     def settle(self, stations: np.ndarray | slice = slice(None)) -> None:
@@ -125,11 +126,12 @@ class Tracker:
         hypotheses.log_weights += model.RECENT_WEIGHT * (rates * surplus).sum(axis=0)
         hypotheses.log_weights += (lasting_weights(looks, self._range) * ~is_first) @ log_ratios
 
-        hypotheses.sight[:, looks.stations] += (rates * (direct - hypotheses.sight[:, looks.stations].T)).T
+        recent_los = hypotheses.line_of_sight[:, looks.stations].T
+        hypotheses.line_of_sight[:, looks.stations] += (rates * (direct - recent_los)).T
 
         # A CUSUM test for the robot having been carried: the looks fit worse than they did, and worse than no pose.
         drops = -(surplus + by_peaks)[~is_first].sum(axis=0)
-        hypotheses.drops = np.maximum(model.DROP_MEMORY * hypotheses.drops + drops, 0)
+        hypotheses.cusums = np.maximum(model.CUSUM_MEMORY * hypotheses.cusums + drops, 0)
 
     def _averaging_rates(self, looks: Looks) -> Floats:
         """Of a running mean that is a plain one at first."""
@@ -137,15 +139,26 @@ class Tracker:
         self._recent_looks[looks.stations] = counts
         return looks.novelties / counts
 
-    def _allow_for_slipping(self) -> None:
-        """The best hypothesis always has a twin whose wheels slip or, if its own do, one whose wheels grip again."""
+    def _allow_for_other_odometry(self) -> None:
+        """The wheels can begin or cease to slip at any time, and another floor can make the odometry poor."""
         hypotheses = self.hypotheses
         best = int(hypotheses.log_weights.argmax())
-        slips = hypotheses.kinds[best] == SLIPPING
+        kind = hypotheses.kinds[best]
+        if kind == SLIPPING:
+            self._keep_twin(best, WHEELS, _GRIP_CHANCE, stand_ins=hypotheses.kinds != SLIPPING)
+            return
         slip_chance = _PUSHED_CHANCE if self._pushed_scans >= _PUSHED_SCANS else model.SLIP_CHANCE
-        least = hypotheses.log_weights[best] + math.log(_GRIP_CHANCE if slips else slip_chance)
-        twins = (hypotheses.kinds == SLIPPING) != slips
-        if not (twins & (hypotheses.log_weights > least - 1)).any():
-            self.hypotheses = hypotheses[np.append(np.arange(len(hypotheses)), best)]
-            self.hypotheses.kinds[-1] = WHEELS if slips else SLIPPING
-            self.hypotheses.log_weights[-1] = least
+        self._keep_twin(best, SLIPPING, slip_chance, stand_ins=hypotheses.kinds == SLIPPING)
+        if kind != POOR:
+            self._keep_twin(best, POOR, model.POOR_ODOMETRY_CHANCE, stand_ins=self.hypotheses.kinds == POOR)
+
+    def _keep_twin(self, best: int, kind: int, chance: float, stand_ins: np.ndarray) -> None:
+        """Adds a copy of the best hypothesis with this kind of odometry, unless a stand-in is about as heavy."""
+        log_weight = self.hypotheses.log_weights[best] + math.log(chance)
+        if (self.hypotheses.log_weights[stand_ins] > log_weight - _ABOUT_AS_HEAVY).any():
+            return
+        hypotheses = self.hypotheses = self.hypotheses[np.append(np.arange(len(self.hypotheses)), best)]
+        hypotheses.kinds[-1] = kind
+        hypotheses.log_weights[-1] = log_weight
+        if kind == POOR:
+            diagonals(hypotheses.covariances)[-1, SCALE:] += STEADY_ERRORS[POOR] ** 2

@@ -12,7 +12,7 @@ from ...world.floor_plan import FloorPlan
 from .site_model import Grid
 
 _CELL = 0.1  # m; finer plans are coarsened to about this, which is a lidar map's own error
-_MOST_CELLS = 1_500_000
+_MOST_CELLS = 1_500_000  # of this grid, which then takes about 30 MB
 _SPECK = 0.02  # m²; a smaller obstacle is noise in the map, or too thin to matter
 _EDGE_BLUR = 1.2  # cells over which a wall's direction is taken
 _CORNER_BLUR = 8.0  # cells over which walls are taken to be parallel or square to each other
@@ -20,7 +20,7 @@ _SQUARE = 0.5  # rad; a wall that is further than this from square keeps its own
 
 
 @dataclass(frozen=True, eq=False)
-class PlanWalls:
+class WallGrid:
     """Arrays are (cells,) of the grid. Its border is unknown, and so is all beyond it."""
 
     grid: Grid
@@ -31,7 +31,7 @@ class PlanWalls:
     normals: Complexes  # of the nearest wall in the map frame, up to their sign
 
     @classmethod
-    def of(cls, plan: FloorPlan) -> "PlanWalls":
+    def of(cls, plan: FloorPlan) -> "WallGrid":
         factor = max(round(_CELL / plan.resolution), math.ceil(math.sqrt(plan.free.size / _MOST_CELLS)), 1)
         cell = plan.resolution * factor
         filled = _coarsened(plan.occupied, factor)
