@@ -1,7 +1,7 @@
 """Runs `calibrate` on ray-traced sites whose array has 60° of phase error.
 
-    python benchmarks/calibration.py FOLDER sound    # the error afterwards, and false alarms
-    python benchmarks/calibration.py FOLDER faults   # a mount, a clock and a station that are off
+    python benchmarks/calibration.py FOLDER sound --seeds 23 31 32  # the error afterwards, and false alarms
+    python benchmarks/calibration.py FOLDER faults                  # a mount, a clock and a station that are off
 
 FOLDER holds fleet.py, which draws and traces the sites. With --poses, the command is given the true poses.
 """
@@ -103,12 +103,15 @@ def faults(fleet, site, radio, folder, has_poses):
 
     drive = fleet.drive(site, radio, phase_error_deg=PHASE_ERROR)
     station = np.load(fleet.sites.file(site))["los"].mean(axis=0).argmax()
+    surveyed = drive.stations[station].copy()
     direction = rng.uniform(0, math.tau)
     drive.stations[station, :2] += STATION_ERROR * np.array([math.cos(direction), math.sin(direction)])
     checks, warnings = calibrate(drive, folder / "station", has_poses)
     part = f"station station_{station}"
     place = advised(warnings, f"stations.station_{station}.position")
-    yield outcome("station", checks.get(part), place and math.dist(place, drive.stations[station]) / STATION_ERROR)
+    share = place and math.dist(place, drive.stations[station]) / STATION_ERROR
+    verdict, measured = outcome("station", checks.get(part), share)
+    yield verdict, f"{measured}, {math.dist(place, surveyed):.1f} m from it" if place else measured
     if others := others | parts_that_are_off(checks) - {part}:
         yield "a sound part named", sorted(others)
 
@@ -117,7 +120,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder")
     parser.add_argument("part", choices=["sound", "faults"])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[23, 31, 32])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[51, 52, 53])
     parser.add_argument("--poses", action="store_true")
     arguments = parser.parse_args()
     sys.path.insert(0, arguments.folder)

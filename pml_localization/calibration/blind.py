@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.geometry import Complexes, Floats, Indices
-from .drive import Drive, angles_to
+from .drive import Drive, angles_to, unit_vectors_to
 from .likelihood import Likelihoods
 from .solver import first_guess
+from .spectrum import steering_matrices
 from .trajectory import Trajectory
 
 _WINDOW = 12.0  # m of progress; neighbours overlap by half
@@ -55,21 +56,16 @@ class Windows:
         """Fewer windows and places, for searches with blurred likelihoods."""
         return Windows(rows=self.rows[: _MOST_WINDOWS // 2], offsets=_offsets(_FEWEST_BEARINGS))
 
-    def places(self, array_poses: Floats) -> Complexes:
-        return complex(*array_poses[:, :2].mean(axis=0)) + self.offsets
-
     def best_places(self, drive: Drive, odometry: Trajectory, likelihoods: Likelihoods) -> tuple[Complexes, float]:
         """The likeliest place of each window's station, and the sum of their log likelihood ratios."""
-        poses = drive.array_poses(odometry)
-        heights = drive.heights
-        best = []
-        total = 0.0
-        for rows in self.rows:
-            places = self.places(poses[rows])
-            scores = likelihoods[rows].at_places(places, heights[rows], poses[rows]).sum(axis=1)
-            best.append(places[scores.argmax()])
-            total += float(scores.max())
-        return np.array(best), total
+        rows = np.concatenate(self.rows)
+        lengths = np.array([len(each) for each in self.rows])
+        starts = np.cumsum(lengths) - lengths
+        poses = drive.array_poses(odometry)[rows]
+        middles = np.add.reduceat(poses[:, 0] + 1j * poses[:, 1], starts) / lengths
+        places = self.offsets[:, None] + np.repeat(middles, lengths)
+        scores = np.add.reduceat(likelihoods.at_places(rows, places, drive.heights[rows], poses), starts, axis=1)
+        return middles + self.offsets[scores.argmax(axis=0)], float(scores.max(axis=0).sum())
 
 
 def blind_calibration(drive: Drive, odometry: Trajectory, windows: Windows) -> Complexes:
@@ -116,9 +112,11 @@ def _trials(drive: Drive, odometry: Trajectory, windows: Windows) -> Iterator[tu
     poses = drive.array_poses(odometry)
     heights = drive.heights
     for rows in windows.rows:
-        angles = angles_to(windows.places(poses[rows])[:, None], heights[rows], poses[rows])
-        steering = np.moveaxis(bursts.array.steering(bursts.wavelengths[rows], *angles), 0, -1)
-        yield bursts.responses[rows].astype(np.complex64), np.ascontiguousarray(steering.conj(), np.complex64)
+        places = complex(*poses[rows, :2].mean(axis=0)) + windows.offsets
+        toward = np.stack(unit_vectors_to(places[:, None], heights[rows], poses[rows]))
+        # (bursts, elements, places)
+        steering = steering_matrices(bursts.array.positions, bursts.wavelengths[rows], toward.transpose(2, 0, 1))
+        yield bursts.responses[rows].astype(np.complex64), np.ascontiguousarray(steering.conj().transpose(2, 0, 1))
 
 
 def _norms(aligned: Complexes) -> Floats:

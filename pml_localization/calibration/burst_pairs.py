@@ -10,7 +10,7 @@ from .trajectory import Trajectory
 
 _LONGEST_STEP = 1.5  # wavelengths between the bursts of a pair; beyond that, one tells little of the other
 _SAME_CARRIER = 1e-4  # share; 240 kHz at 2.4 GHz, within which a building's echoes keep their phases
-_NEIGHBOURS = 25  # bursts that share a spectrum; about 2.5 m of the way
+_NEIGHBOURS = 25  # bursts that share a spectrum; about 2.5 m of driving
 _ROUNDS = 8  # of learning the spectra
 _PHASES = np.pi * np.linspace(0, 1, 24) ** 2  # rad from the best fitting one; dense near it, where the integrand peaks
 _SMOOTHING_TIMES = np.linspace(-0.3, 0.3, 25)  # s; the odometry's noise over one step would ripple the clock's scan

@@ -1,7 +1,7 @@
 """Judges the installation: what agrees with the drive, what is off and how to mend it, and what it could not tell."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 
 from ..core.geometry import Floats, wrap
@@ -46,8 +46,7 @@ class Tolerance:
 
 _MOUNT = Tolerance(harmless=math.radians(2.5), harmful=math.radians(4))
 _CLOCK = Tolerance(harmless=0.1, harmful=0.2, bias=0.075)  # s; the bias was seen on rings of five
-_SCALE = Tolerance(harmless=0.06, harmful=0.1, significant=3.0)  # shares; their intervals err on the narrow side
-_LONG_DISTANCES = replace(_SCALE, bias=0.04)  # echoes lessen the parallax, and so the fitted way comes out short
+_SCALE = Tolerance(harmless=0.06, harmful=0.1, significant=3.0, bias=0.04)  # shares; echoes change the parallax
 _STATION = Tolerance(harmless=math.inf, harmful=2.0)  # m; `survey` decides what is off
 
 MOUNT_YAW = "mount yaw"
@@ -81,7 +80,7 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
         return [Check.untold(subject, "too little odometry") for subject in (DISTANCES, TURNS)]
     distance = errors.distance
     turn = errors.turn
-    distance_verdict = (_LONG_DISTANCES if distance.value > 0 else _SCALE).judge(distance)
+    distance_verdict = _SCALE.judge(distance)
     distance_warning = (
         f"the odometry's distances are off: they read {_percent(distance.value)}; "
         f"multiply the driver's wheel_radius by {1 / (1 + distance.value):.3f}"
@@ -103,16 +102,18 @@ def check_odometry(errors: OdometryErrors | None) -> list[Check]:
 
 def check_stations(survey: Survey, configured: Installation) -> list[Check]:
     checks = []
-    rivals = {rival.station: configured.names[station] for station, rival in survey.rivals.items()}
+    rivals = {rival.station: configured.names[station] for station, some in survey.rivals.items() for rival in some}
     for station, name in enumerate(configured.names):
         subject = f"station {name}"
         after_swaps = survey.fit.drive.installation.positions[station]
-        if station in survey.fit.free:
+        if station in survey.rivals:
+            checks.append(_one_of_several(subject, station, survey, configured.names))
+        elif station in survey.fit.free:
             checks.append(_misplaced(subject, station, survey, configured.names))
         elif (after_swaps != configured.positions[station]).any():
             checks.append(_swapped(subject, station, survey, configured))
         elif station in rivals:
-            checks.append(Check.untold(subject, f"it may be misplaced instead of {rivals[station]}"))
+            checks.append(Check.untold(subject, f"either it or {rivals[station]} is misplaced"))
         else:
             checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
@@ -121,15 +122,30 @@ def check_stations(survey: Survey, configured: Installation) -> list[Check]:
 def _misplaced(subject: str, station: int, survey: Survey, names: tuple[str, ...]) -> Check:
     moved = survey.triangulated[station]
     measured = _distance_with_interval(moved)
-    if survey.may_be_echo(station):
-        return Check.untold(subject, f"heard from {measured} away, which may be an echo")
     warning = (
         f"a station is misplaced: {names[station]} stands {measured} from its configured place; "
         f"measure it again, or set stations.{names[station]}.position: {_yaml_list(moved.position, digits=2)}"
     )
-    if rival := survey.rivals.get(station):
-        warning += f"; if the tape finds it in place, measure {names[rival.station]}, which explains nearly as much"
+    also = "the wheels' radius" if station in survey.may_be_scale else "the others"
+    warning += f"; if the tape finds it in place, measure {also}, which may be off"
     return _check(subject, Verdict.OFF, measured, warning)
+
+
+def _one_of_several(subject: str, station: int, survey: Survey, names: tuple[str, ...]) -> Check:
+    """With two stations in line of sight, the route can be turned and shifted to blame either."""
+    rivals = survey.rivals[station]
+    suspects = [
+        f"{names[each.station]} stands {_distance_with_interval(each)} from its configured place, "
+        f"at {_yaml_list(each.position, digits=2)}"
+        for each in [survey.triangulated[station], *rivals]
+    ]
+    others = " or ".join(names[each.station] for each in rivals)
+    return Check(
+        subject=subject,
+        verdict=Verdict.UNKNOWN,
+        measured=f"either it or {others} is misplaced",
+        warning=f"a station is misplaced: either {', or '.join(suspects)}; measure these again",
+    )
 
 
 def _swapped(subject: str, station: int, survey: Survey, configured: Installation) -> Check:
@@ -147,14 +163,20 @@ def _swapped(subject: str, station: int, survey: Survey, configured: Installatio
 
 
 def _in_place(subject: str, triangulated: Triangulated) -> Check:
-    if not triangulated.in_line_of_sight:
-        return Check.untold(subject, "not in clear line of sight for most of the way")
-    verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=triangulated.stddev))
-    return Check(subject=subject, verdict=verdict, measured=_distance_with_interval(triangulated))
+    if triangulated.has_moved:
+        return Check.untold(subject, f"heard from {_distance_with_interval(triangulated)} away, which may be an echo")
+    stddev = triangulated.line_of_sight_stddev
+    if _INTERVAL * stddev >= _STATION.harmful:
+        return Check.untold(subject, "not passed in line of sight")
+    verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=stddev))
+    if triangulated.is_suspect:
+        verdict = Verdict.UNKNOWN
+    measured = f"{triangulated.distance:.1f} ± {_INTERVAL * stddev:.1f} m"
+    return Check(subject=subject, verdict=verdict, measured=measured)
 
 
 def _distance_with_interval(triangulated: Triangulated) -> str:
-    return f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddev:.1f} m"
+    return f"{triangulated.distance:.1f} ± {_INTERVAL * triangulated.stddevs.max():.1f} m"
 
 
 def _check(subject: str, verdict: Verdict, measured: str, warning: str) -> Check:

@@ -16,7 +16,9 @@ from .trajectory import Trajectory
 _PARKED = 0.5  # m, and rad; a range of poses within which the echoes stay alike
 _STRETCHES = 3  # of a drive; few, because an echo persists for many metres
 _CLOSEST = 0.05  # m of progress between two bursts of a station that are both worth keeping
-_FULL_WEIGHT = 0.55  # of a burst's log likelihood; less than 1, since a link's error outlasts its fading
+_USUAL_BURSTS = 1500  # that are kept; more share their echoes with these
+_MOST_BURSTS = 4000  # of a long drive; bounds the time and the memory
+_DOPPLER_SPACING = 0.1  # m of progress; in ray-traced halls the Doppler filter did better with it than with 0.25 m
 _LEAST_LOUDNESS = 0.2  # share of a loud burst's weight, so that a station of low power still counts
 _DECORRELATION = 0.5  # m of progress after which a burst's fading is independent of the last one's
 
@@ -92,21 +94,22 @@ class Drive:
         """(bursts, 3) x, y, yaw of the array, in the trajectory's frame."""
         return compose(trajectory.at(self.capture_times), self.installation.mount[[0, 1, 3]])
 
-    def weights(self, trajectory: Trajectory) -> Floats:
+    def weights(self, progress: Floats) -> Floats:
         """(bursts,) less for one that is weak, or that comes from nearly the same place as its station's last."""
-        progress = trajectory.progress_at(self.capture_times)
         moved = np.zeros(len(self))
         for station in np.unique(self.stations):
             rows = self.stations == station
             moved[rows] = np.diff(progress[rows], prepend=-np.inf)
         loudness = np.sqrt(self.bursts.weights).clip(_LEAST_LOUDNESS)
-        return np.asarray(_FULL_WEIGHT * np.minimum(moved / _DECORRELATION, 1) * loudness)
+        return np.asarray(np.minimum(moved / _DECORRELATION, 1) * loudness)
 
-    def spread_out(self, trajectory: Trajectory, most: int) -> "Drive":
-        """About `most` bursts at the most, evenly along the way. Those of a stop count as one."""
+    def spread_out(self, trajectory: Trajectory, densely: bool = False) -> "Drive":
+        """Fewer bursts, evenly along the route. Those of a stop count as one."""
         progress = trajectory.progress_at(self.capture_times)
         stations = len(self.installation.names)
-        spacing = max(_CLOSEST, float(np.ptp(progress)) * stations / most)
+        links = float(np.ptp(progress)) * stations  # m
+        wanted = min(links / _USUAL_BURSTS, _DOPPLER_SPACING if densely else _DECORRELATION)
+        spacing = max(_CLOSEST, wanted, links / _MOST_BURSTS)
         cells = (progress // spacing).astype(int) * stations + self.stations
         return self[np.sort(np.unique(cells, return_index=True)[1])]
 
@@ -133,3 +136,14 @@ def angles_to(places: Complexes, heights: Floats, array_poses: Floats) -> tuple[
     """Azimuths and elevations in the array frame. `places` are x + jy, and broadcast against the (n, 3) poses."""
     offsets = places - (array_poses[:, 0] + 1j * array_poses[:, 1])
     return np.angle(offsets) - array_poses[:, 2], np.arctan2(heights, np.abs(offsets))
+
+
+def unit_vectors_to(places: Complexes, heights: Floats, array_poses: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same directions as x, y and z. For searches: it is in single precision, and several times faster."""
+    origin = complex(*array_poses[0, :2])  # single precision is too coarse far from zero
+    array_places = array_poses[:, 0] + 1j * array_poses[:, 1]
+    offsets = (places - origin).astype(np.complex64) - (array_places - origin).astype(np.complex64)
+    offsets *= np.exp(-1j * array_poses[:, 2]).astype(np.complex64)
+    z = heights.astype(np.float32)
+    ranges = np.sqrt(offsets.real**2 + offsets.imag**2 + z**2) + 1e-9
+    return offsets.real / ranges, offsets.imag / ranges, z / ranges

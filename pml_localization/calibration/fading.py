@@ -1,4 +1,4 @@
-"""Measures the mount's yaw and the clock offset from how the bursts fade along the way.
+"""Measures the mount's yaw and the clock offset from how the bursts fade along the route.
 
 From one burst to the next the array moves through the same standing waves. So the first burst predicts the second,
 if the step between them is right; a correlation velocity log works alike. The step's direction in the array frame gives
@@ -19,7 +19,7 @@ from .trajectory import Trajectory
 
 _MOST_ELEMENTS = 16  # a larger array takes long, and its bearings are good enough
 _SHORTEST_STEP = 0.2  # wavelengths between two bursts at cruising speed; faster bursts are thinned out
-_CRUISING = 75  # percentile of the speed along the way
+_CRUISING = 75  # percentile of the speed along the route
 _RUN = 40  # successive bursts of one station
 _MOST_RUNS_TIMES_ELEMENTS = 320  # more take longer, and leave only the bias
 _FEWEST_RUNS = 6  # for their scatter to give an interval
@@ -95,7 +95,7 @@ def _runs(drive: Drive, trajectory: Trajectory) -> Indices:
 
 
 def _cruising_speed(trajectory: Trajectory) -> float:
-    """m/s. Sampled evenly along the way, so that stops do not count."""
+    """m/s. Sampled evenly along the route, so that stops do not count."""
     marks = np.linspace(0, trajectory.progress[-1], 101)
     times = np.interp(marks, trajectory.progress, trajectory.times)
     distances = np.linalg.norm(np.diff(trajectory.at(times)[:, :2], axis=0), axis=1)

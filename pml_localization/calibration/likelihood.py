@@ -1,26 +1,22 @@
-"""How well each direction explains each burst, as a table. It needs no choice of which path is the direct one."""
+"""How well each direction explains each burst, as a table for the coarse searches."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..core.geometry import Complexes, Floats, Indices
 from ..radio.array import AntennaArray
-from .drive import angles_to
+from .drive import unit_vectors_to
 from .measurements import Measurements
 
 # A direction that collects the share b of a burst's power on M elements has the likelihood
 # (1 - _MOST_DIRECT * b) ** (-_SHARPNESS * sqrt(M)). Both were fitted to ray-traced drives.
 _MOST_DIRECT = 0.9
 _SHARPNESS = 2.0
-# For pooled bursts it is (_ECHO_SHARE + b) ** _POOLED_SHARPNESS, chosen on the same drives.
-_ECHO_SHARE = 0.1
-_POOLED_SHARPNESS = 3.0
 
-_LOADING = 0.15  # share of an element's power; without it, Capon's beamformer nulls a path that coupling distorts
+_BLUR = np.radians(4)  # for the searches' steps, and the odometry's drift
 _NLOS_CHANCE = 0.3  # that a burst says nothing of its station's direction
 _PHASE_STEP = 0.15  # rad RMS that the elements turn from one direction of the table to the next
 _FEWEST_DIRECTIONS = 120  # 3° apart
@@ -42,82 +38,36 @@ class Likelihoods:
     @classmethod
     def of(cls, bursts: Measurements) -> "Likelihoods":
         """From the share of each burst's power that Bartlett's beamformer collects."""
-        elements = len(bursts.array)
-
-        def likelihood(rows: Indices, steering: Complexes) -> Floats:
-            shares = np.abs(bursts.responses[rows] @ steering.conj()) ** 2 / elements
-            return np.asarray((1 - _MOST_DIRECT * shares) ** (-_SHARPNESS * math.sqrt(elements)))
-
-        return cls._tabulated(bursts, likelihood)
-
-    @classmethod
-    def of_covariances(cls, bursts: Measurements, covariances: Complexes) -> "Likelihoods":
-        """Likewise by Capon's, from a (bursts, elements, elements) covariance of unit trace around each burst."""
-        elements = len(bursts.array)
-        precisions = np.linalg.inv(elements * covariances + _LOADING * np.eye(elements)).astype(np.complex64)
-
-        def likelihood(rows: Indices, steering: Complexes) -> Floats:
-            steering = steering.astype(np.complex64)
-            forms = [(steering.conj() * (precision @ steering)).real.sum(axis=0) for precision in precisions[rows]]
-            shares = 1 / np.array(forms)
-            return np.asarray((_ECHO_SHARE + shares) ** _POOLED_SHARPNESS)
-
-        return cls._tabulated(bursts, likelihood)
-
-    @classmethod
-    def _tabulated(cls, bursts: Measurements, likelihood: Callable[[Indices, Complexes], Floats]) -> "Likelihoods":
-        """`likelihood` gives (rows, directions) for some of the bursts, from (elements, directions) steering."""
         array = bursts.array
         span = 2 * np.pi if array.axis is None else _COSINE_SPAN
         count = int(np.clip(span / bursts.beamwidth / _PHASE_STEP, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
         directions = (np.arange(count) / count - 0.5) * span
-        ratios = np.zeros((len(bursts), count))
+        responses = bursts.responses.astype(np.complex64)  # several times faster, and exact enough
+        ratios = np.zeros((len(bursts), count), np.float32)
         log_wavelengths = np.log(bursts.wavelengths).round(_WAVELENGTH_DIGITS)
         for log_wavelength in np.unique(log_wavelengths):
             rows = np.flatnonzero(log_wavelengths == log_wavelength)
             for elevation, chance in _elevations(array):
                 steering = _steering(array, math.exp(log_wavelength), directions, elevation)
-                ratios[rows] += chance * likelihood(rows, steering)
+                shares = np.abs(responses[rows] @ steering.conj().astype(np.complex64)) ** 2 / len(array)
+                ratios[rows] += chance * (1 - _MOST_DIRECT * shares) ** (-_SHARPNESS * math.sqrt(len(array)))
         possible = np.abs(directions) <= (np.pi if array.axis is None else 1)
         ratios /= ratios[:, possible].mean(axis=1, keepdims=True)
+        ratios = gaussian_filter1d(ratios, _BLUR * count / span, axis=1, mode="wrap")
         return cls(array=array, table=np.log(_NLOS_CHANCE + (1 - _NLOS_CHANCE) * ratios), span=span)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Likelihoods":
-        return replace(self, table=self.table[rows])
 
     @property
     def step(self) -> float:
         return self.span / self.table.shape[1]
 
-    def blurred(self, stddev: float) -> "Likelihoods":
-        """For directions that are known only this well."""
-        if not stddev:
-            return self
-        ratios = gaussian_filter1d(np.exp(self.table), stddev / self.step, axis=1, mode="wrap")
-        return replace(self, table=np.log(ratios))
-
-    def at_places(self, places: Complexes, heights: Floats, array_poses: Floats) -> Floats:
-        """(places, bursts) were the station at each of the places x + jy. To the nearest entry, for searches."""
-        # Single precision is several times faster, and enough near the origin.
-        origin = array_poses[0] * [1, 1, 0]
-        near_places = (places - complex(*origin[:2])).astype(np.complex64)
-        near_poses = (array_poses - origin).astype(np.float32)
-        directions = self.array.direction_of(*angles_to(near_places[:, None], heights.astype(np.float32), near_poses))
-        return self._entries(np.rint((directions + self.span / 2) / self.step).astype(int))
-
-    def at(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
-        """(bursts,) value, slope and second derivative at one direction for each burst, by a quadratic B-spline."""
-        position = (directions + self.span / 2) / self.step
-        nearest = np.rint(position).astype(int)
-        offset = position - nearest
-        left, middle, right = (self._entries(nearest + shift) for shift in (-1, 0, 1))
-        first = (right - left) / 2
-        second = right - 2 * middle + left
-        value = middle + first * offset + second * (offset**2 + 0.25) / 2
-        return value, (first + second * offset) / self.step, second / self.step**2
-
-    def _entries(self, columns: np.ndarray) -> Floats:
-        return np.asarray(self.table[np.arange(len(self.table)), columns % self.table.shape[1]])
+    def at_places(self, rows: Indices, places: Complexes, heights: Floats, array_poses: Floats) -> Floats:
+        """(places, rows) were the station at each of the (places, 1 or rows) x + jy. To the nearest entry."""
+        x, y, _ = unit_vectors_to(places, heights, array_poses)
+        axis = self.array.axis
+        directions = np.arctan2(y, x) if axis is None else float(axis[0]) * x + float(axis[1]) * y
+        count = self.table.shape[1]
+        columns = np.rint((directions + self.span / 2) / self.step).astype(np.int32) % count
+        return np.asarray(self.table.take(columns + count * rows))
 
 
 def _elevations(array: AntennaArray) -> list[tuple[float, float]]:

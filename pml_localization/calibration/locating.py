@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
+from ..config.plausibility import FEET_PER_METRE, MIRRORED_SITE, SITE_IN_FEET
 from ..config.site import OdometrySettings
-from ..core.geometry import Floats, Indices
+from ..core.geometry import Complexes, Indices
 from ..errors import InputError
 from ..radio.array import AntennaArray
 from . import wiring
-from .batch_fit import BLURS, FINE_BLURS, BatchFit
+from .batch_fit import BLURS, BatchFit
 from .blind import Windows, blind_calibration, likeness
 from .drive import Drive
 from .likelihood import Likelihoods
@@ -22,9 +23,10 @@ from .trajectory import Trajectory
 
 _OPENING = 90.0  # m of progress over which the odometry alone keeps its shape well enough to be placed
 _EXTENSION = 30.0  # m of progress by which the fit then grows at a time
-_LEAST_LINE_OF_SIGHT = 0.35  # share of the links; ray-traced drives among racks had 0.45 or more
-_SMALL_ARRAY = 8  # elements; a larger array finds its way with two cables swapped
-_REWIRING_GAIN = 10.0  # nats by which other wiring must explain the bursts better
+_LEAST_LINE_OF_SIGHT = 0.2  # share of the links; drives among racks had 0.29 or more, unrelated bursts 0.13
+_SMALL_ARRAY = 8  # elements; a larger array is located with two cables swapped
+_MISTAKE_GAIN = 10.0  # nats by which other wiring, or a mended site file, must explain the bearings better
+_BEYOND_DOUBT = 0.85  # share of the links in line of sight, from which feet and a mirrored site are not tried
 _TIE = 0.99  # ratio of scores that count as equal
 _LEAST_TURN = np.radians(45)  # between the headings of a drive; with less, a phase slope passes for a bearing
 
@@ -36,7 +38,7 @@ class Located:
 
 
 def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels: Indices) -> Located:
-    """`channels` are the numbers of the drive's channels. Raises `InputError` for a poor drive or wrong wiring."""
+    """`channels` are the drive's, by number. Raises `InputError` for a poor drive, wiring or site file."""
     windows = Windows.of(drive, odometry)
     turned = np.ptp(odometry.at(drive.times)[:, 2])
     if not windows.rows or turned < _LEAST_TURN:
@@ -48,8 +50,9 @@ def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels
     if suspicion := _suspected_wiring(drive, odometry, windows, channels):
         rewired, fault = suspicion
         rival = _locate(rewired, odometry, windows, noise).fit
-        if rival.score > located.fit.score + _REWIRING_GAIN and rival.line_of_sight_share() >= _LEAST_LINE_OF_SIGHT:
+        if rival.score > located.fit.score + _MISTAKE_GAIN and rival.line_of_sight_share() >= _LEAST_LINE_OF_SIGHT:
             raise InputError(fault)
+    _check_site_file(located.fit, drive, noise)
     share = located.fit.line_of_sight_share()
     if share < _LEAST_LINE_OF_SIGHT:
         raise InputError(
@@ -60,38 +63,35 @@ def locate(drive: Drive, odometry: Trajectory, noise: OdometrySettings, channels
     return located
 
 
-def recalibrated(fit: BatchFit) -> BatchFit:
-    """Calibrates the array against the fit's own trajectory, and fits again."""
-    errors = first_guess(fit.measurements())
-    return replace(fit, likelihoods=Likelihoods.of(fit.drive.bursts.corrected(errors))).optimized(FINE_BLURS)
-
-
 def _locate(drive: Drive, odometry: Trajectory, windows: Windows, noise: OdometrySettings) -> Located:
-    likelihoods = Likelihoods.of(drive.bursts.corrected(blind_calibration(drive, odometry, windows)))
+    errors = blind_calibration(drive, odometry, windows)
+    likelihoods = Likelihoods.of(drive.bursts.corrected(errors))
     installation, turn_factor = coarse_corrections(drive, odometry, windows, likelihoods)
     if installation is not drive.installation or turn_factor != 1:
         drive = drive.installed(installation)
         odometry = odometry.with_turns_scaled(turn_factor)
-        likelihoods = Likelihoods.of(drive.bursts.corrected(blind_calibration(drive, odometry, windows)))
+        errors = blind_calibration(drive, odometry, windows)
 
     progress = odometry.progress_at(drive.capture_times)
-    progress -= progress[0]
-    weights = drive.weights(odometry)
-    fit = _placed(drive, odometry, likelihoods, weights * (progress <= _OPENING), noise)
-    for reach in np.arange(_OPENING, progress[-1], _EXTENSION) + _EXTENSION:
-        fit = replace(fit, weights=weights * (progress <= reach)).optimized(BLURS)
-    return Located(fit=recalibrated(recalibrated(fit)), turn_factor=turn_factor)
+    opening_end = progress[0] + _OPENING
+    fit = _placed(drive, errors, odometry, noise, opening_end)
+    for end in np.arange(opening_end, progress[-1], _EXTENSION) + _EXTENSION:
+        fit = fit.remeasured(errors).reweighted(until=end).optimized(BLURS)
+    return Located(fit=fit.refined().refined(), turn_factor=turn_factor)
 
 
 def _placed(
-    drive: Drive, odometry: Trajectory, likelihoods: Likelihoods, weights: Floats, noise: OdometrySettings
+    drive: Drive, errors: Complexes, odometry: Trajectory, noise: OdometrySettings, end: float, is_thorough: bool = True
 ) -> BatchFit:
-    """The best fit among those that start from the search's placements."""
+    """The best fit up to the progress `end`, among those that start from the search's placements."""
+    progress = odometry.progress_at(drive.capture_times)
+    weights = drive.weights(progress) * (progress < end)
+    likelihoods = Likelihoods.of(drive.bursts.corrected(errors))
     candidates = []
-    for trajectory, swap in placements(drive, odometry, likelihoods, weights):
+    for trajectory, swap in placements(drive, odometry, likelihoods, weights, is_thorough):
         named = drive.installed(drive.installation.with_swapped(*swap)) if swap else drive
-        start = BatchFit.start(named, likelihoods, Motion(trajectory, noise))
-        fit = replace(start, weights=weights).optimized(BLURS)
+        fit = BatchFit.start(named, errors, Motion(trajectory, noise)).reweighted(until=end).optimized(BLURS)
+        fit = fit.remeasured(errors).optimized()
         if not swap:
             candidates.append((fit.score, fit))
         elif are_both_heard(fit, swap):
@@ -99,12 +99,33 @@ def _placed(
     return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
+def _check_site_file(fit: BatchFit, configured: Drive, noise: OdometrySettings) -> None:
+    """Raises `InputError` if the stations fit clearly better as feet, or mirrored."""
+    positions = configured.installation.positions
+    has_swap = (fit.drive.installation.positions != positions).any()  # a mirror image can pass for one
+    if fit.line_of_sight_share() > _BEYOND_DOUBT and not has_swap:
+        return
+    errors = first_guess(fit.measurements())
+    end = fit.progress[0] + _OPENING
+    margin = _MISTAKE_GAIN / 2 if has_swap else _MISTAKE_GAIN  # the site file is wrong either way
+    to_beat = fit.reweighted(until=end).score + margin
+    mistake = None
+    for text, mended in ((SITE_IN_FEET, positions / FEET_PER_METRE), (MIRRORED_SITE, positions[:, [1, 0, 2]])):
+        drive = fit.drive.installed(replace(fit.drive.installation, positions=mended))
+        rival = _placed(drive, errors, fit.motion.given, noise, end, is_thorough=False)
+        if rival.score > to_beat:
+            to_beat = rival.score
+            mistake = text
+    if mistake:
+        raise InputError(mistake)
+
+
 def _suspected_wiring(
     drive: Drive, odometry: Trajectory, windows: Windows, channels: Indices
 ) -> tuple[Drive, str] | None:
     """The drive with other wiring, if that makes its bursts more alike, and the fault that this would mean.
 
-    A large array still finds its way with two cables swapped, and `wiring` then names them. A small one does not.
+    A large array still is located with two cables swapped, and `wiring` then names them. A small one does not.
     """
     array = drive.bursts.array
     count = len(array)

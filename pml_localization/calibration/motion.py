@@ -1,9 +1,10 @@
 """A trajectory as the odometry's steps plus their errors, with its derivatives by those errors."""
 
 import numpy as np
+from scipy import sparse
 
 from ..config.site import OdometrySettings
-from ..core.geometry import Complexes, Floats
+from ..core.geometry import Floats
 from .trajectory import Trajectory
 
 # The parameters: the first pose, the errors that hold all along, and then x, y and yaw for each segment.
@@ -28,7 +29,6 @@ class Motion:
         self.given = trajectory
         self.is_reference = noise is None
         self.stddevs: Floats = np.zeros(0)  # (parameters,) of their priors
-        self.is_noise = np.zeros(0, bool)  # (parameters,) which belong to a segment
         if noise is None:
             return
         x, y, yaw = trajectory.poses.T
@@ -50,13 +50,14 @@ class Motion:
         self._by_step[rows, columns] = progress / length
         self._by_step[rows, columns + 1] = 1j * progress / length
         self._by_turn[rows, columns + 2] = progress / length
+        self._by_yaw = _running_sum(self._by_turn)  # (poses, parameters)
+        self._by_yaw[:, 2] = 1
 
         translation = max(noise.translation_noise, _LEAST_NOISE.translation_noise)
         rotation = max(noise.rotation_noise, _LEAST_NOISE.rotation_noise)
         of_segment = np.array([translation, translation, rotation]) * np.sqrt(length)
         of_scales = [np.inf, np.inf]  # `BatchFit` gives these their priors
         self.stddevs = np.concatenate([_START_STDDEVS, of_scales, [_DRIFT_STDDEV], np.tile(of_segment, count)])
-        self.is_noise = np.arange(len(self.stddevs)) >= _SHARED
 
     def trajectory(self, parameters: Floats) -> Trajectory:
         if self.is_reference:
@@ -68,19 +69,24 @@ class Motion:
         places = complex(x, y) + _running_sum(steps)
         return Trajectory(times=self.given.times, poses=np.c_[places.real, places.imag, yaws])
 
-    def derivatives(self, trajectory: Trajectory, times: Floats) -> tuple[Complexes, Floats]:
-        """(times, parameters) of x + jy and of the yaw, at the parameters that gave `trajectory`."""
+    def jacobian(self, trajectory: Trajectory, times: Floats, by_pose: Floats, averages: sparse.csr_matrix) -> Floats:
+        """(rows, parameters) derivatives of (rows, times) `averages`, at the parameters that gave `trajectory`.
+
+        What they average has the (times, 3) Jacobian `by_pose`, by x, y and yaw.
+        """
         if self.is_reference:
-            return np.zeros((len(times), 0), complex), np.zeros((len(times), 0))
+            return np.zeros((averages.shape[0], 0))
         x, y, yaw = trajectory.poses.T
-        by_yaw = _running_sum(self._by_turn)
-        by_yaw[:, 2] = 1
+        by_yaw = self._by_yaw
         headings = np.exp(0.5j * (yaw[:-1] + yaw[1:]))
         swing = 0.5j * np.diff(x + 1j * y)[:, None] * (by_yaw[:-1] + by_yaw[1:])
         by_place = _running_sum(self._by_step * headings[:, None] + swing)
         by_place[:, :2] = [1, 1j]
         nearest = np.rint(np.interp(times, trajectory.times, np.arange(len(yaw)))).astype(int)
-        return by_place[nearest], by_yaw[nearest]
+        columns = nearest[:, None] + len(yaw) * np.arange(3)  # every pose's x, then y, then yaw
+        row_starts = 3 * np.arange(len(times) + 1)
+        by_poses = sparse.csr_matrix((by_pose.ravel(), columns.ravel(), row_starts), shape=(len(times), 3 * len(yaw)))
+        return np.asarray((averages @ by_poses) @ np.concatenate([by_place.real, by_place.imag, by_yaw]))
 
 
 def _running_sum(steps: np.ndarray) -> np.ndarray:

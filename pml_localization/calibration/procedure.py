@@ -14,21 +14,19 @@ from .accuracy import Accuracy
 from .batch_fit import BLURS, BatchFit
 from .channels import channel_errors, channel_mask, live_channels, loud_channels
 from .checks import Check
-from .diagnosis import Diagnosis, diagnose
 from .drive import Drive
 from .fading import measure_by_fading
-from .likelihood import Likelihoods
-from .locating import locate, recalibrated
+from .locating import locate
 from .measurements import Measurements
 from .motion import Motion
 from .odometry_errors import OdometryErrors
 from .quantities import Estimate, Quantity
 from .search import coarse_corrections_by_reference
 from .solver import first_guess
+from .survey import Survey, survey
 from .trajectory import LONGEST_GAP, Trajectory
 
-_MOST_BURSTS = 3000  # that are fitted; more share their echoes with these
-_LONGEST_WAY = 400.0  # m of progress that are fitted without a reference; more only take longer
+_LONGEST_ROUTE = 400.0  # m of progress that are fitted without a reference; more only take longer
 _SCORED_BURSTS = 200  # for the figures before and after
 
 
@@ -57,29 +55,26 @@ def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> 
     covered = len(drive)
     odometry = odometry.thinned()
     progress = odometry.progress_at(drive.times)
-    drive = drive[progress <= progress[0] + _LONGEST_WAY]
+    drive = drive[progress <= progress[0] + _LONGEST_ROUTE]
     warnings = []
     if len(drive) < covered:
         warnings.append(f"long drive: only its first {np.ptp(drive.times):.0f} s are used")
     odometry = odometry.around(drive.times[0], drive.times[-1])
     every_burst = drive
-    drive = drive.spread_out(odometry, _MOST_BURSTS)
+    drive = drive.spread_out(odometry)
 
     live = loud_channels(drive.bursts)
     located = locate(drive.corrected(channel_mask(live, len(drive.bursts.array))), odometry, config.odometry, live)
     fit = located.fit
     live_channels(drive.installed(fit.installation).measurements(fit.trajectory))  # wiring comes before the survey
-    fit = _with_fading(fit, every_burst, live).optimized()
-    diagnosis = diagnose(fit)
+    drive = every_burst.spread_out(odometry, densely=True)
+    surveyed = survey(_with_bursts(_with_fading(fit, every_burst, live), drive, live))
     errors = odometry_errors.from_corrections(
-        distance=diagnosis.estimates[Quantity.DISTANCE_SCALE],
-        turn=diagnosis.estimates[Quantity.TURN_SCALE],
+        distance=surveyed.estimate(Quantity.DISTANCE_SCALE),
+        turn=surveyed.estimate(Quantity.TURN_SCALE),
         turn_factor=located.turn_factor,
     )
-    found = _checks(diagnosis, errors, drive, config)
-    # What was not found to be off is better known from the site file than from one drive.
-    is_sound = not any(check.warning for check in found)
-    return _result(drive, fit if is_sound else diagnosis.fit, found, covered, warnings)
+    return _result(drive, surveyed.fit, _checks(surveyed, errors, drive, config), covered, warnings)
 
 
 def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory | None, config: Config) -> Result:
@@ -94,13 +89,14 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
 
     reference = reference.thinned()
     every_burst = drive
-    drive = drive.spread_out(reference, _MOST_BURSTS)
+    drive = drive.spread_out(reference)
     aligned = drive.installed(coarse_corrections_by_reference(drive, reference))
     live = live_channels(aligned.measurements(reference))
-    fit = _fit_against(aligned, reference, live).doubting(Quantity).optimized(BLURS)
-    diagnosis = diagnose(_with_fading(recalibrated(fit), every_burst, live))
+    fit = _fit_against(aligned, reference, live).optimized(BLURS).refined().refined()
+    drive = every_burst.spread_out(reference, densely=True)
+    surveyed = survey(_with_bursts(_with_fading(fit, every_burst, live), drive, live))
     errors = odometry_errors.against_reference(odometry, reference) if odometry else None
-    return _result(drive, diagnosis.fit, _checks(diagnosis, errors, drive, config), covered, warnings=[])
+    return _result(drive, surveyed.fit, _checks(surveyed, errors, drive, config), covered, warnings=[])
 
 
 def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
@@ -117,27 +113,32 @@ def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
 def _fit_against(drive: Drive, reference: Trajectory, live: Indices) -> BatchFit:
     """Before any parameter has moved."""
     drive = drive.corrected(channel_mask(live, len(drive.bursts.array)))
-    likelihoods = Likelihoods.of(drive.bursts.corrected(first_guess(drive.measurements(reference))))
-    return BatchFit.start(drive, likelihoods, Motion(reference, noise=None))
+    return BatchFit.start(drive, first_guess(drive.measurements(reference)), Motion(reference, noise=None))
 
 
 def _with_fading(fit: BatchFit, every_burst: Drive, live: Indices) -> BatchFit:
-    """Adds what the fading tells to the fit's priors. `live` are the channels that the fit has."""
+    """Adds what the fading tells to the fit. `live` are the channels that the fit has."""
     errors = channel_mask(live, len(every_burst.bursts.array))
     errors[live] = first_guess(fit.measurements())
     calibrated = every_burst.corrected(errors).installed(fit.drive.installation)
     return replace(fit, measured=measure_by_fading(calibrated, fit.motion.given))
 
 
-def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, config: Config) -> list[Check]:
+def _with_bursts(fit: BatchFit, drive: Drive, live: Indices) -> BatchFit:
+    """The same fit to other bursts of its drive."""
+    drive = drive.corrected(channel_mask(live, len(drive.bursts.array))).installed(fit.drive.installation)
+    return replace(fit, drive=drive).refined()
+
+
+def _checks(surveyed: Survey, errors: OdometryErrors | None, drive: Drive, config: Config) -> list[Check]:
     """`drive` has the installation as it is configured."""
     configured = drive.installation
-    searched = diagnosis.fit.drive.installation  # which the estimates are changes to
-    yaw = diagnosis.estimates[Quantity.MOUNT_YAW]
+    searched = surveyed.fit.drive.installation  # which the estimates are changes to
+    yaw = surveyed.estimate(Quantity.MOUNT_YAW)
     turn = wrap(searched.mount[3] + yaw.value - configured.mount[3])
     if abs(turn) >= wiring.TURNED:
         raise InputError(wiring.describe_turn(turn, drive.bursts.array))
-    offset = diagnosis.estimates[Quantity.CLOCK_OFFSET]
+    offset = surveyed.estimate(Quantity.CLOCK_OFFSET)
     lag = errors.lag if errors else Estimate(value=0.0, stddev=0.0)
     ahead = searched.clock_offset + offset.value - lag.value
     clock = Estimate(value=ahead, stddev=math.hypot(offset.stddev, lag.stddev))
@@ -146,7 +147,7 @@ def _checks(diagnosis: Diagnosis, errors: OdometryErrors | None, drive: Drive, c
         checks.check_mount(replace(yaw, value=turn), configured.mount),
         checks.check_clock(clock, config.clock_offset),
         *checks.check_odometry(errors),
-        *checks.check_stations(diagnosis.survey, configured),
+        *checks.check_stations(surveyed, configured),
         *(Check.untold(f"station {name}", "not heard") for name in unheard),
     ]
 

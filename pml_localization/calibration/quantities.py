@@ -17,9 +17,3 @@ class Quantity(Enum):
 class Estimate:
     value: float
     stddev: float
-
-    def combined_with(self, other: "Estimate") -> "Estimate":
-        """The inverse-variance weighted mean of two independent estimates."""
-        precision = self.stddev**-2 + other.stddev**-2
-        value = (self.value / self.stddev**2 + other.value / other.stddev**2) / precision
-        return Estimate(value=value, stddev=precision**-0.5)

@@ -18,7 +18,6 @@ from .wiring import TURNED, TURNS, agreement
 
 T = TypeVar("T")
 
-_BLUR = np.radians(4)  # of the likelihoods: the grids' steps, and the odometry's drift
 _MOUNT_TURNS = np.radians(np.arange(-165, 181, 15))  # the batch fit reaches half a step
 _SCORED_BURSTS = 400  # enough to rank the candidates
 _CLOCK_OFFSETS = np.arange(-3, 3.1, 0.25)  # s, likewise
@@ -29,7 +28,7 @@ _MOST_STATIONS = 8  # the loudest; more add little to a search
 _REMOTE = 4.0  # times the usual distance from the others; such a station, often a typo, would coarsen the maps
 _CELLS = 120  # along each side of a map; about a metre each in a hall
 _MARGIN = 10.0  # m that the robot may be outside the stations
-_HEADINGS = 120  # 3° apart, which `_BLUR` bridges
+_HEADINGS = 120  # 3° apart, which the likelihoods' blur bridges
 _PLACEMENTS = 3  # that are handed to the fit
 _DISTINCT = 4  # headings between those
 
@@ -38,11 +37,10 @@ def coarse_corrections(
     drive: Drive, odometry: Trajectory, windows: Windows, likelihoods: Likelihoods
 ) -> tuple[Installation, float]:
     """The mount's yaw and the clock offset where they are far off, and a factor for the odometry's turns."""
-    blurred = likelihoods.blurred(_BLUR)
     windows = windows.coarse()
 
     def score(installation: Installation, factor: float) -> float:
-        return windows.best_places(drive.installed(installation), odometry.with_turns_scaled(factor), blurred)[1]
+        return windows.best_places(drive.installed(installation), odometry.with_turns_scaled(factor), likelihoods)[1]
 
     given = drive.installation
     turned = _best_of([given, *(given.turned(angle) for angle in _MOUNT_TURNS)], lambda each: score(each, 1.0))
@@ -84,7 +82,7 @@ def station_scores(
     marks = (np.arange(_STATION_BURSTS) + 0.5) / _STATION_BURSTS * running[-1]
     rows, repeats = np.unique(own[np.searchsorted(running, marks)], return_counts=True)
     heard = drive[rows]
-    values = likelihoods[rows].blurred(_BLUR).at_places(places, heard.heights, heard.array_poses(trajectory))
+    values = likelihoods.at_places(rows, places[:, None], heard.heights, heard.array_poses(trajectory))
     return np.asarray(np.average(values, axis=1, weights=repeats) * running[-1])
 
 
@@ -95,12 +93,12 @@ def square_grid(centre: complex, reach: float, cells: int) -> Complexes:
 
 
 def placements(
-    drive: Drive, odometry: Trajectory, likelihoods: Likelihoods, weights: Floats
+    drive: Drive, odometry: Trajectory, likelihoods: Likelihoods, weights: Floats, is_thorough: bool
 ) -> list[tuple[Trajectory, tuple[int, int] | None]]:
     """The likeliest ways to lay the odometry on the map, each with the two stations whose names it swaps, if any.
 
     Each station gets a map, in the odometry's frame, of where its bursts say that it stands. The configured stations
-    are then slid and turned over those maps.
+    are then slid and turned over those maps. A search that is not thorough gives only the best, with no swap.
     """
     stations = _loudest_stations(drive, weights)
     places = drive.installation.places[stations]
@@ -111,7 +109,9 @@ def placements(
     maps = np.array([station_scores(drive, odometry, likelihoods, weights, each, grid.ravel()) for each in stations])
     maps = maps.clip(0)  # a station that is NLOS or misplaced says nothing, and must not speak against a placement
 
-    swaps = [(0, 0), *combinations(range(len(stations)), 2)]  # the first swaps nothing
+    swaps = [(0, 0)]  # which swaps nothing
+    if is_thorough:
+        swaps += combinations(range(len(stations)), 2)
     headings = 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
     cell_size = 2 * reach / (_CELLS - 1)
     scores, cells = _slide(maps.reshape(-1, _CELLS, _CELLS), (places - centre) / cell_size, headings, swaps)
@@ -122,6 +122,8 @@ def placements(
         return Trajectory(times=odometry.times, poses=compose([centre.real, centre.imag, 0], relative))
 
     chosen: list[tuple[Trajectory, tuple[int, int] | None]] = [(placed(0, each), None) for each in _peaks(scores[0])]
+    if not is_thorough:
+        return chosen[:1]
     for row in np.argsort(-scores.max(axis=1))[:_PLACEMENTS]:
         if scores[row].max() > _CLEARLY_BETTER * scores[0].max():
             first, second = swaps[row]

@@ -52,9 +52,9 @@ def _remaining_errors(responses: Complexes, covariance: Complexes, weights: Floa
     forms = responses.conj() * np.linalg.inv(covariance) * responses.swapaxes(1, 2)
     lengths = forms.sum(axis=(1, 2)).real
     form = elements * np.average(forms / lengths[:, None, None], axis=0, weights=weights)
-    slopes = form.sum(axis=1)
-    phases = np.linalg.solve(form.real, slopes.imag)
-    log_gains = np.linalg.solve(form.real + np.eye(elements), slopes.real - 1)  # the 1 is from the determinant
+    gradient = form.sum(axis=1)
+    phases = np.linalg.solve(form.real, gradient.imag)
+    log_gains = np.linalg.solve(form.real + np.eye(elements), gradient.real - 1)  # the 1 is from the determinant
     return np.asarray(np.exp(log_gains + 1j * phases))
 
 

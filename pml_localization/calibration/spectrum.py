@@ -33,7 +33,10 @@ def direction_grid(array: AntennaArray, wavelength: float) -> Floats:
 
 
 def steering_matrices(positions: Floats, wavelengths: Floats, grid: Floats) -> Complexes:
-    """(..., elements, directions) from each burst's (..., elements, 3) positions and (...) wavelength."""
+    """(..., elements, directions) from each burst's (..., elements, 3) positions and (...) wavelength.
+
+    `grid` holds (3, directions) unit vectors, for all bursts or for each.
+    """
     scaled = positions * (2 * np.pi / wavelengths[..., None, None])
     phases = scaled.astype(np.float32) @ grid.astype(np.float32)
     steering = np.empty(phases.shape, np.complex64)

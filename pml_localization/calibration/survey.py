@@ -1,28 +1,32 @@
 """Holds each station's configured place and name against its bearings."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from ..core.geometry import Floats
-from .batch_fit import FINE_BLURS, BatchFit
-from .pooling import pooled_optimum
+from .batch_fit import BLURS, FREE_SCALE, BatchFit
+from .likelihood import Likelihoods
+from .quantities import Estimate, Quantity
 from .search import square_grid, station_scores
+from .solver import first_guess
 
-# A gain is by how many nats a change explains the bursts better. The limits come from sound, ray-traced installations.
-SWAP_GAIN = 15.0  # of two swapped names
-_MOVE_GAIN = 8.0  # of another place; echoes gave a station in clear line of sight up to 7
-_FAR_MOVE_GAIN = 40.0  # of a place beyond _NEAREST_IMAGE; echoes in the open gave up to 24, true moves of 6 m over 50
-_RIVAL_MARGIN = 3.0  # by which moving a sound station can beat moving the misplaced one
+# The limits come from sound, ray-traced installations.
+SWAP_GAIN = 10.0  # nats by which two swapped names must explain the bearings better
+_LEAST_EVIDENCE = 1.5  # nats for another place, where every link is in line of sight
+_NLOS_EVIDENCE = 6.0  # nats more where none is, since echoes then pass for stations
+_FAR_EVIDENCE = 8.0  # nats for a place as far as a mirror image, even in the open
+_FAR_PRICE = 3.0  # nats; among the many places of a mirror image, one often fits a little by chance
+_RIVAL_MARGIN = 2.0  # nats by which moving a sound station can beat moving the misplaced one
+_SCALE_MARGIN = 1.0  # nats by which the odometry's scale must beat a move, since wheels are seldom that far off
 
 _SMALLEST_MOVE = 1.0  # m; echoes from floor and ceiling shift a sound station by nearly as much
-_NEAREST_IMAGE = 4.0  # m from a station to its mirror image in a wall that it does not hang on
-_MOSTLY = 0.75  # share of the way in line of sight; an echo off a wall seldom lasts as long
-_LEAST_EVIDENCE = 0.6  # nats for each measurement in clear line of sight, as found on arrays of 5 to 16 elements,
-_EVIDENCE_BY_SIZE = 0.69  # and this much more, times the logarithm of the number of elements
-_OPEN_SITE = 3  # other stations in line of sight, from which a site is taken to have no metal aisles
+_APART = 2.0  # standard deviations that a move must exceed as well
+_NEAREST_IMAGE = 3.0  # m from a station to its mirror image in a wall that it does not hang on
+_MOSTLY = 0.75  # share of the route in line of sight; an echo off a wall seldom lasts as long
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
 _CELLS = 45  # along each side of a searched grid
 
@@ -32,7 +36,7 @@ class Triangulated:
     """Where one station stands by its bearings, if all others are where the fit has them."""
 
     station: int
-    fit: BatchFit  # of the pooled bursts, with this station free
+    fit: BatchFit  # with this station free
     gain: float  # nats, over leaving it in place
 
     @property
@@ -44,100 +48,172 @@ class Triangulated:
         """m from its configured place."""
         return float(np.linalg.norm(self.fit.parameters[self.fit.station_columns(self.station)]))
 
-    @property
-    def stddev(self) -> float:
-        """m, in the direction in which it is largest."""
+    @cached_property
+    def stddevs(self) -> Floats:
+        """m, along the two axes of its error ellipse."""
         columns = self.fit.station_columns(self.station)
-        return math.sqrt(np.linalg.eigvalsh(self.fit.covariance[columns, columns])[-1])
+        return np.sqrt(np.linalg.eigvalsh(self.fit.covariance[columns, columns]))
+
+    @cached_property
+    def line_of_sight_stddev(self) -> float:
+        """m, along the longer axis of the ellipse that its bearings in line of sight alone leave."""
+        return math.sqrt(np.linalg.eigvalsh(self.fit.line_of_sight_covariance(self.station)).max())
 
     @property
-    def is_mostly_heard(self) -> bool:
-        """From this one place."""
-        return self.fit.line_of_sight_share(self.station) >= _MOSTLY
+    def evidence(self) -> float:
+        """The log Bayes factor for a move: the gain, less the price of choosing one place among many."""
+        return self.gain + math.log(self.stddevs.prod() / FREE_SCALE**2)
 
     @property
     def in_line_of_sight(self) -> bool:
-        """An echo off a wall also comes from a fixed place, the station's mirror image. But other echoes are as
-        strong, and it reaches only a part of the drive."""
-        own = self.fit.drive.stations == self.station
-        least = _LEAST_EVIDENCE + _EVIDENCE_BY_SIZE * math.log(len(self.fit.likelihoods.array))
-        is_strong = self.fit.evidence[own].sum() > least * self.fit.weights[own].sum()
-        return bool(is_strong) and self.is_mostly_heard
+        return self.fit.line_of_sight_share(self.station) >= _MOSTLY
+
+    @property
+    def is_apart(self) -> bool:
+        """From its configured place."""
+        return self.distance >= max(_SMALLEST_MOVE, _APART * self.stddevs.max())
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether the drive leaves a move open."""
+        return self.distance >= _SMALLEST_MOVE or self.evidence > -_RIVAL_MARGIN
+
+    @property
+    def has_moved(self) -> bool:
+        needed = _LEAST_EVIDENCE + _NLOS_EVIDENCE * (1 - self.fit.line_of_sight_share())
+        return self.is_apart and self.evidence > needed
+
+    @property
+    def may_be_echo(self) -> bool:
+        """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is."""
+        is_open = self.fit.line_of_sight_share() >= _MOSTLY
+        is_sure = is_open and self.in_line_of_sight and self.evidence > _FAR_EVIDENCE
+        return self.distance > _NEAREST_IMAGE and not is_sure
+
+    @property
+    def plausibility(self) -> float:
+        """Nats, by which the stations are ranked."""
+        return self.evidence - _FAR_PRICE * self.may_be_echo
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    fit: BatchFit  # with swapped names put right, and free stations wherever they are heard from elsewhere
-    triangulated: dict[int, Triangulated]  # every station
-    rivals: dict[int, Triangulated]  # of a free station, another that may be the misplaced one instead
-
-    def count_in_line_of_sight(self) -> int:
-        return sum(each.in_line_of_sight for each in self.triangulated.values())
+    fit: BatchFit  # with swapped names put right, and the misplaced stations free
+    triangulated: dict[int, Triangulated] = field(default_factory=dict)  # every station
+    rivals: dict[int, list[Triangulated]] = field(default_factory=dict)  # of a free station, others that fit as well
+    may_be_scale: set[int] = field(default_factory=set)  # free stations for which the odometry's scale does
 
     def is_confirmed(self, station: int) -> bool:
-        """Whether it is in line of sight where the fit has it, without having been moved there."""
-        return station not in self.fit.free and self.triangulated[station].in_line_of_sight
+        """Whether it is heard from where the fit has it, without having been moved there, and not by an echo."""
+        shares = (self.fit.line_of_sight_share(station), self.fit.line_of_sight_share())
+        return station not in self.fit.free and max(shares) >= _MOSTLY
 
-    def may_be_echo(self, station: int) -> bool:
-        """Among metal racks a hidden station's mirror image can be heard all along an aisle, just as a station is.
+    def estimate(self, quantity: Quantity) -> Estimate:
+        """One drive cannot pin down everything at once. But faults are rare, so the rest keep their narrow priors.
 
-        In the open, an echo can still draw a far station along its bearing, but gains little by it.
+        The interval allows for the stations whose move would explain as much: between two, that passes for a scale.
         """
-        moved = self.triangulated[station]
-        is_sure = moved.gain >= _FAR_MOVE_GAIN and self.count_in_line_of_sight() > _OPEN_SITE
-        return not moved.in_line_of_sight or (moved.distance > _NEAREST_IMAGE and not is_sure)
+        fit = self.fit.doubting(quantity)
+        column = fit.columns[quantity]
+        value = float(fit.parameters[column])
+        variances = [fit.covariance[column, column]]
+        for rival in self.triangulated.values():
+            if rival.is_suspect and self.fit.score + rival.gain > fit.score - _RIVAL_MARGIN:
+                freed = replace(fit, free=fit.free | {rival.station})
+                variances.append(freed.covariance[column, column] + (rival.fit.parameters[column] - value) ** 2)
+        return Estimate(value=value, stddev=math.sqrt(max(variances)))
 
 
 def survey(fit: BatchFit) -> Survey:
-    """Frees one station at a time, the one that gains most first, since each also bends the trajectory.
+    """Frees one station at a time, the likeliest first, since each also bends the trajectory."""
+    found = Survey(fit=_with_names_put_right(fit))
+    while len(found.fit.free) < len(fit.installation.names):
+        fit, trials = _hypotheses(found.fit)
+        found = replace(found, fit=fit)
+        found.triangulated.update({trial.station: trial for trial in trials})
+        moves = [trial for trial in trials if trial.has_moved]
+        if not moves:
+            break
+        likeliest = max(moves, key=lambda trial: trial.plausibility)
+        if likeliest.may_be_echo:
+            break
 
-    It ends at the first that may be an echo, since further echoes would be blamed on sound stations.
+        trusts_scale = Quantity.DISTANCE_SCALE in fit.columns.keys() - fit.doubted
+        rescaled = fit.doubting(Quantity.DISTANCE_SCALE) if trusts_scale else None
+        if rescaled and rescaled.score > likeliest.fit.score + _SCALE_MARGIN:
+            found = replace(found, fit=rescaled)
+            continue
+
+        station = likeliest.station
+        moved = replace(likeliest, fit=likeliest.fit.refined())
+        found.triangulated[station] = moved
+        if moved.may_be_echo:
+            break
+        found = replace(found, fit=moved.fit)
+        if rescaled and rescaled.score > likeliest.fit.score - _RIVAL_MARGIN:
+            found.may_be_scale.add(station)
+        others = [trial for trial in trials if trial is not likeliest]
+        if rivals := [trial for trial in others if trial.plausibility > likeliest.plausibility - _RIVAL_MARGIN]:
+            found.rivals[station] = rivals
+    return found
+
+
+def _hypotheses(fit: BatchFit) -> tuple[BatchFit, list[Triangulated]]:
+    """The fit, and the same with each further station free. All have the same fine bearings, so their scores compare.
+
+    Fine bearings take a geometry that is nearly right, so they are measured under the likeliest of the coarse fits.
     """
-    fit = _with_names_put_right(fit)
-    stations = range(len(fit.drive.installation.names))
-    triangulated: dict[int, Triangulated] = {}
-    rivals: dict[int, Triangulated] = {}
-    best = pooled_optimum(fit)
-    while True:
-        fit = replace(fit, parameters=best.parameters, free=best.free)
-        found = Survey(fit=fit, triangulated=triangulated, rivals=rivals)
-        if any(found.may_be_echo(station) for station in fit.free):
-            return found
-        trials = [_triangulated(fit, station, best.score) for station in stations if station not in fit.free]
-        triangulated.update({trial.station: trial for trial in trials})
-        moved = [trial for trial in trials if trial.distance >= _SMALLEST_MOVE and trial.is_mostly_heard]
-        moved.sort(key=lambda trial: trial.gain, reverse=True)
-        if not moved or moved[0].gain < _MOVE_GAIN:
-            return found
-        worst, *others = moved
-        best = worst.fit
-        if others and others[0].gain > worst.gain - _RIVAL_MARGIN:
-            rivals[worst.station] = others[0]
+    if fit.is_fine:
+        fit = replace(fit, is_fine=False).refined()
+    likelihoods = Likelihoods.of(fit.drive.bursts.corrected(first_guess(fit.measurements())))
+    stations = sorted(set(range(len(fit.installation.names))) - fit.free)
+    coarse = [_triangulated(fit, station, likelihoods) for station in stations]
+    plausible = [trial for trial in coarse if trial.evidence > 0 and not trial.may_be_echo]
+    likeliest = max(plausible, key=lambda trial: trial.evidence).fit if plausible else fit
+
+    fine = replace(likeliest.refined(), is_fine=True).remeasured().reweighted()
+    fit = fit.with_bearings_of(fine).optimized()
+    trials = []
+    for trial in coarse:
+        starts = [trial.fit.with_bearings_of(fine)]
+        if trial.distance >= _SMALLEST_MOVE:
+            starts.append(fit.with_station_freed(trial.station, fit.installation.places[trial.station]))
+        best = max((start.optimized() for start in starts), key=lambda each: each.score)
+        trials.append(Triangulated(station=trial.station, fit=best, gain=best.score - fit.score))
+    return fit, trials
 
 
-def _triangulated(fit: BatchFit, station: int, score_in_place: float) -> Triangulated:
+def _triangulated(fit: BatchFit, station: int, likelihoods: Likelihoods) -> Triangulated:
     drive = fit.drive.installed(fit.installation)
-    route = fit.trajectory.poses[:, :2] @ np.array([1, 1j])
     places = drive.installation.places
-    reach = 2 * np.median(np.abs(places - route.mean())) + _NEARBY
-    grid = np.append(square_grid(places[station], _NEARBY, _CELLS), square_grid(route.mean(), reach, _CELLS))
-    scores = station_scores(drive, fit.trajectory, fit.likelihoods, fit.weights, station, grid)
-    starts = [fit.with_station_freed(station, place) for place in (places[station], grid[scores.argmax()])]
-    freed = pooled_optimum(max(starts, key=lambda start: start.score), FINE_BLURS)
-    return Triangulated(station=station, fit=freed, gain=freed.score - score_in_place)
+    in_place = fit.with_station_freed(station, places[station])
+    trials = [in_place.optimized(), in_place.optimized(BLURS)]
+
+    centre = complex(*fit.trajectory.poses[:, :2].mean(axis=0))
+    reach = 2 * np.median(np.abs(places - centre)) + _NEARBY
+    grid = np.append(square_grid(places[station], _NEARBY, _CELLS), square_grid(centre, reach, _CELLS))
+    scores = station_scores(drive, fit.trajectory, likelihoods, drive.weights(fit.progress), station, grid)
+    found = grid[scores.argmax()]
+    if abs(found - places[station]) > _NEAREST_IMAGE:
+        trials.append(fit.with_station_freed(station, found).remeasured().optimized(BLURS))
+    best = max(trials, key=lambda trial: trial.score)
+    return Triangulated(station=station, fit=best, gain=best.score - fit.score)
 
 
 def _with_names_put_right(fit: BatchFit) -> BatchFit:
     while True:
         installation = fit.drive.installation
-        pairs = combinations(range(len(installation.names)), 2)
-        doubted = [pair for pair in pairs if all(fit.line_of_sight_share(each) < _MOSTLY for each in pair)]
-        swaps = [replace(fit, drive=fit.drive.installed(installation.with_swapped(*pair))) for pair in doubted]
-        swaps = [swap for swap, pair in zip(swaps, doubted, strict=True) if are_both_heard(swap, pair)]
+        errors = first_guess(fit.measurements())
+        doubted = [each for each in range(len(installation.names)) if fit.line_of_sight_share(each) < _MOSTLY]
+        swaps = []
+        for pair in combinations(doubted, 2):
+            swap = replace(fit, drive=fit.drive.installed(installation.with_swapped(*pair))).remeasured(errors)
+            if are_both_heard(swap, pair):
+                swaps.append(swap)
         best = max(swaps, key=lambda swap: swap.score, default=fit)
         if best.score < fit.score + SWAP_GAIN:
             return fit
-        fit = best.optimized(FINE_BLURS)
+        fit = best.optimized(BLURS).refined()
 
 
 def are_both_heard(fit: BatchFit, pair: tuple[int, int]) -> bool:

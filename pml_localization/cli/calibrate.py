@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
             _log.info("The odometry is not checked: %s", error)
         config = bag_contents.with_mount(config, bag, snapshots, parameters, odometry_topic)
         drive = _read_drive(bag, snapshots, config, until_ns=recorded.cut_off_ns if recorded else None)
-        odometry = Trajectory.of(recorded.stamps_ns, [each.pose for each in recorded.travels]) if recorded else None
+        odometry = Trajectory.of(recorded.stamps_ns, [each.pose for each in recorded.states]) if recorded else None
         if reference is not None:
             result = calibrate_against(drive, reference, odometry, config)
         else:

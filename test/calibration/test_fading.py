@@ -1,22 +1,13 @@
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 
-from calibration_support import ARBITRARY_PHASES, record
+from calibration_support import kraken_among_racks
 from pml_localization.calibration.checks import Verdict
 from pml_localization.calibration.fading import measure_by_fading
 from pml_localization.calibration.procedure import calibrate_by_driving
 from pml_localization.calibration.quantities import Quantity
-from pml_localization.simulation.scenarios import warehouse_drive
-
-KRAKEN = {"array.count": 5, "array.spacing": 0.16, "simulation.carrier_frequency": 869e6, "simulation.burst_rate": 10.0}
-
-
-@cache
-def kraken_among_racks():
-    return record(warehouse_drive(30, seed=3, changes=ARBITRARY_PHASES | KRAKEN))
 
 
 def with_faults(drive):

@@ -32,6 +32,20 @@ def calibrate(recording, has_poses=False, **changes):
     return calibrate_by_driving(recording.drive, recording.odometry, recording.config)
 
 
+def with_station_moved(drive, station, shift):
+    positions = drive.installation.positions.copy()
+    positions[station, :2] += shift
+    return drive.installed(replace(drive.installation, positions=positions))
+
+
+def with_hidden(drive, stations, since=0.0):
+    """Their bursts come from anywhere."""
+    rows = np.arange(len(drive))
+    is_hidden = np.isin(drive.stations, stations) & (drive.times >= since)
+    rows[is_hidden] = np.random.default_rng(0).permutation(rows[is_hidden])
+    return replace(drive, bursts=drive.bursts[rows])
+
+
 def subjects(result, verdict):
     return [check.subject for check in result.checks if check.verdict is verdict]
 
@@ -45,7 +59,7 @@ def advised(result, parameter):
 def test_driving_among_racks_calibrates_and_raises_nothing(array):
     recording = among_racks(array)
     result = calibrate(recording)
-    assert phase_error(result.errors, recording.errors) < 8  # on the line, 1° of bearing
+    assert phase_error(result.errors, recording.errors) < 5
     assert result.after.on_target > 2 * result.before.on_target
     assert result.warnings == []
 
@@ -63,10 +77,8 @@ def test_a_sound_installation_agrees_and_the_figures_leave_out_a_reflected_link(
 @pytest.mark.parametrize("array", ARRAYS)
 def test_a_mount_a_clock_and_a_station_that_are_off_get_their_lines(array, has_poses):
     recording = in_the_open(array, burst_rate=2.0) if array == "ring" else in_the_open(array)
-    installation = recording.drive.installation.turned(np.radians(4))
-    positions = installation.positions.copy()
-    positions[2, :2] += [1.2, -1.6]
-    drive = replace(recording.drive, installation=replace(installation, positions=positions))
+    drive = recording.drive.installed(recording.drive.installation.turned(np.radians(4)))
+    drive = with_station_moved(drive, 2, [1.2, -1.6])
     result = calibrate(recording, has_poses, drive=replace(drive, times=drive.times + 0.2))
     assert subjects(result, Verdict.OFF) == ["mount yaw", "clock offset", "station c"]
     assert advised(result, "array.mount") == pytest.approx(recording.config.array.mount, abs=np.radians(1))
@@ -150,23 +162,27 @@ def test_a_drive_without_a_turn_or_with_unrelated_bursts_is_refused():
 
 def test_with_two_stations_a_misplaced_one_is_not_blamed_on_the_odometry():
     recording = in_the_open("ring")
-    installation = recording.drive.installation
-    positions = installation.positions.copy()
-    positions[1, 0] += 1.5  # away from the other
-    drive = recording.drive[recording.drive.stations < 2].installed(replace(installation, positions=positions))
+    drive = with_station_moved(recording.drive[recording.drive.stations < 2], 1, [1.5, 0])  # away from the other
     assert "odometry distances" in subjects(calibrate(recording, drive=drive), Verdict.UNKNOWN)
 
 
-def test_where_another_station_explains_the_drive_nearly_as_well_it_is_named_too(monkeypatch):
-    monkeypatch.setattr(survey, "_RIVAL_MARGIN", np.inf)  # so that the next best station counts, however far behind
+def test_where_other_stations_explain_the_drive_nearly_as_well_none_is_blamed_and_all_are_listed(monkeypatch):
+    monkeypatch.setattr(survey, "_RIVAL_MARGIN", np.inf)  # so that every station counts, however far behind
     recording = in_the_open("ring")
-    installation = recording.drive.installation
-    positions = installation.positions.copy()
-    positions[2, :2] += [1.8, -2.4]
-    result = calibrate(recording, drive=recording.drive.installed(replace(installation, positions=positions)))
-    assert advised(result, "stations.c.position") == pytest.approx(STATIONS["c"], abs=0.5)
-    (rival,) = [check for check in result.checks if check.measured == "it may be misplaced instead of c"]
-    assert f"measure {rival.subject.removeprefix('station ')}," in result.warnings[0]
+    result = calibrate(recording, drive=with_station_moved(recording.drive, 2, [1.5, -2.0]))
+    assert subjects(result, Verdict.OFF) == []
+    assert subjects(result, Verdict.UNKNOWN) == ["station a", "station b", "station c", "station d"]
+    (warning,) = result.warnings
+    assert re.findall(r"(\w) stands", warning) == ["c", "a", "b", "d"]
+    assert yaml.safe_load(re.findall(r"\[.*?\]", warning)[0]) == pytest.approx(STATIONS["c"], abs=0.5)
+
+
+def test_a_station_agrees_if_it_was_passed_in_line_of_sight_even_briefly_and_not_otherwise():
+    recording = in_the_open("ring", burst_rate=2.0)
+    drive = with_hidden(with_hidden(recording.drive, [3]), [2], since=recording.drive.times[0] + 20)
+    checks = calibrate(recording, has_poses=True, drive=drive).checks
+    assert (checks[-2].subject, checks[-2].verdict) == ("station c", Verdict.AGREES)
+    assert checks[-1] == Check("station d", Verdict.UNKNOWN, "not passed in line of sight")
 
 
 def test_a_station_that_was_never_heard_is_listed():
@@ -177,16 +193,26 @@ def test_a_station_that_was_never_heard_is_listed():
     assert result.checks[-1] == Check("station d", Verdict.UNKNOWN, "not heard")
 
 
-@pytest.mark.parametrize(("stations", "verdict"), [(4, Verdict.OFF), (3, Verdict.UNKNOWN)])
-def test_a_station_that_is_far_off_may_be_an_echo_where_few_are_in_line_of_sight(stations, verdict):
+@pytest.mark.parametrize(("hidden", "verdict"), [([], Verdict.OFF), ([2, 3], Verdict.UNKNOWN)])
+def test_a_station_that_is_far_off_may_be_an_echo_where_few_are_in_line_of_sight(hidden, verdict):
     recording = in_the_open("ring")
-    installation = recording.drive.installation
-    positions = installation.positions.copy()
-    positions[0, 1] -= 8
-    drive = recording.drive[recording.drive.stations < stations].installed(replace(installation, positions=positions))
+    drive = with_station_moved(with_hidden(recording.drive, hidden), 0, [0, -8])
     check = calibrate(recording, has_poses=True, drive=drive).checks[4]
     assert (check.subject, check.verdict) == ("station a", verdict)
     assert ("may be an echo" in check.measured) == (verdict is Verdict.UNKNOWN)
+
+
+@pytest.mark.parametrize(
+    ("mistaken", "message"),
+    [(lambda places: places * 3.2808, "not feet"), (lambda places: places[:, [1, 0, 2]], "x and y are not swapped")],
+    ids=["feet", "mirrored"],
+)
+def test_a_site_in_feet_or_mirrored_is_refused(mistaken, message):
+    recording = in_the_open("ring")
+    installation = recording.drive.installation
+    drive = recording.drive.installed(replace(installation, positions=mistaken(installation.positions)))
+    with pytest.raises(InputError, match=message):
+        calibrate(recording, drive=drive)
 
 
 def test_a_straight_run_cannot_tell_the_turns():
@@ -196,7 +222,7 @@ def test_a_straight_run_cannot_tell_the_turns():
     assert subjects(result, Verdict.OFF) == []
 
 
-def test_a_robot_parked_in_view_of_one_station_is_calibrated_with_a_caveat():
+def test_a_robot_parked_in_line_of_sight_of_one_station_is_calibrated_with_a_caveat():
     open_field = {"world": None, "floor_plan": None, "stations.mast.position": [40.0, 30.0, 0.8]}
     recording = record(warehouse_drive(8, changes=ARBITRARY_PHASES | open_field).parked(at=0, seconds=10))
     result = calibrate(recording, has_poses=True, truth=recording.truth.around(0, 0))

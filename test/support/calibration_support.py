@@ -12,12 +12,14 @@ from pml_localization.calibration.trajectory import Trajectory
 from pml_localization.inputs.snapshot_intake import StationBurst
 from pml_localization.radio.burst import reduce_burst
 from pml_localization.simulation.radio import Radio
+from pml_localization.simulation.scenarios import warehouse_drive
 
 ARRAYS = {
     "ring": {"array.count": 5},
     "line": {"array.shape": "linear", "array.count": 8},
 }
 ARBITRARY_PHASES = {"simulation.phase_error": 3.0, "simulation.gain_error": 0.2, "simulation.burst_rate": 1.0}
+KRAKEN = {"array.count": 5, "array.spacing": 0.16, "simulation.carrier_frequency": 869e6, "simulation.burst_rate": 10.0}
 STATIONS = {"a": [1.0, 1.0, 3.0], "b": [19.0, 2.0, 3.5], "c": [17.0, 15.0, 3.0], "d": [2.0, 12.0, 2.5]}
 OPEN_SITE = {
     "world": None,
@@ -72,6 +74,11 @@ def record(simulated):
 @cache
 def among_racks(array):
     return record(site_drive(50, seed=3, changes=ARRAYS[array] | ARBITRARY_PHASES))
+
+
+@cache
+def kraken_among_racks():
+    return record(warehouse_drive(22, seed=3, changes=ARBITRARY_PHASES | KRAKEN))
 
 
 @cache
