@@ -10,9 +10,9 @@
     publish_tf: true  # map -> odom; the robot publishes odom -> base_link
     transform_time_offset: 0.3  # s; dated ahead, so that it can be looked up at the present time
 
-    # After this long without input the filter guesses ahead. Odometry that is merely late must not set that off,
-    # since map -> odom would then pair a guess of the present with the odometry of the past.
-    sensor_timeout: 5.0
+    # After this many seconds without input the filter guesses ahead, which it must never do: map -> odom would pair
+    # a guess of the present with the odometry of the past, and a filter that was stalled would guess before it reads.
+    sensor_timeout: 1.0e+6
 
     # Poses carry their capture time, which may lie well in the past.
     smooth_lagged_data: true
@@ -29,8 +29,18 @@
     pose0_differential: false
     pose0_queue_size: 500
 
+    # Only z, so it tells the filter nothing. The feeder sends these when the filter falls silent, and so makes it
+    # cross a gap in the odometry in several steps.
+    pose1: pml_gap_step
+    pose1_config: [false, false, true,   false, false, false,   false, false, false,   false, false, false,   false, false, false]
+    pose1_queue_size: 500
+
     # Odometry usually comes first. The filter must not take that to mean that the robot is at the origin.
-    initial_estimate_covariance: [1.0e+14, 1.0e+14, 1.0e-6,   1.0e-6, 1.0e-6, 100.0,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]
+    initial_estimate_covariance: [1.0e+14, 1.0e+14, 1.0e-6,   1.0e-6, 1.0e-6, 100.0,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   4.0, 4.0, 1.0e-6]
 
     # Variance gained in a second. x, y and yaw cover the odometry's drift; the feeder reads these three too.
-    process_noise_covariance: [0.1, 0.1, 1.0e-6,   1.0e-6, 1.0e-6, 0.005,   1.0, 1.0, 1.0e-6,   1.0e-6, 1.0e-6, 1.0,   1.0e-6, 1.0e-6, 1.0e-6]
+    # A stalled filter loses its odometry, which it takes best-effort, and may cross the gap in one step. The noise
+    # of vx and vy does not reach the position within a step, but the variance of ax and ay does: it settles at
+    # (2 m/s²)², and so covers a stop or a turn that the filter did not see. The heading has no acceleration, and
+    # relies on pose1: after a first step of 0.1 s, vyaw is uncertain by 0.6 rad/s.
+    process_noise_covariance: [0.1, 0.1, 1.0e-6,   1.0e-6, 1.0e-6, 0.005,   4.0, 4.0, 1.0e-6,   1.0e-6, 1.0e-6, 4.0,   4.0, 4.0, 1.0e-6]

@@ -1,5 +1,6 @@
 """Stands in for nav2_bringup's localization_launch.py, with the localizer in AMCL's place. See docs/nav2.md."""
 
+import os
 from pathlib import Path
 
 import yaml
@@ -28,10 +29,12 @@ RESPAWN_DELAY = 0.2  # s, short for the same reason
 
 
 def own_sections(context: LaunchContext, file: Path) -> Path:
-    """A copy of the file as Nav2 reads it: with substitutions done, and bare node names put in the namespace."""
-    substituted = ParameterFile(file, allow_substs=True)  # its copy lasts as long as this object
+    """A copy of our nodes' sections as Nav2 reads them: with substitutions done, and bare names put in the namespace.
+
+    The other sections may name packages that this computer lacks.
+    """
     try:
-        sections = yaml.safe_load(substituted.evaluate(context).read_bytes())
+        sections = yaml.safe_load(file.read_bytes())
     except yaml.YAMLError as error:
         raise ConfigError(f"{file} is not valid YAML: {error}") from None
     if not isinstance(sections, dict):
@@ -44,6 +47,8 @@ def own_sections(context: LaunchContext, file: Path) -> Path:
             kept[name] = section
 
     copy = write_parameter_file(context, file.name, kept)
+    substituted = ParameterFile(copy, allow_substs=True)  # its result lasts as long as this object
+    copy.write_bytes(substituted.evaluate(context).read_bytes())
     if not any(name.startswith("array.") for name in node_parameters(context, [copy], "localizer")):
         raise ConfigError(f"{file} gives {full_name(context, 'localizer')} no array and stations: see docs/nav2.md")
     return copy
@@ -67,7 +72,9 @@ def nodes(context: LaunchContext) -> list[Action]:
     [original] = existing_files(context, "params_file")
     params = own_sections(context, original)
     calibration = existing_files(context, "calibration_file")
-    settle_sim_time(context, [params])
+    # Humble's stock file says `use_sim_time: True` for each of Nav2's nodes, and Nav2's launch files overwrite that.
+    is_humble = os.environ.get("ROS_DISTRO") == "humble"
+    settle_sim_time(context, [params], more_nodes=() if is_humble else ("map_server", MANAGER))
     map_parameters = node_parameters(context, [params], "map_server")
     map_files = existing_files(context, "map")
     map_overrides = {"yaml_filename": str(map_files[0])} if map_files else {}

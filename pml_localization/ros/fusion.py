@@ -23,6 +23,12 @@ _GROWTH_TIME = 0.5  # s that the process noise is given to widen the filter's co
 _RESPONSE_TIME_NS = 2 * SECOND  # of the filter's output, after which a message to the filter counts as lost
 _HISTORY = 300  # outputs; 10 s of latency at 30 Hz
 
+_SHORTEST_GAP = 0.5  # s between two outputs; a shorter gap in the odometry widens the position too little to be noticed
+_UNEXPLAINED_GROWTH = 1.5  # times the position variance that a gap between outputs explains, if the odometry went on
+
+_SILENCE_NS = SECOND // 4  # without an output, after which the odometry has a gap; longer than its period at 5 Hz
+_FIRST_STEP_NS = SECOND // 10  # into such a gap; config/ekf.yaml's noise of vyaw is chosen for it
+
 _UNSEEN_SPEED = 1.0  # m/s beyond the filter's own, for a time that its output does not cover
 _UNSEEN_TURN_RATE = 0.5  # rad/s, likewise
 
@@ -61,6 +67,15 @@ class FilterFeed:
             self._expected = fused
         self._outputs.append(_Output(fused, velocity))
 
+    def reset_after_gap(self, now_ns: int) -> PoseEstimate | None:
+        """What to set the filter to when its newest output shows that it has missed some odometry.
+
+        The filter widens its position over such a gap, but not its heading, for which it has no acceleration.
+        """
+        if len(self._outputs) < 2 or not self._has_missed_odometry(self._outputs[-2], self._outputs[-1]):
+            return None
+        return self._begin_reset(self._outputs[-1].pose, now_ns)
+
     def reset_for(self, pose: PoseEstimate, now_ns: int) -> PoseEstimate | None:
         """What to set the filter to when it cannot be blended toward the poses, as after a relocalization.
 
@@ -69,11 +84,7 @@ class FilterFeed:
         """
         if not self._outputs or pose.stamp_ns <= self._reset_ns or self._agrees_with_filter(pose):
             return None
-        present_ns = max(now_ns, pose.stamp_ns, self._outputs[-1].pose.stamp_ns)  # a starved node reads /clock late
-        self._pending_reset = self._rough_guess(pose, present_ns)
-        self._outputs.clear()
-        self._underconfident_since_ns = None
-        return self._pending_reset
+        return self._begin_reset(pose, now_ns)
 
     def weighted(self, pose: PoseEstimate) -> PoseEstimate | None:
         """The pose with only the information that the filter lacks: inv(covariance) - inv(the filter's prior).
@@ -94,6 +105,24 @@ class FilterFeed:
         posterior_variances = 1 / (1 / prior_variances + information_gain)
         self._expected = replace(pose, covariance=axes @ np.diag(posterior_variances) @ axes.T)
         return replace(pose, covariance=axes @ np.diag(1 / information_gain) @ axes.T)
+
+    def _begin_reset(self, pose: PoseEstimate, now_ns: int) -> PoseEstimate:
+        present_ns = max(now_ns, pose.stamp_ns, self._outputs[-1].pose.stamp_ns)  # a starved node reads /clock late
+        self._pending_reset = self._rough_guess(pose, present_ns)
+        self._outputs.clear()
+        self._underconfident_since_ns = None
+        return self._pending_reset
+
+    def _has_missed_odometry(self, before: _Output, after: _Output) -> bool:
+        """A gap between outputs alone does not tell, since the feeder may have missed those in between."""
+        seconds = (after.pose.stamp_ns - before.pose.stamp_ns) / SECOND
+        if seconds < _SHORTEST_GAP:
+            return False
+        distance = math.hypot(after.pose.x - before.pose.x, after.pose.y - before.pose.y)
+        cross_track_stddev = distance * math.sqrt(after.pose.covariance[2, 2])
+        carried_stddev = math.sqrt(_position_variance(before.pose.covariance)) + cross_track_stddev
+        explained_variance = carried_stddev**2 + seconds * _position_variance(self._process_noise)
+        return _position_variance(after.pose.covariance) > _UNEXPLAINED_GROWTH * explained_variance
 
     def _agrees_with_filter(self, pose: PoseEstimate) -> bool:
         """Whether the filter is near the pose, and no surer of itself than the pose allows."""
@@ -147,6 +176,40 @@ class FilterFeed:
         return PoseEstimate(stamp_ns=stamp_ns, x=x, y=y, yaw=wrap(yaw), covariance=covariance)
 
 
+class GapSplitter:
+    """Makes the filter cross a gap in its odometry in several prediction steps, by measurements that tell it nothing.
+
+    In a single step the noise of the turn rate never reaches the heading, which would stay as certain as before the
+    gap. With more, the first makes the turn rate uncertain, and the others integrate it.
+    """
+
+    def __init__(self) -> None:
+        self._output_ns: int | None = None  # stamp of the filter's newest output, unless that answered a step
+        self._waiting_since_ns: int | None = None  # by the node's clock, since the odometry may be late
+        self._step_ns: int | None = None  # stamp of the last step
+
+    def observe(self, output_ns: int) -> None:
+        """A filter that answers a step is running, and further ones would make it guess ahead of its odometry."""
+        self._output_ns = None if output_ns == self._step_ns else output_ns
+        self._waiting_since_ns = None
+
+    def next_step(self, now_ns: int) -> int | None:
+        """The stamp for such a measurement, if one is due. Call it periodically.
+
+        A frozen filter gets one on each call, since it may hold odometry from after its newest output.
+        """
+        if self._output_ns is None:
+            return None
+        if self._waiting_since_ns is None:
+            self._waiting_since_ns = now_ns
+        waited_ns = now_ns - self._waiting_since_ns
+        if waited_ns < _SILENCE_NS:
+            return None
+        is_first = self._step_ns is None or self._step_ns <= self._output_ns
+        self._step_ns = self._output_ns + (_FIRST_STEP_NS if is_first else waited_ns)
+        return self._step_ns
+
+
 def is_usable(pose: PoseEstimate) -> bool:
     """A filter never recovers from a number that is not finite."""
     if not (np.abs(_xy_yaw(pose)).max() <= limits.COORDINATE and np.isfinite(pose.covariance).all()):
@@ -168,6 +231,10 @@ def _unseen_motion(velocity: Velocity, seconds: float) -> Floats:
     position_stddev = seconds * (math.hypot(velocity.forward, velocity.left) + _UNSEEN_SPEED)
     yaw_stddev = min(seconds * (abs(velocity.turn) + _UNSEEN_TURN_RATE), math.pi)
     return np.diag([position_stddev, position_stddev, yaw_stddev]) ** 2
+
+
+def _position_variance(covariance: Floats) -> float:
+    return float(covariance[0, 0] + covariance[1, 1])
 
 
 def _variance_ratios(pose: PoseEstimate, covariance: Floats) -> Floats:

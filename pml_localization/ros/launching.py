@@ -4,6 +4,7 @@ A launch file checks first, then includes others, and starts its own nodes last.
 any process has started.
 """
 
+import math
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,7 @@ from ..errors import ConfigError
 
 _TRUTH_VALUES = {"true": True, "1": True, "false": False, "0": False}
 # Whose sections of a parameter file may set `use_sim_time` for all.
-_NODES = ("localizer", "ekf_global", "ekf_feeder", "sdr_driver", "radio_simulator", "map_server")
+_NODES = ("localizer", "ekf_global", "ekf_feeder", "sdr_driver", "radio_simulator")
 
 
 class _DumperWithoutAliases(yaml.SafeDumper):
@@ -78,13 +79,16 @@ def node_parameters(context: LaunchContext, files: Sequence[Path], node: str) ->
     return parameters
 
 
-def settle_sim_time(context: LaunchContext, files: Sequence[Path]) -> None:
-    """Makes the argument `use_sim_time` true or false. Unless it is given, it is true if anything else says so."""
+def settle_sim_time(context: LaunchContext, files: Sequence[Path], more_nodes: Sequence[str] = ()) -> None:
+    """Makes the argument `use_sim_time` true or false. Unless it is given, it is true if anything else says so.
+
+    That includes the files' sections for our own nodes, and for `more_nodes`.
+    """
     given = context.launch_configurations
     if given["use_sim_time"]:
         wanted = is_on(context, "use_sim_time")
     else:
-        sections = [node_parameters(context, files, node) for node in _NODES]
+        sections = [node_parameters(context, files, node) for node in (*_NODES, *more_nodes)]
         # From SetParameter or SetUseSimTime in an including file.
         sections.append(dict(entry for entry in given.get("global_params", []) if isinstance(entry, tuple)))
         wanted = any(section.get("use_sim_time") is True for section in sections)
@@ -110,7 +114,9 @@ def scratch_folder(context: LaunchContext) -> Path:
 
 def write_parameter_file(context: LaunchContext, name: str, sections: Mapping[str, Any]) -> Path:
     file = scratch_folder(context) / name
-    file.write_text(yaml.dump(sections, Dumper=_DumperWithoutAliases, sort_keys=False), "utf-8")
+    # No line is folded, since that could split a substitution such as $(find-pkg-share name).
+    text = yaml.dump(sections, Dumper=_DumperWithoutAliases, sort_keys=False, width=math.inf)
+    file.write_text(text, "utf-8")
     return file
 
 

@@ -7,11 +7,10 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseWithCovarianceStamped, Quaternion, TransformStamped, Vector3
 from nav_msgs.msg import OccupancyGrid, Odometry
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from ..core.messages import SECOND, OdometryPose, PoseEstimate, Snapshot
-from ..inputs.conversion import iq_pairs, ros_covariance
+from ..inputs.conversion import iq_pairs, quaternion_of, ros_covariance
 from ..msg import ArraySnapshot
 from ..world.floor_plan import FloorPlan
 
@@ -25,7 +24,7 @@ def header(stamp_ns: int, frame: str) -> Header:
 
 
 def planar_pose_message(x: float, y: float, yaw: float) -> Pose:
-    qx, qy, qz, qw = Rotation.from_rotvec([0.0, 0.0, yaw]).as_quat().tolist()
+    qx, qy, qz, qw = quaternion_of(yaw)
     return Pose(position=Point(x=float(x), y=float(y)), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))
 
 

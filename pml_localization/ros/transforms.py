@@ -16,6 +16,8 @@ try:
     from tf2_msgs.msg import TFMessage
 except ImportError:
     TFMessage = None
+else:
+    import scipy.spatial.transform  # noqa: F401  (or else the first transform would stall the node while that loads)
 
 _log = logging.getLogger(__name__)
 

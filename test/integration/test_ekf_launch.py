@@ -19,6 +19,7 @@ from rosgraph_msgs.msg import Clock
 
 from drive_support import ELLIPSE_95, ELLIPSE_999, errors_of
 from pml_localization import OdometryPose, PoseEstimate
+from pml_localization.core.geometry import wrap
 from pml_localization.core.messages import SECOND
 from pml_localization.inputs.conversion import pose_from, stamp_ns
 from pml_localization.ros.outgoing import header, pose_message
@@ -33,10 +34,13 @@ POSE_STDDEVS = np.array([0.15, 0.15, 0.02])  # m, m, rad
 CORRELATION = 0.98  # of the errors of two successive poses, which makes an error last for 2 s
 PROCESS_NOISE = 0.1  # m²/s on x and on y, as in config/ekf.yaml
 FIRST_POSE = 2  # s into the drive
+STARTED_NS = 3 * SECOND  # into the drive, by when the filter has had odometry that is 2 s late
 KIDNAP = 7  # s
 FOUND_AGAIN = 9  # s
 END = 19  # s
 STOP = 1.5  # s for which a starved process does not run
+ALLOWED_LAG = 0.3  # s of simulated time by which the filter may be behind before the clock waits for it
+FREEZE = 4  # s into the drive, just before the robot stops and turns
 RATION_PERIOD = 0.5  # s in which a rationed process gets one tick of processor time, which is 10 ms
 
 
@@ -46,11 +50,13 @@ class Bench:
     def __init__(self, start, probe, start_ns):
         self.process = start(*launch_command("ekf.launch.py", namespace="robot", use_sim_time=True))
         self.probe = probe
-        self.allowed_lag = 0.3  # s of simulated time
+        self.allowed_lag = ALLOWED_LAG
+        self.loses_odometry = False
         self.clock = probe.publisher(Clock, "/clock", 1)
         self.poses = probe.publisher(PoseWithCovarianceStamped, "robot/pml_pose")
         self.fused = probe.collect(Odometry, "robot/odometry/global")
-        self.resets = probe.collect(PoseWithCovarianceStamped, "robot/ekf_global/set_pose")
+        self.start_ns = start_ns
+        self.all_resets = probe.collect(PoseWithCovarianceStamped, "robot/ekf_global/set_pose")
         reports = probe.collect(DiagnosticArray, "/diagnostics")
         probe.until(lambda: reports or not self.process.running)
         assert reports, self.process.output  # the feeder runs
@@ -64,6 +70,11 @@ class Bench:
         assert self.fused, self.process.output
         self.odometry = probe.publisher(Odometry, "robot/odom")
 
+    @property
+    def resets(self):
+        """Without the one that may follow the clock's leap to the start of the drive, which is a gap too."""
+        return [reset for reset in self.all_resets if stamp_ns(reset.header.stamp) > self.start_ns + STARTED_NS]
+
     def tell_time(self, now):
         self.clock.publish(Clock(clock=header(now, "").stamp))
 
@@ -76,7 +87,8 @@ class Bench:
             now = odometry.stamp_ns + round(odometry_delay * SECOND)
             each_step(drive.seconds(odometry.stamp_ns))
             self.tell_time(now)
-            self.odometry.publish(moving_odometry_message(odometry, previous, "odom", "base_link"))
+            if not self.loses_odometry:
+                self.odometry.publish(moving_odometry_message(odometry, previous, "odom", "base_link"))
             if pose := pose_at(odometry.stamp_ns):
                 waiting.append(pose)
             while waiting and waiting[0].stamp_ns + pose_delay * SECOND <= now:
@@ -96,11 +108,11 @@ class Bench:
         self.probe.until(lambda: has_reached() or time.monotonic() > limit)
 
 
-def is_localized(seconds):
+def is_localized_around_the_kidnap(seconds):
     return FIRST_POSE <= seconds < KIDNAP or seconds >= FOUND_AGAIN
 
 
-def radio_poses(drive):
+def radio_poses(drive, is_localized):
     """Poses by stamp, with an honest covariance and with errors that change slowly, as the localizer's do."""
     stamps = [message.stamp_ns for message in drive if isinstance(message, OdometryPose)]
     stamps = [stamp for stamp in stamps if is_localized(drive.seconds(stamp))]
@@ -115,6 +127,7 @@ def radio_poses(drive):
 
 class Unhindered:
     delay = 0  # s that this can add until the filter has a reset, and again until it has the pose that follows
+    possible_gaps = 0  # in the filter's odometry, each of which calls for a reset
 
     def __init__(self, bench):
         self.filter = child_process(bench.process, "/ekf_node --ros-args")
@@ -132,6 +145,7 @@ class StoppedInTurn(Unhindered):
     """Each process is stopped once in 4 s. The feeder's stop covers the first pose after the kidnap."""
 
     delay = 2 * STOP
+    possible_gaps = END // 4  # Fast DDS now and then drops what is sent to a stopped process
 
     def __init__(self, bench):
         super().__init__(bench)
@@ -143,6 +157,36 @@ class StoppedInTurn(Unhindered):
                 process.suspend()
             else:
                 process.resume()
+
+
+class FrozenFilter(Unhindered):
+    """Fast DDS now and then drops all that was sent best-effort to a frozen process. Here the odometry always is."""
+
+    may_lose_steps = True  # the feeder's, into the gap; it then has to see an output before it can act
+
+    def __init__(self, bench, duration):
+        super().__init__(bench)
+        self.bench = bench
+        self.duration = duration
+
+    def step(self, seconds):
+        is_frozen = FREEZE <= seconds < FREEZE + self.duration
+        self.bench.loses_odometry = is_frozen
+        self.bench.allowed_lag = np.inf if is_frozen else ALLOWED_LAG
+        if is_frozen:
+            self.filter.suspend()
+        else:
+            self.filter.resume()
+
+
+class PausedOdometry(FrozenFilter):
+    """The odometry's driver pauses, and the filter runs on."""
+
+    may_lose_steps = False
+
+    def step(self, seconds):
+        self.bench.loses_odometry = FREEZE <= seconds < FREEZE + self.duration
+        self.bench.allowed_lag = np.inf if self.bench.loses_odometry else ALLOWED_LAG
 
 
 class RationedFeeder(Unhindered):
@@ -175,7 +219,7 @@ class RationedFeeder(Unhindered):
 )
 def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry_delay, pose_delay, hindrance_type):
     drive = warehouse_drive(END, changes=NO_BURSTS).kidnapped(at=KIDNAP, skip=40)
-    poses = radio_poses(drive)
+    poses = radio_poses(drive, is_localized_around_the_kidnap)
     bench = Bench(start, probe, drive.start_ns)
     hindrance = hindrance_type(bench)
     fused = bench.play(drive, poses.get, odometry_delay=odometry_delay, pose_delay=pose_delay, each_step=hindrance.step)
@@ -207,8 +251,50 @@ def test_the_fused_pose_follows_a_kidnap_and_stays_honest(start, probe, odometry
     assert rms < radio_rms + 0.1
     assert covered > 0.85
     assert claimed_rms**2 < radio_rms**2 + 2 * PROCESS_NOISE * latency  # no more cautious than the latency explains
-    assert len(bench.resets) == 1
+    assert 1 <= len(bench.resets) <= 1 + hindrance.possible_gaps
     assert_clean_exit(bench.process)
+
+
+@pytest.mark.parametrize(
+    ("hindrance_type", "duration", "pose_delay", "radio_gap"),
+    [
+        pytest.param(FrozenFilter, 3.5, 0.1, None, id="frozen for 3.5 s"),
+        pytest.param(FrozenFilter, 3.5, 2, None, id="frozen with poses 2 s late"),
+        pytest.param(FrozenFilter, 2.4, 0.1, 0, id="frozen and the poses lost too"),
+        pytest.param(FrozenFilter, 7, 0.1, 0, id="frozen for longer than its history"),
+        pytest.param(FrozenFilter, 1.2, 0.1, 4, id="frozen briefly, in a radio gap"),
+        pytest.param(FrozenFilter, 3.5, 0.1, 4, id="frozen in a radio gap"),
+        pytest.param(PausedOdometry, 1.2, 0.1, 0, id="odometry paused briefly"),
+        pytest.param(PausedOdometry, 3.5, 0.1, 4, id="odometry paused, in a radio gap"),
+    ],
+)
+def test_a_filter_that_missed_the_odometry_of_a_turn_goes_on_with_an_honest_pose(
+    start, probe, hindrance_type, duration, pose_delay, radio_gap
+):
+    """With a `radio_gap`, there are no poses from the freeze until so many seconds after it."""
+    waking = FREEZE + duration
+    informed = waking + (radio_gap or 0) + 2 * pose_delay + 1  # s, by when a reset and the pose after it have gone in
+    corner = {"simulation.route": [18.0, 9.0, 18.0, 13.5, 30.0, 13.5], "simulation.turn_rate": 2.0}
+    drive = warehouse_drive(informed + 1, changes=NO_BURSTS | corner)
+    poses = radio_poses(drive, lambda seconds: radio_gap is None or not FREEZE <= seconds < waking + radio_gap)
+    bench = Bench(start, probe, drive.start_ns)
+    freeze = hindrance_type(bench, duration)
+    fused = bench.play(drive, poses.get, odometry_delay=0, pose_delay=pose_delay, each_step=freeze.step)
+
+    seconds = np.array([drive.seconds(pose.stamp_ns) for pose in fused])
+    error, squared_mahalanobis = errors_of(fused, drive.truth)
+    yaw_errors = np.array([wrap(pose.yaw - drive.truth(pose.stamp_ns)[2]) for pose in fused])
+    yaw_stddevs = np.sqrt([pose.covariance[2, 2] for pose in fused])
+    yaw_scores = np.abs(yaw_errors) / yaw_stddevs
+    awake = seconds > FREEZE
+    print(f"largest error {error[awake].max():.2f} m, squared Mahalanobis {squared_mahalanobis[awake].max():.1f}")
+    vouched_from = waking + 0.5 if freeze.may_lose_steps else FREEZE
+    print(f"{np.sum(yaw_scores > 4)} false headings, worst {yaw_scores.max():.1f} sigma; {len(bench.resets)} resets")
+    assert squared_mahalanobis[awake].max() < ELLIPSE_999
+    assert yaw_scores[seconds > vouched_from].max() < 4
+    assert error[seconds > informed].max() < 0.6
+    assert yaw_stddevs[seconds > informed].max() < 0.2
+    assert len(bench.resets) <= 1
 
 
 @pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="Humble's filter has no reset service")

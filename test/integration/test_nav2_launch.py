@@ -1,6 +1,7 @@
 """The node in AMCL's place, under Nav2's real lifecycle manager and map_server."""
 
 import math
+import sys
 import time
 
 import numpy as np
@@ -22,7 +23,7 @@ from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import header
 from pml_localization.ros.subscriptions import LATCHED
 from pml_localization.simulation.scenarios import Site, read_site_file, warehouse_drive
-from processes import ROOT, launch_command
+from processes import ROOT, launch_command, node_command
 
 pytestmark = needs_packages("ros2launch", "nav2_lifecycle_manager", "nav2_map_server", "bondpy", "tf2_ros_py")
 
@@ -40,11 +41,12 @@ MOVED_STATIONS = {
 
 @pytest.fixture
 def nav2_params(tmp_path):
-    """In the manner of Nav2's own file: bare node names, an alias, a substitution and an empty list."""
+    """In the manner of Nav2's own file: bare node names, an alias, substitutions and an empty list."""
     site = yaml.safe_load(SITE.read_text())["/**"]["ros__parameters"]
     del site["floor_plan"]
     text = (
         "amcl:\n  ros__parameters: {base_frame_id: &base base_link, plugins: []}\n"
+        "route_server:\n  ros__parameters:\n    graph_filepath: $(find-pkg-share not_installed)/graph.json\n"
         "map_server:\n  ros__parameters:\n"
         "    yaml_filename: $(find-pkg-share pml_localization)/worlds/warehouse_map.yaml\n"
         f"{yaml.safe_dump({'localizer': {'ros__parameters': site}})}"
@@ -144,9 +146,57 @@ def test_with_respawn_the_manager_brings_a_killed_node_back(start, probe, nav2_p
     assert "Traceback" not in launch.output
 
 
+@pytest.mark.parametrize(("distribution", "expected"), [("humble", False), ("jazzy", True)])
+def test_map_servers_sim_time_holds_for_all_unless_nav2_itself_overwrites_it(
+    start, probe, nav2_params, distribution, expected
+):
+    text = nav2_params.read_text()
+    nav2_params.write_text(text.replace("    yaml_filename", "    use_sim_time: True\n    yaml_filename"))
+    launch = start(*launch_command("nav2.launch.py", params_file=nav2_params), ROS_DISTRO=distribution)
+    launch.wait_for(ALL_ACTIVE)
+    assert [is_set(probe, node, "use_sim_time") for node in ("map_server", "localizer")] == [expected] * 2
+
+
 def test_nav2s_own_file_without_a_site_is_refused(start, tmp_path):
     (tmp_path / "params.yaml").write_text("amcl:\n  ros__parameters: {max_particles: 2000}\n")
     launch = start(*launch_command("nav2.launch.py", map=MAP, params_file=tmp_path / "params.yaml"))
     assert launch.wait() == 1
     assert "gives /localizer no array and stations" in launch.output
     assert "process started" not in launch.output
+
+
+# map_server stands in for bt_navigator, which the commander would wait for next.
+COMMANDER_WITHOUT_POSE = """
+rclpy.init()
+BasicNavigator().waitUntilNav2Active(navigator="map_server", localizer="localizer")
+"""
+COMMANDER_WITH_POSE = """
+rclpy.init(args=["--ros-args", "-r", "amcl/get_state:=localizer/get_state"])
+navigator = BasicNavigator()
+pose = PoseStamped()
+pose.header.frame_id = "map"
+pose.pose.position = Point(x=18.0, y=9.0)
+pose.pose.orientation = Quaternion(z=0.5**0.5, w=0.5**0.5)
+navigator.setInitialPose(pose)
+navigator.waitUntilNav2Active(navigator="map_server")
+"""
+COMMANDER_IMPORTS = """
+import rclpy
+from geometry_msgs.msg import Point, PoseStamped, Quaternion
+from nav2_simple_commander.robot_navigator import BasicNavigator
+"""
+
+
+@needs_packages("nav2_simple_commander")
+def test_the_simple_commander_gets_ready_with_either_line_of_the_docs(start, nav2_params):
+    launch = start(*launch_command("nav2.launch.py", params_file=nav2_params))
+    # The commander never repeats a request, and an answer can get lost while the nodes start on a busy machine.
+    launch.wait_for("Using a floor plan")
+    without_pose = start(sys.executable, "-c", COMMANDER_IMPORTS + COMMANDER_WITHOUT_POSE)
+    without_pose.wait_for("Nav2 is ready for use!")
+
+    with_pose = start(sys.executable, "-c", COMMANDER_IMPORTS + COMMANDER_WITH_POSE)
+    launch.wait_for("Starting again from the initialpose")
+    assert "Nav2 is ready for use!" not in with_pose.output  # there is no robot yet
+    start(*node_command("radio_simulator", SITE))
+    with_pose.wait_for("Nav2 is ready for use!")

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros  # skips without ROS
+from localizer_rig import as_ros, in_prefixed_frames  # skips without ROS
 
 # isort: split
 from geometry_msgs.msg import Quaternion
@@ -17,7 +17,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 
-from drive_support import assert_ends_on_the_truth, changed, drive_of
+from drive_support import assert_ends_on_the_truth, drive_of
 from pml_localization import Localizer
 from pml_localization.core.messages import SECOND, OdometryPose, Snapshot
 from pml_localization.msg import ArraySnapshot
@@ -52,15 +52,10 @@ def test_messages_that_only_ros_can_spoil_are_dropped_and_counted_by_cause(rig, 
 
 
 def test_prefixed_frames_zero_covariances_and_best_effort_publishers_work(rig):
-    def prefixed(odometry):
-        message = as_ros(odometry)
-        message.header.frame_id = "robot/odom"
-        message.child_frame_id = "robot/chassis"
-        assert not message.pose.covariance.any()
-        return message
-
+    messages = [in_prefixed_frames(message) for message in drive_of(1)[1]]
+    assert not first(Odometry, messages).pose.covariance.any()
     node = rig(qos=qos_profile_sensor_data)
-    node.play(changed(drive_of(1)[1], OdometryPose, prefixed))
+    node.play(messages)
     status = node.node.status()
     assert status.counts["snapshots used"] == status.counts["snapshots"] == 20
     assert not status.dropped

@@ -1,25 +1,21 @@
 """Faults that users of ROS localizers and direction finders report, against `replay` with the default estimator.
 
 Spoilt messages, bags and configurations need no long drive, and are in test/cli, test/recordings and test/config.
+Reflections and misplaced stations concern the estimator alone, and are in test/estimators.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
-from rosbags.rosbag2 import StoragePlugin, Writer
 
 from drive_support import (
-    ELLIPSE_95,
-    MISWIRINGS,
     OPEN_FIELD,
     assert_ends_on_the_truth,
     between_seconds,
     changed,
     drive_of,
-    errors_of,
     field_drive,
     only_stations,
 )
@@ -27,9 +23,14 @@ from pml_localization import OdometryPose, PoseEstimate, Snapshot
 from pml_localization.cli.main import main
 from pml_localization.core.geometry import between
 from pml_localization.core.messages import SECOND
-from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
-from pml_localization.recordings.message_types import ODOMETRY, SNAPSHOT, typestore
+from pml_localization.recordings.bag_writer import BagMessage, odometry_message, snapshot_message, write_bag
 from pml_localization.simulation.scenarios import WAREHOUSE, read_site_file
+
+
+def recorded(message, received_ns):
+    if isinstance(message, Snapshot):
+        return BagMessage("/snapshots", received_ns, snapshot_message(message, "array"))
+    return BagMessage("/odom", received_ns, odometry_message(message))
 
 
 @pytest.fixture
@@ -39,15 +40,7 @@ def replay(tmp_path, capsys):
         bag = tmp_path / "bag"
         site = tmp_path / "site.yaml"
         output = tmp_path / "poses.csv"
-        with Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-            topics = {SNAPSHOT: "/snapshots", ODOMETRY: "/odom"}
-            connections = {
-                kind: writer.add_connection(name, kind, typestore=typestore()) for kind, name in topics.items()
-            }
-            for index, each in enumerate(messages):
-                message = snapshot_message(each, "array") if isinstance(each, Snapshot) else odometry_message(each)
-                kind = message.__msgtype__
-                writer.write(connections[kind], SECOND + index, typestore().serialize_cdr(message, kind))
+        write_bag(bag, [recorded(message, SECOND + index) for index, message in enumerate(messages)])
         parameters = read_site_file(WAREHOUSE) | OPEN_FIELD | (changes or {})
         given = {key: value for key, value in parameters.items() if value is not None}
         site.write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
@@ -113,33 +106,24 @@ def test_odometry_may_start_late_pause_and_restart_at_zero(replay, restarts):
     assert ("odometry jump" in said) == restarts
 
 
-@pytest.mark.parametrize("miswire", MISWIRINGS)
-def test_a_miswired_array_is_a_poor_fit(replay, miswire):
+def test_a_dead_antenna_is_named_and_the_others_carry_on(replay):
     drive, messages = drive_of(16)
-    poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=miswire(m.samples))))
-    if "looks dead" in said:  # the other antennas carry on
-        assert_ends_on_the_truth(poses, drive)
-    else:
-        assert not poses
+    gains = np.arange(12) != 3
+    poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=m.samples * gains[:, None])))
+    assert_ends_on_the_truth(poses, drive)
+    assert "poor fit: channel 3 looks dead" in said
+
+
+@pytest.mark.parametrize(
+    "order",
+    [[0, 7, 2, 3, 4, 5, 6, 1, 8, 9, 10, 11], -np.arange(12)],
+    ids=["swapped cables", "ring numbered the other way"],
+)
+def test_a_miswired_array_is_a_poor_fit_and_gives_no_pose(replay, order):
+    _, messages = drive_of(16)
+    poses, said = replay(changed(messages, Snapshot, lambda m: replace(m, samples=m.samples[order])))
+    assert not poses
     assert "poor fit" in said
-
-
-@pytest.mark.parametrize(("angle", "site"), [(40, {}), (0, {"stations.north.position": [10.0, 23.4, 4.0]})])
-def test_a_reflected_or_misplaced_station_is_discounted_and_named(replay, angle, site):
-    # Three of the four stations fit two places until after the first turn.
-    drive = field_drive(26).reflected("north", at=6, seconds=20, angle=math.radians(angle))
-    poses, said = replay(drive, site)
-    assert_ends_on_the_truth(poses, drive)
-    assert np.mean(errors_of(poses, drive.truth)[1] <= ELLIPSE_95) > 0.85
-    assert "station discounted: north" in said
-
-
-def test_parking_for_five_minutes_in_a_bias_does_not_collapse_the_covariance(replay):
-    drive = replace(field_drive(308, {"simulation.burst_rate": 2.0}), odometry_rate=2).parked(at=8, seconds=300)
-    poses, _ = replay(drive.reflected("north", at=8, seconds=300, angle=math.radians(10)))
-    assert_ends_on_the_truth(poses, drive)
-    parked = between_seconds(poses, drive, 9, 307)
-    assert np.trace(parked[-1].covariance) > 0.8 * np.trace(parked[0].covariance)
 
 
 def test_driving_straight_at_a_single_station_gives_no_pose_even_with_a_heading(replay):

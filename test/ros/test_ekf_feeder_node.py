@@ -64,6 +64,17 @@ def test_a_feeder_that_was_starved_goes_on_with_the_newest_pose(probe, feeder, s
     assert pose_from(probe.until(lambda: weighted)[0]).stamp_ns == 3 * SECOND
 
 
+def test_a_silent_filter_is_sent_a_step_into_the_gap(probe, feeder, set_time):
+    set_time(1)
+    steps = probe.collect(PoseWithCovarianceStamped, "pml_gap_step")
+    probe.until(lambda: feeder.count_subscribers("pml_gap_step"))
+    fused = pose_message(PoseEstimate(SECOND, 0.0, 0.0, 0.0, np.eye(3)), "site")
+    probe.publisher(Odometry, "odometry/global").publish(Odometry(header=fused.header, pose=fused.pose))
+    probe.until(lambda: feeder._splitter._waiting_since_ns)  # it looks at its clock only now and then
+    set_time(2)
+    assert probe.until(lambda: steps)[0].header == header(SECOND + SECOND // 10, "site")
+
+
 def test_a_filter_that_cannot_be_reset_after_a_clock_jump_is_named(probe, feeder, set_time):
     set_time(100)
     probe.until(lambda: feeder._latest_time_ns == 100 * SECOND)  # it looks at its clock only now and then

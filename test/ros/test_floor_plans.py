@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import ros_support  # noqa: F401  (skips without ROS)
 
@@ -15,7 +16,7 @@ from drive_support import field_drive
 from pml_localization import ConfigError, Localizer
 from pml_localization.ros.outgoing import floor_plan_message
 from pml_localization.ros.subscriptions import LATCHED
-from pml_localization.world.floor_plan import FloorPlan, read_floor_plan
+from pml_localization.world.floor_plan import FloorPlan
 
 MAP_FILE = "package://pml_localization/worlds/warehouse_map.yaml"
 PLAN = FloorPlan.from_occupancy([[0, 100, -1], [0, 0, 100]], resolution=0.5, origin=(1.0, -2.0, 0.5))
@@ -46,12 +47,19 @@ def preparation(monkeypatch):
     preparation.may_end.set()
 
 
-def test_the_plan_of_a_file_is_shown_to_rviz_once_it_is_in_use(rig, probe):
-    rig({"floor_plan": MAP_FILE})
+def test_the_plan_of_a_file_is_shown_to_rviz_once_it_is_in_use(rig, probe, tmp_path):
+    pixels = np.full((20, 30), 255, np.uint8)
+    pixels[5, 3:25] = 0  # a wall; a plan this small is prepared quickly
+    Image.fromarray(pixels).save(tmp_path / "map.pgm")
+    file = tmp_path / "map.yaml"
+    file.write_text(
+        "{image: map.pgm, resolution: 0.1, origin: [17, 9, 0], negate: 0, occupied_thresh: 0.65, free_thresh: 0.25}"
+    )
+    rig({"floor_plan": str(file)})
     shown = probe.collect(OccupancyGrid, "pml_floor_plan", LATCHED)
     [grid] = probe.until(lambda: shown)
     values = np.reshape(grid.data, (grid.info.height, grid.info.width))
-    assert np.array_equal(values == 100, read_floor_plan(MAP_FILE).occupied)
+    assert np.array_equal(values == 100, np.flipud(pixels == 0))  # an image's first row is the map's last
 
 
 def test_a_missing_file_is_refused_on_configuring(rig):

@@ -5,7 +5,7 @@ import pytest
 
 from pml_localization import PoseEstimate, Velocity
 from pml_localization.core.messages import SECOND
-from pml_localization.ros.fusion import FilterFeed, is_usable
+from pml_localization.ros.fusion import FilterFeed, GapSplitter, is_usable
 
 NOISE = np.diag([0.02, 0.02, 0.005])
 SHAPE = np.array([[1, 0.6, 0.02], [0.6, 2, -0.03], [0.02, -0.03, 0.01]])
@@ -98,6 +98,23 @@ def test_a_filter_that_is_far_surer_than_the_pose_is_reset():
     assert driving_filter(0.01).reset_for(pose(5, 10.0, variance=1.0), 5 * SECOND).covariance[0, 0] > 1
 
 
+def test_a_filter_that_missed_odometry_is_told_that_its_heading_is_unknown():
+    feed = driving_filter()
+    observe(feed, replace(pose(7, 14.0), covariance=np.diag([8.0, 8.0, 0.01])))
+    reset = feed.reset_after_gap(7 * SECOND)
+    assert reset.x == pytest.approx(14.0)
+    assert reset.covariance[0, 0] > 8
+    assert reset.covariance[2, 2] > 1
+    assert feed.reset_after_gap(7 * SECOND) is None
+
+
+def test_outputs_that_only_the_feeder_missed_reset_nothing():
+    feed = driving_filter()
+    cross_track = np.diag([0, (2 * SPEED) ** 2 * 0.01, 0])  # of a heading that is 0.1 rad off
+    observe(feed, replace(pose(7, 14.0), covariance=0.01 * SHAPE + 2 * NOISE + cross_track))
+    assert feed.reset_after_gap(7 * SECOND) is None
+
+
 def test_a_filter_that_missed_the_first_pose_gets_another_whole_one():
     feed = FilterFeed(NOISE)
     whole = []
@@ -106,6 +123,26 @@ def test_a_filter_that_missed_the_first_pose_gets_another_whole_one():
         if feed.weighted(pose(seconds, variance=1.0)).covariance == pytest.approx(SHAPE):
             whole.append(seconds)
     assert whole == pytest.approx([1.0, 3.2])
+
+
+def test_late_odometry_is_no_gap_and_a_frozen_filter_gets_steps_all_through_one():
+    splitter = GapSplitter()
+    for stamp in range(0, 5 * SECOND + 1, SECOND // 5):
+        splitter.observe(stamp)
+        assert splitter.next_step(stamp + 2 * SECOND) is None
+    steps = [splitter.next_step(seconds * SECOND) / SECOND for seconds in (8, 9, 10)]
+    assert steps == pytest.approx([5.1, 7, 8])
+
+
+def test_a_filter_that_runs_gets_one_step_for_each_gap():
+    splitter = GapSplitter()
+    for start in (0, 10 * SECOND):
+        splitter.observe(start)
+        assert splitter.next_step(start) is None
+        step = splitter.next_step(start + SECOND)
+        assert step == start + SECOND // 10
+        splitter.observe(step)
+        assert [splitter.next_step(start + seconds * SECOND) for seconds in (2, 3)] == [None, None]
 
 
 def test_a_pose_that_would_spoil_the_filter_is_unusable():

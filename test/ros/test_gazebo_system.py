@@ -97,6 +97,33 @@ def test_the_localizer_finds_the_moving_robot(start, probe):
 
 
 @needs_packages("ros2launch", "ros_gz_bridge")
+def test_of_two_launches_in_two_namespaces_only_the_commanded_robot_moves(start, probe):
+    from tf2_msgs.msg import TFMessage
+
+    names = ("driven", "parked")
+    for name in names:
+        start(*launch_command("gazebo.launch.py", gui=False, rviz=False, ekf=False, namespace=name))
+    transforms = {name: probe.collect(TFMessage, f"{name}/tf") for name in names}
+    wheels = probe.publisher(Twist, "driven/cmd_vel")
+
+    def links_to(name, child):
+        return [link for message in transforms[name] for link in message.transforms if link.child_frame_id == child]
+
+    def distance_driven(name):
+        return max((link.transform.translation.x for link in links_to(name, "base_link")), default=0)
+
+    def drive_a_metre():
+        wheels.publish(Twist(linear=Vector3(x=0.5)))
+        return distance_driven("driven") > 1
+
+    probe.until(lambda: all(links_to(name, "base_link") for name in names))
+    probe.until(drive_a_metre)
+    probe.until(lambda: all(links_to(name, "odom") for name in names))
+    assert distance_driven("parked") < 0.01
+    assert probe.node.count_publishers("/tf") + probe.node.count_publishers("/clock") == 0
+
+
+@needs_packages("ros2launch", "ros_gz_bridge")
 def test_the_simulator_node_stands_in_for_the_plugin(start, probe):
     launch = start(*launch_command("gazebo.launch.py", gui=False, rviz=False, ekf=False, plugin=False))
     snapshots = probe.collect(ArraySnapshot, "snapshots")

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker
 
 from pml_localization import OdometryPose, Snapshot
 from pml_localization.core.messages import SECOND
-from pml_localization.inputs.conversion import odometry_from, snapshot_from, stamp_ns
+from pml_localization.inputs.conversion import odometry_from, snapshot_from
 from pml_localization.msg import ArraySnapshot
 from pml_localization.ros.outgoing import header, odometry_message
 from pml_localization.ros.radio_simulator_node import RadioSimulator
@@ -23,46 +23,52 @@ from processes import ROOT, node_command
 SITE = ROOT / "config/warehouse.yaml"
 
 
-def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_back(start, probe):
-    process = start(*node_command("radio_simulator", SITE, use_sim_time=True))
+def add_simulator(probe, changes):
+    parameters = read_site_file(WAREHOUSE) | changes
+    overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+    node = RadioSimulator(context=probe.context, parameter_overrides=overrides)
+    probe.executor.add_node(node)
+    return node
+
+
+def test_it_publishes_the_drive_by_the_clock_and_starts_again_when_that_jumps_back(probe, capfd):
+    node = add_simulator(probe, {"use_sim_time": True})
     snapshots = probe.collect(ArraySnapshot, "snapshots")
     odometry = probe.collect(Odometry, "odom")
     truth = probe.collect(Odometry, "ground_truth")
     walls = probe.collect(Marker, "walls", LATCHED)
     clock = probe.publisher(Clock, "/clock")
-    now = 100 * SECOND
 
-    def tick():
-        nonlocal now
-        now += SECOND // 50
-        clock.publish(Clock(clock=header(now, "").stamp))
-        return now
+    def run_clock(start, end):
+        for now in range(start * SECOND, end * SECOND, SECOND // 4):
+            clock.publish(Clock(clock=header(now, "").stamp))
+            probe.until(lambda now=now: node.get_clock().now().nanoseconds == now)
 
-    probe.until(lambda: tick() and walls and snapshots and odometry and truth)
+    probe.until(lambda: walls)
     assert len(walls[0].points) == 10 * 24  # both ends of each box's twelve edges
-    assert "Read 10 walls and 4 stations" in process.output
+    assert "Read 10 walls and 4 stations" in capfd.readouterr().err
 
-    now = SECOND  # every subscription is connected by now, so this run is heard from its start
-    probe.until(lambda: SECOND < stamp_ns(truth[-1].header.stamp) < 100 * SECOND or not tick())
+    run_clock(100, 101)
+    probe.until(lambda: snapshots and odometry and truth)
+    run_clock(10, 12)
 
-    def runs():
-        return [[each for each in topic if each.header.stamp.sec < 100] for topic in (snapshots, odometry, truth)]
+    def last_run(messages):
+        return [each for each in messages if 10 <= each.header.stamp.sec < 100]
 
-    probe.until(lambda: tick() and min(map(len, runs())) > 25)
-    heard, wheels, true = runs()
+    probe.until(lambda: last_run(snapshots) and len(last_run(truth)) > 25)
+    heard = last_run(snapshots)
+    wheels = last_run(odometry)
+    true = last_run(truth)
     drive = warehouse_drive(1)
     first = next(each for each in drive if isinstance(each, Snapshot))
     assert np.array_equal(snapshot_from(heard[0]).samples, first.samples)
     assert (odometry_from(true[25]).x, odometry_from(true[25]).y) == pytest.approx((18, 10))
     distance_by_twist = sum(each.twist.twist.linear.x for each in wheels[:26]) / 25
     assert distance_by_twist == pytest.approx(odometry_from(wheels[25]).x, abs=1e-3)
-    assert process.stop() == 0
 
 
 def test_it_follows_a_ground_truth_and_passes_over_a_bad_one(probe, capfd):
-    parameters = read_site_file(WAREHOUSE) | {"simulation.follow": True}
-    overrides = [Parameter(name, value=value) for name, value in parameters.items()]
-    probe.executor.add_node(RadioSimulator(context=probe.context, parameter_overrides=overrides))
+    add_simulator(probe, {"simulation.follow": True})
     snapshots = probe.collect(ArraySnapshot, "snapshots")
     truth = probe.publisher(Odometry, "ground_truth")
     stamps = iter(range(SECOND, 10**15, SECOND // 10))

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from localizer_rig import as_ros  # skips without ROS
+from localizer_rig import as_ros, in_prefixed_frames  # skips without ROS
 
 # isort: split
 from rclpy.time import Time
@@ -25,14 +25,6 @@ needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not 
 
 MOUNT = [0.6, -0.3, 1.0, 1.2]
 DRIVE = field_drive(2.5, changes={"array.mount": MOUNT})
-
-
-def in_prefixed_frames(message):
-    prepared = as_ros(message)
-    if isinstance(message, OdometryPose):
-        prepared.header.frame_id = "robot/odom"
-        prepared.child_frame_id = "robot/chassis"
-    return prepared
 
 
 def listen_to_tf(probe):
