@@ -1,8 +1,8 @@
 """Holds `coverage` against the localizer, on the ray-traced sites of the acceptance suite's fleet.py.
 
     python benchmarks/coverage_accuracy.py ACCEPTANCE fit --seeds 1 2 3      # the constants of coverage/accuracy.py
-    python benchmarks/coverage_accuracy.py ACCEPTANCE rank --seeds 4 5 6     # predicted against measured error
-    python benchmarks/coverage_accuracy.py ACCEPTANCE place --seeds 4 5 6    # proposed against random stations
+    python benchmarks/coverage_accuracy.py ACCEPTANCE rank --seeds 4 5       # predicted against measured error
+    python benchmarks/coverage_accuracy.py ACCEPTANCE place --seeds 4 5      # proposed against random stations
 
 With --uneven, only the three westernmost stations of each site are kept, so that its places differ more.
 ACCEPTANCE is the folder that holds fleet.py. Drives are kept in --work, so empty that when the code has changed.
@@ -24,7 +24,7 @@ from scipy.stats import spearmanr
 from pml_localization.coverage.accuracy import ErrorConstants, ErrorModel
 from pml_localization.coverage.line_of_sight import transmission
 from pml_localization.coverage.placement import propose
-from pml_localization.coverage.survey import Survey
+from pml_localization.coverage.predictor import Predictor
 
 STRETCHES = 10  # that a route is cut into; each is one place
 ADDED = 2  # stations
@@ -58,7 +58,7 @@ class Case:
         self.plan = plans.write(self.site["tops"] > 0, float(self.site["cell"]), self.folder)
         self.size, self.boxes = sites.KINDS[self.kind][0](np.random.default_rng([self.seed, *self.kind.encode()]))
 
-    def survey(self, heights):
+    def predictor(self, heights):
         """From the floor plan alone, or with a world that gives heights and materials too."""
         elements = drives.array_layout(fleet.RADIOS[self.radio][0], float(self.site["carrier_hz"]))
         parameters = {
@@ -72,7 +72,7 @@ class Case:
             parameters["world"] = str(self.write_world())
             used = {material for material, *_ in self.boxes}
             parameters["simulation.materials.drywall"] = sorted(used & {"plaster", "wood"}) or None
-        return Survey(parameters)
+        return Predictor(parameters)
 
     def write_world(self):
         models = []
@@ -94,12 +94,12 @@ class Case:
 
     def added_stations(self, label):
         """Proposals come from the floor plan alone. Random stations stand along the same edges, at the same height."""
-        survey = self.survey(heights=False)
+        predictor = self.predictor(heights=False)
         height = float(np.median(self.site["stations"][:, 2]))
         if label == "proposed":
-            return propose(survey, survey.coverage(survey.stations.values()), ADDED, height)
+            return propose(predictor, predictor.coverage(predictor.stations.values()), ADDED, height)
         rng = np.random.default_rng([self.seed, *self.kind.encode(), *self.radio.encode()])
-        drawn = rng.choice(survey.floor.places[survey.floor.at_the_edge()], ADDED, replace=False)
+        drawn = rng.choice(predictor.floor.places[predictor.floor.at_the_edge()], ADDED, replace=False)
         drawn[:, 2] = height
         return drawn
 
@@ -128,16 +128,16 @@ class Case:
         groups = [values[(stretches == number) & (way > 0)] for number in range(STRETCHES)]
         return np.array([np.nanmedian(group) if np.isfinite(group).mean() > 0.5 else np.nan for group in groups])
 
-    def predictor(self, heights):
+    def stretch_errors(self, heights):
         """A function from the model's constants to the predicted error of each stretch."""
-        survey = self.survey(heights)
-        places = survey.floor.places
+        predictor = self.predictor(heights)
+        places = predictor.floor.places
         nearest = cKDTree(places[:, :2]).query(self.site["pose"][:, :2])[1]
-        walls = survey.site.walls
-        links = [(each, transmission(walls, survey.site.materials, each, places)) for each in self.site["stations"]]
+        walls = predictor.site.walls
+        links = [(each, transmission(walls, predictor.site.materials, each, places)) for each in self.site["stations"]]
 
         def predict(constants=None):
-            model = ErrorModel(survey.floor, walls, survey.array, survey.wavelength, constants)
+            model = ErrorModel(predictor.floor, walls, predictor.array, predictor.wavelength, constants)
             return self.by_stretch(model.errors(sum(model.information(*link)[nearest] for link in links)))
 
         return predict
@@ -145,13 +145,13 @@ class Case:
 
 def fit(cases):
     measured = np.array([case.by_stretch(case.errors()) for case in cases])
-    predictors = [case.predictor(heights=True) for case in cases]
+    predictions = [case.stretch_errors(heights=True) for case in cases]
     start = asdict(ErrorConstants())
     first_guess = np.log(list(start.values()))
 
     def residuals(logarithms):
         constants = ErrorConstants(**dict(zip(start, np.exp(logarithms), strict=True)))
-        misfits = np.log([predict(constants) for predict in predictors] / measured)[np.isfinite(measured)]
+        misfits = np.log([predict(constants) for predict in predictions] / measured)[np.isfinite(measured)]
         return np.append(misfits, 2 * (logarithms - first_guess))  # holds a constant that the drives say little about
 
     found = least_squares(residuals, first_guess, loss="soft_l1", diff_step=0.01, ftol=3e-3)
@@ -188,7 +188,7 @@ def rank(cases):
     print(f"Within a drive, the measured error varies by a factor of {np.exp(measured_deviations.std()):.2f}")
     of_each_radio = [np.array([case.radio == radio for case in cases]) for radio in fleet.RADIOS]
     for heights in (False, True):
-        predicted = np.array([case.predictor(heights)() for case in cases])
+        predicted = np.array([case.stretch_errors(heights)() for case in cases])
         within_drive = mean_rank_correlation(predicted, measured)
         within_radio = np.mean([rank_correlation(predicted[each], measured[each]) for each in of_each_radio])
         fifths = np.array_split(measured[known][np.argsort(predicted[known])], 5)

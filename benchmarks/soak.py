@@ -16,11 +16,14 @@ from pml_localization.core.messages import SECOND, Snapshot
 from pml_localization.simulation.scenarios import warehouse_drive
 
 FAST = {"simulation.burst_rate": 100.0}  # of each of the four stations
-DROPPED, DELAYED, DAMAGED = 0.05, 0.05, 0.02  # shares of the messages
+DROPPED = 0.05  # share of the messages
+DELAYED = 0.05  # likewise
+DAMAGED = 0.02  # likewise
 LONGEST_DELAY = 0.5  # s
 OVERRUN = SECOND // 2  # a publisher this far behind drops messages, as a radio does, so its lag is not scored
 PUBLISHER_LIFE = 120  # s
-ELLIPSE_95, ELLIPSE_999 = 5.99, 13.8
+ELLIPSE_95 = 5.99  # chi-squared with 2 degrees of freedom
+ELLIPSE_999 = 13.8  # likewise, for 99.9 %
 
 
 def damaged(message, rng):
@@ -42,11 +45,13 @@ def damaged(message, rng):
 
 def publish(origin_ns):
     """Takes up the drive where the robot is by now. Its odometry starts at zero, as a restarted driver's does."""
-    sender, now = Sender(), time.time_ns()
+    sender = Sender()
+    now = time.time_ns()
     elapsed = (now - origin_ns) / SECOND
     drive = warehouse_drive(2 * PUBLISHER_LIFE, changes=FAST)
     drive = replace(drive.kidnapped(at=-1, skip=elapsed), start_ns=now)
-    rng, queue = np.random.default_rng(int(elapsed)), []
+    rng = np.random.default_rng(int(elapsed))
+    queue = []
     for number, message in enumerate(drive):
         dropped, delayed, spoilt, cut = rng.random(4) < (DROPPED, DELAYED, DAMAGED, DAMAGED / 10)
         if not dropped and time.time_ns() - message.stamp_ns < OVERRUN:
@@ -65,7 +70,8 @@ def describe(poses, drive, seconds):
         return "0 | | | | |"
     errors = np.array([(pose.x, pose.y) - drive.truth(pose.stamp_ns)[:2] for _, pose in poses])
     information = np.linalg.inv([pose.covariance[:2, :2] for _, pose in poses])
-    squared, distance = np.einsum("ni,nij,nj->n", errors, information, errors), np.hypot(*errors.T)
+    squared = np.einsum("ni,nij,nj->n", errors, information, errors)
+    distance = np.hypot(*errors.T)
     available = len({pose.stamp_ns // (SECOND // 2) for _, pose in poses}) / (2 * seconds)
     latency = percentiles([(arrived - pose.stamp_ns) / 1e6 for arrived, pose in poses])
     return (
@@ -76,11 +82,13 @@ def describe(poses, drive, seconds):
 
 def soak(minutes):
     drive = replace(warehouse_drive(changes=FAST), start_ns=time.time_ns())
-    listener, lives = Listener(), math.ceil(minutes * 60 / PUBLISHER_LIFE)
+    listener = Listener()
+    lives = math.ceil(minutes * 60 / PUBLISHER_LIFE)
     print("| Minute | Memory | CPU | Poses | Available | Latency, ms | Error, m (RMS / most) | In ellipse | False |")
     with running(*LOCALIZER) as node:
         for life in range(1, lives + 1):
-            first, cpu = len(listener.poses), cpu_seconds(node)
+            first = len(listener.poses)
+            cpu = cpu_seconds(node)
             with running(__file__, "publish", str(drive.start_ns)) as publisher:
                 listener.listen(PUBLISHER_LIFE)
                 publisher.kill()

@@ -63,7 +63,7 @@ class Localizer:
         self._timeline = Timeline()
         self._odometry_was_faulty = False
         self._held_pose: PoseEstimate | None = None
-        self._site: PlannedSite | None = None
+        self._floor_plan: PlannedSite | None = None
         self._restart(Start.from_config(config))
         if config.array.mount is not None:
             self.set_mount(config.array.mount)
@@ -140,7 +140,7 @@ class Localizer:
 
     def set_floor_plan(self, prepared: "PlannedSite") -> None:
         """In place of an earlier one. The pose is kept."""
-        self._site = prepared
+        self._floor_plan = prepared
         if isinstance(self._estimator, TakesFloorPlan):
             self._estimator.use_floor_plan(prepared)
 
@@ -152,7 +152,7 @@ class Localizer:
             east = max(east, last.x)
             south = min(south, last.y)
             north = max(north, last.y)
-        self._restart(Start(area=(west, east, south, north), travel=self._odometry.path.latest))
+        self._restart(Start(area=(west, east, south, north), odometry=self._odometry.path.latest))
 
     def count_dropped(self, cause: str) -> None:
         """For a message that the caller could not even hand in."""
@@ -194,8 +194,8 @@ class Localizer:
 
     def _restart(self, start: Start) -> None:
         self._estimator = make_estimator(self._config, self._receiver.array, start)
-        if self._site is not None:
-            self.set_floor_plan(self._site)
+        if self._floor_plan is not None:
+            self.set_floor_plan(self._floor_plan)
         if self._motion_check is not None:
             self._motion_check.restart()
         self._localized = False
@@ -269,7 +269,7 @@ class Localizer:
         if motion_check.fault:
             self._findings.warn(motion_check.fault)
         observation = Observation(
-            station=heard.station, station_position=position, burst=heard.burst, travel=odometry, mount=mount
+            station=heard.station, station_position=position, burst=heard.burst, odometry=odometry, mount=mount
         )
         belief = self._estimator.update(observation)
         self._timeline.add_burst(heard.stamp_ns)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import pickle
 import signal
 import socket
 import sys
@@ -38,6 +39,8 @@ _domain, _lock = _reserve_domain()
 os.environ.update(ROS_DOMAIN_ID=str(_domain), GZ_IP="127.0.0.1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or else each process that a test starts compiles the package anew
 keep_traffic_local()
+# Once glibc has freed a block this large, it keeps freed memory for the next arrays, which spares many page faults.
+bytes(30_000_000)
 
 
 def pytest_unconfigure():
@@ -77,6 +80,31 @@ def pytest_collection():
     yield
     gc.freeze()
     gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _trace_each_floor_plan_once():
+    """Many tests use the demo's plan and stations. Tracing is seeded, and nothing changes its tables afterwards."""
+    from pml_localization.estimators.tracking import propagation
+
+    trace_plan = propagation.trace_plan
+    traced = {}
+
+    def trace_once(*arguments, **keywords):
+        key = pickle.dumps((arguments, keywords))
+        if key not in traced:
+            traced[key] = trace_plan(*arguments, **keywords)
+        return traced[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(propagation, "trace_plan", trace_once)
+        yield
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that do not look at a picture. It is built, but rendering it would take most of their time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
 
 
 @pytest.fixture

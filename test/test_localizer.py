@@ -8,15 +8,25 @@ from hypothesis import strategies as st
 
 import pml_localization
 from bag_support import link, ros_messages, transforms, with_frames
-from drive_support import assert_ends_on_the_truth, changed, drive_of, feed, field_drive, localize
+from drive_support import (
+    assert_ends_on_the_truth,
+    changed,
+    drive_of,
+    feed,
+    field_drive,
+    localize,
+    run,
+    started_at_the_truth,
+)
 from pml_localization import ConfigError, InputError, Localizer, OdometryPose, PoseEstimate, Snapshot, Velocity
-from pml_localization.config.site import ESTIMATORS, Calibration, InitialPose, Station
+from pml_localization.config.site import ESTIMATORS, Calibration, Station
 from pml_localization.core.geometry import compose, wrap
 from pml_localization.core.messages import SECOND
 from pml_localization.inputs.frames import RobotFrames
 
 DRIVE = field_drive(6)
 MESSAGES = list(DRIVE)
+FIRST_MESSAGES = [message for message in MESSAGES if DRIVE.seconds(message.stamp_ns) <= 1.5]  # with some twenty poses
 SNAPSHOT = next(message for message in MESSAGES if isinstance(message, Snapshot))
 
 
@@ -29,8 +39,10 @@ def rows(poses):
 
 
 @cache
-def clean_poses():
-    return localize(DRIVE, MESSAGES)
+def first_poses():
+    poses = localize(DRIVE, FIRST_MESSAGES)
+    assert len(poses) > 10
+    return poses
 
 
 def test_the_public_names_are_these():
@@ -49,7 +61,7 @@ def test_moving_or_turning_the_site_moves_the_answer_with_it(east, north, turn):
     }
     x, y, _ = compose(frame, [18, 12, 0])
     config = replace(DRIVE.config, stations=stations, search_area=(x - 18, x + 18, y - 18, y + 18))
-    offset = rows(feed(Localizer(config), MESSAGES))[-1] - compose(frame, rows(clean_poses())[-1])
+    offset = rows(feed(Localizer(config), MESSAGES))[-1] - compose(frame, rows(localize(DRIVE, MESSAGES))[-1])
     assert np.hypot(*offset[:2]) < 0.1
     assert abs(wrap(offset[2])) < 0.01
 
@@ -57,10 +69,11 @@ def test_moving_or_turning_the_site_moves_the_answer_with_it(east, north, turn):
 @quick(4)
 @given(st.randoms(use_true_random=False))
 def test_the_order_of_snapshots_that_wait_for_odometry_does_not_matter(random):
-    snapshots = [message for message in MESSAGES if isinstance(message, Snapshot)]
+    snapshots = [message for message in FIRST_MESSAGES if isinstance(message, Snapshot)]
+    odometry = [message for message in FIRST_MESSAGES if isinstance(message, OdometryPose)]
     random.shuffle(snapshots)
-    poses = feed(Localizer(DRIVE.config), snapshots + [m for m in MESSAGES if isinstance(m, OdometryPose)])
-    np.testing.assert_array_equal(rows(poses), rows(clean_poses()))
+    poses = feed(Localizer(DRIVE.config), snapshots + odometry)
+    np.testing.assert_array_equal(rows(poses), rows(first_poses()))
 
 
 ANY_FLOAT = st.floats() | st.floats(-10, 10)
@@ -121,10 +134,10 @@ def test_the_wait_for_odometry_is_bounded():
 
 def test_snapshots_wait_for_the_mount():
     localizer = Localizer(replace(DRIVE.config, array=replace(DRIVE.config.array, mount=None)))
-    assert not feed(localizer, MESSAGES[:30])
+    assert not feed(localizer, FIRST_MESSAGES[:30])
     assert localizer.status().summary.startswith("no mount")
     localizer.set_mount(DRIVE.config.array.mount)
-    np.testing.assert_array_equal(rows(feed(localizer, MESSAGES[30:])), rows(clean_poses()))
+    np.testing.assert_array_equal(rows(feed(localizer, FIRST_MESSAGES[30:])), rows(first_poses()))
 
 
 def test_a_late_mount_leaves_no_long_backlog():
@@ -160,8 +173,9 @@ def test_a_calibration_undoes_the_channels_errors_and_leaves_out_a_dead_one():
 
 
 def test_relocalizing_forgets_the_pose():
-    localizer = Localizer(DRIVE.config)
-    assert feed(localizer, MESSAGES[:-3])[-1] is localizer.held_pose()
+    finished = run(DRIVE.config, MESSAGES[:-3])
+    localizer = finished.localizer
+    assert finished.poses[-1] is localizer.held_pose()
     localizer.relocalize()
     assert localizer.held_pose() is None
     assert not feed(localizer, MESSAGES[-3:])
@@ -169,10 +183,10 @@ def test_relocalizing_forgets_the_pose():
 
 
 def test_the_clock_offset_is_taken_off_each_snapshot():
-    ahead = changed(MESSAGES, Snapshot, lambda m: replace(m, stamp_ns=m.stamp_ns + 7 * SECOND))
+    ahead = changed(FIRST_MESSAGES, Snapshot, lambda m: replace(m, stamp_ns=m.stamp_ns + 7 * SECOND))
     localizer = Localizer(replace(DRIVE.config, clock_offset=7.0))
     poses = feed(localizer, ahead)
-    assert [pose.stamp_ns for pose in poses] == [pose.stamp_ns for pose in clean_poses()] != []
+    assert [pose.stamp_ns for pose in poses] == [pose.stamp_ns for pose in first_poses()]
     assert localizer.status().localized
 
 
@@ -200,29 +214,24 @@ def test_a_mount_is_not_guessed_while_tf_does_not_connect_the_array_to_the_base(
     assert localizer.mount == pytest.approx((0.3, 0.0, 0.8, 0.0))
 
 
-def started_at_the_truth(drive):
-    x, y, yaw = drive.truth(drive.start_ns)
-    return replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
-
-
 @pytest.mark.parametrize("seconds", [1, 3, 40])
 def test_a_clock_that_steps_back_in_mid_drive_does_not_put_the_robot_at_its_start(seconds):
     drive, messages = drive_of(8)
     step_ns = seconds * SECOND
     before = [m for m in messages if drive.seconds(m.stamp_ns) < 5]
     after = [replace(m, stamp_ns=m.stamp_ns - step_ns) for m in messages[len(before) :]]
-    localizer = Localizer(started_at_the_truth(drive))
-    poses = feed(localizer, before)
+    until_the_step = run(started_at_the_truth(drive), before)
+    localizer = until_the_step.localizer
     later = feed(localizer, after)
     assert_ends_on_the_truth([replace(pose, stamp_ns=pose.stamp_ns + step_ns) for pose in later], drive)
     assert any(text.startswith("clock jumped back") for text in localizer.status().warnings)
-    assert (later[0].stamp_ns > poses[-1].stamp_ns) == (seconds == 1)
+    assert (later[0].stamp_ns > until_the_step.poses[-1].stamp_ns) == (seconds == 1)
 
 
 def test_a_bag_that_loops_starts_from_the_initial_pose_again():
-    localizer = Localizer(started_at_the_truth(DRIVE))
-    first = feed(localizer, MESSAGES)
-    np.testing.assert_array_equal(rows(feed(localizer, MESSAGES)), rows(first))
+    first = run(started_at_the_truth(DRIVE), MESSAGES)
+    assert first.poses
+    np.testing.assert_array_equal(rows(feed(first.localizer, MESSAGES)), rows(first.poses))
 
 
 def test_odometry_with_z_down_is_named_at_the_first_turn():

@@ -2,8 +2,8 @@
 
 import ast
 import re
-import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -30,17 +30,28 @@ def test_ci_installs_just_the_libraries_that_rosdep_does(ubuntu):
     assert set(pinned) == {PIP_NAMES.get(name, name) for name in libraries}
 
 
-def test_without_rosbags_the_commands_that_read_a_bag_say_how_to_get_it_and_the_others_load():
-    commands = ["replay", "inspect", "calibrate", "convert"]
-    script = (
-        "import sys; sys.modules['rosbags'] = None\n"  # which makes its import fail
-        "from pml_localization.cli import coverage, demo, study\n"
-        "from pml_localization.cli.main import main\n"
-        "print(*(main([command, 'bag']) for command in sys.argv[1:]))"
-    )
-    result = subprocess.run([sys.executable, "-c", script, *commands], cwd=ROOT, capture_output=True, text=True)
-    assert result.stdout.split() == ["1"] * len(commands), result.stderr
-    assert re.findall(r"(\w+) needs .* `pip install rosbags`", result.stderr) == commands
+@pytest.fixture
+def without_rosbags():
+    """Our package is imported anew, and rosbags cannot be. The other libraries stay loaded, which saves seconds."""
+
+    def unload():
+        names = [name for name in sys.modules if name.partition(".")[0] in ("pml_localization", "rosbags")]
+        return {name: sys.modules.pop(name) for name in names}
+
+    loaded = unload()
+    sys.modules["rosbags"] = None  # which makes its import fail
+    yield
+    unload()
+    sys.modules.update(loaded)
+
+
+def test_without_rosbags_the_commands_that_read_a_bag_say_how_to_get_it_and_the_others_load(without_rosbags, capsys):
+    cli = import_module("pml_localization.cli.main")
+    for command in ("coverage", "demo", "study"):
+        assert cli.command_parser(command).get_default("run")
+    for command in ("replay", "inspect", "calibrate", "convert"):
+        assert cli.main([command, "bag"]) == 1
+        assert re.search(f"{command} needs .* `pip install rosbags`", capsys.readouterr().err)
 
 
 def test_no_internals_of_rclpy_are_used():

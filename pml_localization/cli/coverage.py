@@ -7,17 +7,15 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from tqdm import tqdm
 
 from ..core.geometry import Floats
 from ..coverage.placement import propose
 from ..coverage.plot import draw
-from ..coverage.survey import Coverage, Survey
+from ..coverage.predictor import Coverage, Predictor
 from ..errors import InputError
-from ..recordings.output import refuse_overwriting, replacing
-from ..world.floor_plan import image_file
-from . import options
+from ..recordings.output import replacing
+from . import options, pictures
 
 _log = logging.getLogger(__name__)
 
@@ -53,38 +51,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.output.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"--output {arguments.output}: give a name that ends in .png, .svg or .pdf")
     if arguments.add and arguments.add > _MOST_ADDED:
         raise InputError(f"--add {arguments.add}: the limit is {_MOST_ADDED}")
     parameters = options.read_settings(arguments)
     with replacing(arguments.output) as picture:
-        survey = Survey(parameters)
-        if not survey.stations and not arguments.add:
+        predictor = Predictor(parameters)
+        if not predictor.stations and not arguments.add:
             raise InputError("the site has no station: list some under stations, or let --add N propose them")
-        if survey.site.config.floor_plan:
-            refuse_overwriting(arguments.output, image_file(survey.site.config.floor_plan))
-        survey.site.report(_log)
-        present = survey.coverage(_progress(np.array(list(survey.stations.values())), "Stations"))
-        if survey.stations:
-            _print_shares(f"With the {len(survey.stations)} present", survey, present, arguments.error)
-        proposed = _proposals(survey, present, arguments) if arguments.add else {}
+        pictures.check_picture_name("--output", arguments.output, predictor.site.config.floor_plan)
+        predictor.site.report(_log)
+
+        present = predictor.coverage(_progress(np.array(list(predictor.stations.values())), "Stations"))
+        if predictor.stations:
+            _print_shares(f"With the {len(predictor.stations)} present", predictor, present, arguments.error)
+
+        proposed = _proposals(predictor, present, arguments) if arguments.add else {}
         if proposed:
-            together = present + survey.coverage(proposed.values())
-            _print_shares(f"With {len(proposed)} more", survey, together, arguments.error)
+            together = present + predictor.coverage(proposed.values())
+            _print_shares(f"With {len(proposed)} more", predictor, together, arguments.error)
             _print_site_lines(proposed, has_section=any(key.startswith("stations.") for key in parameters))
-        if len(survey.stations) + len(proposed) < _FEWEST_STATIONS:
+
+        if len(predictor.stations) + len(proposed) < _FEWEST_STATIONS:
             _log.warning("Expect more error than this: the prediction takes the heading from three or more stations")
-        draw(picture, survey, present, proposed, arguments.error)
+        draw(picture, predictor, present, proposed, arguments.error)
     _log.info("Wrote %s", arguments.output)
     return 0
 
 
-def _proposals(survey: Survey, present: Coverage, arguments: argparse.Namespace) -> dict[str, Floats]:
-    heights = [place[2] for place in survey.stations.values()] or [_STATION_HEIGHT]
+def _proposals(predictor: Predictor, present: Coverage, arguments: argparse.Namespace) -> dict[str, Floats]:
+    heights = [place[2] for place in predictor.stations.values()] or [_STATION_HEIGHT]
     height = arguments.height or float(np.median(heights))
-    places = propose(survey, present, arguments.add, height, lambda places: _progress(places, "Trying places"))
-    names = (name for number in count(1) if (name := f"new_{number}") not in survey.stations)
+    places = propose(predictor, present, arguments.add, height, lambda places: _progress(places, "Trying places"))
+    names = (name for number in count(1) if (name := f"new_{number}") not in predictor.stations)
     return dict(zip(names, places, strict=False))
 
 
@@ -92,8 +90,8 @@ def _progress(places: Floats, description: str) -> Iterable[Floats]:
     return tqdm(places, desc=description, unit="place", leave=False, disable=None)
 
 
-def _print_shares(title: str, survey: Survey, coverage: Coverage, error_limit: float) -> None:
-    errors = survey.errors(coverage)
+def _print_shares(title: str, predictor: Predictor, coverage: Coverage, error_limit: float) -> None:
+    errors = predictor.errors(coverage)
     under_limit = 100 * np.mean(errors < error_limit)
     with_three = 100 * np.mean(coverage.line_of_sight >= 3)
     with_none = 100 * np.mean(coverage.line_of_sight == 0)

@@ -20,7 +20,7 @@ from ..recordings.bag import Bag
 from ..recordings.bursts import read_bursts
 from ..recordings.odometry import read_odometry
 from ..recordings.output import replacing
-from . import bag_contents, options, route_plot, spectrum_plot
+from . import bag_contents, options, pictures, spectrum_plot
 
 _log = logging.getLogger(__name__)
 
@@ -43,17 +43,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parameters = options.read_settings(arguments)
     config = config_from(parameters)
-    route_plot.check_name(arguments.plot, arguments.bag)
+    pictures.check_picture_name("--plot", arguments.plot, config.floor_plan)
     receiver = Receiver(config)
     with Bag(arguments.bag) as bag, replacing(arguments.plot) as picture:
         snapshots = bag_contents.snapshot_topic(bag, arguments)
         odometry = bag_contents.odometry_topic(bag, arguments, parameters)
+
         mount = bag_contents.with_mount(config, bag, snapshots, parameters, odometry).array.mount
         yaw = mount[3] if mount else 0.0
         warnings = _print_clocks(bag, snapshots, odometry, config.clock_offset)
         if odometry:
             findings = read_odometry(bag, odometry, bag_contents.robot_frames(bag, snapshots, parameters)).findings
             warnings += [*findings.all_warnings(), *findings.suspicions.values()]
+
         bursts = read_bursts(bag, snapshots, config, receiver)
         if not bursts.heard:
             raise InputError(f"{snapshots} has no usable snapshot: {bursts.describe_dropped()}")
@@ -88,7 +90,7 @@ def _rate(stamps_ns: Sequence[int] | np.ndarray) -> str:
 
 
 def _print_clocks(bag: Bag, snapshots: str, odometry: str | None, clock_offset: float) -> list[str]:
-    """Returns the warnings."""
+    """Prints each topic's rate and delay, and returns the warnings about them."""
     times: dict[str, list[tuple[int, int]]] = {}
     for topic, received_ns, message in bag.messages([snapshots, odometry] if odometry else [snapshots]):
         stamp = stamp_ns(message.header.stamp) if hasattr(message, "header") else received_ns
@@ -102,6 +104,7 @@ def _print_clocks(bag: Bag, snapshots: str, odometry: str | None, clock_offset: 
         figures = [f"{pause:.2f} s", f"{stamps[0] / SECOND:.3f} s", f"{delays[topic]:+.3f} s"]
         rows.append([topic, str(len(pairs)), _rate(received), *figures])
     _print_table(rows)
+
     if odometry not in delays:
         return ["no odometry: the bag has none, and the localizer needs it"]
     offset = delays[odometry] - delays.get(snapshots, delays[odometry])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from tqdm import tqdm
 
@@ -46,12 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
     image = arguments.output.with_suffix(".png") if arguments.plot is True else arguments.plot
     refuse_overwriting(arguments.output, arguments.bag, *arguments.config)
     if image:
-        from ..world.floor_plan import image_file
-        from . import route_plot
+        from . import pictures, route_plot  # they load Matplotlib, which a plain replay need not wait for
 
-        route_plot.check_name(image, arguments.output)
-        if config.floor_plan:
-            refuse_overwriting(image, image_file(config.floor_plan))
+        pictures.check_picture_name("--plot", image, config.floor_plan)
+        if image.resolve() == arguments.output.resolve():
+            raise InputError(f"--plot and --output are both {image}")
     with Bag(arguments.bag) as bag, ExitStack() as outputs:
         picture = outputs.enter_context(replacing(image)) if image else None
         snapshots = bag_contents.snapshot_topic(bag, arguments)
@@ -69,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _refuse_without_odometry(bag: Bag) -> str:
+def _refuse_without_odometry(bag: Bag) -> NoReturn:
     velocities = ", ".join(bag.topics_of(VELOCITIES))
     advice = f"to use {velocities}, set odometry.velocity_topic" if velocities else f"it holds {', '.join(bag.topics)}"
     raise InputError(f"{bag.path} has no messages of type {ODOMETRY}; {advice}")

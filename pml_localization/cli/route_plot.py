@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..config.site import Config
 from ..core.geometry import compose
 from ..core.messages import SECOND, PoseEstimate
-from ..errors import ConfigError, InputError
+from ..errors import ConfigError
 from ..world.floor_plan import read_floor_plan
 
 _log = logging.getLogger(__name__)
@@ -22,13 +21,6 @@ _ELLIPSES = 40  # more would hide the route
 _CHI_SQUARE_95 = 5.99  # with two degrees of freedom
 _ELLIPSE_POINTS = 49
 _GAP = 2 * SECOND  # without a pose, across which no line is drawn
-
-
-def check_name(image: Path, output: Path) -> None:
-    if image.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"--plot {image}: give a name that ends in .png, .svg or .pdf")
-    if image.resolve() == output.resolve():
-        raise InputError(f"--plot and --output are both {image}")
 
 
 def draw(path: Path, poses: Sequence[PoseEstimate], config: Config) -> None:

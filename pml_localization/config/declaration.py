@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from functools import cache
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -70,6 +71,7 @@ def _single(name: str, member: "Field[Any]", hint: Any) -> Setting:
     )
 
 
+@cache
 def member_types(cls: type) -> dict[str, Any]:
     """The type of each field, with `| None` taken off."""
     hints = get_type_hints(cls)

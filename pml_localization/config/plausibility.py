@@ -28,6 +28,14 @@ _UNUSUAL_DEPTH = 1.0  # m below the floor, of the highest station
 _UNUSUAL_RANGE = 1000.0  # m from the robot's start to the nearest station
 _IMPOSSIBLE_RANGE = 20_000.0  # m; beyond the horizon
 
+# Mistakes in the site file that only a drive can show.
+FEET_PER_METRE = 3.2808
+SITE_IN_FEET = "the site is about three times as large as the odometry makes it; give the stations in metres, not feet"
+MIRRORED_SITE = (
+    "the bearings fit the mirror image of the site; check that the stations' x and y are not swapped "
+    "(if y is north, x is east), and that the array's elements are not numbered the other way round"
+)
+
 
 def check_plausibility(config: Config) -> None:
     places = np.array([station.position for station in config.stations.values()])

@@ -13,10 +13,13 @@ Indices: TypeAlias = NDArray["np.integer[Any]"]
 
 LIGHT_SPEED = 299_792_458.0  # m/s
 _LONGEST_QUATERNION = 1e6  # a length beyond this, or below its inverse, is a field that was not filled
+_MANY_ANGLES = 100  # from which NumPy's remainder is slower than the four steps that replace it
 
 
 def wrap(angle: Any) -> Any:
     """The same angle in [-pi, pi)."""
+    if isinstance(angle, np.ndarray) and angle.size > _MANY_ANGLES:
+        return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .geometry import Complexes, Floats
 
-SECOND = 1_000_000_000
+SECOND = 1_000_000_000  # ns
 
 
 @dataclass(frozen=True, eq=False)

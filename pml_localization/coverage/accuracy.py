@@ -32,14 +32,15 @@ class ErrorConstants:
 _REFERENCE_WAVELENGTH = 0.125  # m; 2.4 GHz
 _NO_FIX = 10.0  # m along each axis; the error where no station is heard
 _MEDIAN_OF_RMS = 0.8  # the median of a Gaussian position error over its RMS, for an ellipse of 2 to 1
-_WIDEST_BEAM = np.pi  # rad
+_WIDEST_BEAM = np.pi  # rad; an array that is smaller still tells no direction
+_LEAST_LENGTH = 1e-9  # m; in place of a division by zero
 _BEAMWIDTH_FACTOR = 0.26  # rad, times wavelength over RMS extent; a uniform line's 0.89 over the square root of 12
 
 
 def _mean_beamwidth(array: AntennaArray, wavelength: float) -> float:
     """Half-power width in azimuth, in radians, from the aperture's RMS extent over all headings."""
     extent = np.sqrt(np.mean(array.centred[:, :2] ** 2))
-    return float(min(_BEAMWIDTH_FACTOR * wavelength / max(extent, 1e-9), _WIDEST_BEAM))
+    return float(min(_BEAMWIDTH_FACTOR * wavelength / max(extent, _LEAST_LENGTH), _WIDEST_BEAM))
 
 
 def _floor_averager(floor: Floor, walls: Walls, reach: float) -> SuperLU:
@@ -76,7 +77,7 @@ class ErrorModel:
         """(places, 3, 3) Fisher information on x, y and yaw from a station, given its direct path's transmission."""
         offsets = station - self._places
         across = np.column_stack([-offsets[:, 1], offsets[:, 0]])  # a step this way changes the bearing
-        ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1e-9)
+        ground_range = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), _LEAST_LENGTH)
         # Seen from below, the aperture shrinks as the ground range does, so the error grows with the slant range.
         slant_range = np.linalg.norm(offsets, axis=1)
         cross_range_error = np.hypot(self._bearing_error * slant_range, self._constants.least_offset)

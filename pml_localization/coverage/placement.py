@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.geometry import Floats
 from ..errors import InputError
-from .survey import Coverage, Survey
+from .predictor import Coverage, Predictor
 
 CANDIDATES = 150  # places that are tried
 _REVISIONS = 2  # passes in which each chosen place may give way to a better one
@@ -14,18 +14,22 @@ _WALL_GAP = 0.1  # m; the least between an antenna and a wall
 
 
 def propose(
-    survey: Survey, present: Coverage, count: int, height: float, progress: Callable[[Floats], Iterable[Floats]] = iter
+    predictor: Predictor,
+    present: Coverage,
+    count: int,
+    height: float,
+    progress: Callable[[Floats], Iterable[Floats]] = iter,
 ) -> Floats:
     """(count, 3) places along the edges of the floor that leave the least mean error."""
-    candidates = _candidates(survey, height)
+    candidates = _candidates(predictor, height)
     if len(candidates) < count:
         raise InputError(f"only {len(candidates)} places at a height of {height:g} m can take a station, not {count}")
-    contributions = np.array([survey.coverage([place]).information for place in progress(candidates)])
+    contributions = np.array([predictor.coverage([place]).information for place in progress(candidates)])
 
     def best_beside(others: list[int]) -> int:
         """The candidate that helps most when these others are installed too."""
         information = present.information + contributions[others].sum(axis=0)
-        mean_errors = np.array([survey.model.errors(information + each).mean() for each in contributions])
+        mean_errors = np.array([predictor.model.errors(information + each).mean() for each in contributions])
         mean_errors[others] = np.inf
         return int(mean_errors.argmin())
 
@@ -38,11 +42,11 @@ def propose(
     return candidates[chosen]
 
 
-def _candidates(survey: Survey, height: float) -> Floats:
+def _candidates(predictor: Predictor, height: float) -> Floats:
     """Evenly spread beside walls and obstacles, where there is something to mount a station on."""
-    places = survey.floor.places[survey.floor.at_the_edge()]
+    places = predictor.floor.places[predictor.floor.at_the_edge()]
     places[:, 2] = height
-    places = places[~survey.site.walls.contain(places, margin=_WALL_GAP)].round(2)
+    places = places[~predictor.site.walls.contain(places, margin=_WALL_GAP)].round(2)
     # Farthest-point sampling
     distances = np.full(len(places), np.inf)  # to the nearest of those that are chosen
     chosen = []

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 
 from ..core.geometry import Floats, Indices
 from .floor import Floor
-from .survey import Coverage, Survey
+from .predictor import Coverage, Predictor
 
 _COUNT_LABELS = ["0", "1", "2", "3", "4+"]  # stations in line of sight
 _COUNT_COLOURS = ["#d7191c", "#fdae61", "#ffffbf", "#abd9e9", "#2c7bb6"]
@@ -25,30 +25,32 @@ _PANEL_SHAPES = (0.4, 1.4)  # the least and the most height over width
 _BORDER = 0.04  # share of the site that is left blank around it
 
 
-def draw(path: Path, survey: Survey, present: Coverage, proposed: Mapping[str, Floats], error_limit: float) -> None:
+def draw(
+    path: Path, predictor: Predictor, present: Coverage, proposed: Mapping[str, Floats], error_limit: float
+) -> None:
     """One row for the stations that there are, and one with the proposed ones too."""
-    rows: list[tuple[Coverage, Mapping[str, Floats]]] = [(present, {})] if survey.stations else []
+    rows: list[tuple[Coverage, Mapping[str, Floats]]] = [(present, {})] if predictor.stations else []
     if proposed:
-        rows.append((present + survey.coverage(proposed.values()), proposed))
-    low, high = _corners(survey.floor)
+        rows.append((present + predictor.coverage(proposed.values()), proposed))
+    low, high = _corners(predictor.floor)
     width, depth = high - low
     panel_height = _PANEL_WIDTH * np.clip(depth / width, *_PANEL_SHAPES)
     figure = Figure(figsize=(_FIGURE_WIDTH, len(rows) * (panel_height + _LABEL_HEIGHT)), layout="constrained")
 
     for (left, right), (coverage, added) in zip(figure.subplots(len(rows), 2, squeeze=False), rows, strict=True):
         suffix = f", with {len(added)} more" if added else ""
-        _draw_line_of_sight(left, survey.floor, coverage.line_of_sight)
+        _draw_line_of_sight(left, predictor.floor, coverage.line_of_sight)
         left.set_title(f"Stations in line of sight{suffix}")
 
-        errors = survey.errors(coverage)
-        _draw_errors(right, survey.floor, errors)
+        errors = predictor.errors(coverage)
+        _draw_errors(right, predictor.floor, errors)
         right.set_title(f"Expected error{suffix}: {100 * np.mean(errors < error_limit):.0f} % under {error_limit:g} m")
 
-        shown = np.vstack([low, high, *(place[:2] for place in [*survey.stations.values(), *added.values()])])
+        shown = np.vstack([low, high, *(place[:2] for place in [*predictor.stations.values(), *added.values()])])
         border = _BORDER * np.ptp(shown, axis=0).max()
         for axes in (left, right):
-            _draw_walls(axes, survey)
-            _draw_stations(axes, survey.stations, colour="black")
+            _draw_walls(axes, predictor)
+            _draw_stations(axes, predictor.stations, colour="black")
             _draw_stations(axes, added, colour="lime")
             axes.set_xlim(shown[:, 0].min() - border, shown[:, 0].max() + border)
             axes.set_ylim(shown[:, 1].min() - border, shown[:, 1].max() + border)
@@ -82,10 +84,10 @@ def _draw_errors(axes: Axes, floor: Floor, errors: Floats) -> None:
     bar.set_ticks(_ERROR_TICKS, labels=[f"{tick:g} m" for tick in _ERROR_TICKS])
 
 
-def _draw_walls(axes: Axes, survey: Survey) -> None:
+def _draw_walls(axes: Axes, predictor: Predictor) -> None:
     """Those that reach down to the array, since a roof would hide everything."""
-    corners = survey.site.walls.corners()
-    standing = corners[corners[..., 2].min(axis=1) <= survey.floor.height, :, :2]
+    corners = predictor.site.walls.corners()
+    standing = corners[corners[..., 2].min(axis=1) <= predictor.floor.height, :, :2]
     outlines = [points[ConvexHull(points - points[0], qhull_options="QJ").vertices] for points in standing]
     axes.add_collection(PolyCollection(outlines, facecolors="0.55", edgecolors="0.2", linewidths=0.6))
 

@@ -14,7 +14,7 @@ from .message_types import ODOMETRY
 @dataclass
 class RecordedOdometry:
     stamps_ns: list[int] = field(default_factory=list)  # increasing
-    travels: list[OdometryState] = field(default_factory=list)  # at each of these stamps
+    states: list[OdometryState] = field(default_factory=list)  # at each of these stamps
     findings: Findings = field(default_factory=Findings)
     fault: str | None = None  # why some or all of it cannot be believed
     cut_off_ns: int | None = None  # the time of recording from which the bag was left out
@@ -38,7 +38,7 @@ def read_odometry(bag: Bag, topic: str, frames: RobotFrames) -> RecordedOdometry
         newest_ns = intake.path.newest
         if newest_ns is not None and recorded.stamps_ns[-1:] != [newest_ns]:
             recorded.stamps_ns.append(newest_ns)
-            recorded.travels.append(intake.path.latest)
+            recorded.states.append(intake.path.latest)
             last_good_ns = received_ns
     recorded.fault = recorded.fault or intake.blocking_reason
     return recorded

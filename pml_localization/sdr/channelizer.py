@@ -10,7 +10,7 @@ from scipy import fft
 from ..core.geometry import Complexes
 
 _FRAME_DURATION = 0.005  # s, at least; resolves the narrowest band's edges
-_FRAME_LIMITS = (256, 1 << 18)  # samples: enough for `_FEWEST_BINS`, and a bound on the memory
+_FRAME_LIMITS = (256, 1 << 18)  # samples, at least and at most: enough for `_FEWEST_BINS`, and a bound on the memory
 _FEWEST_BINS = 256  # with fewer, the filter rings for longer than the margin
 _MARGIN = 16  # one part in so many of a frame, at each end, is spoilt by the FFT's wrapping round
 _FRAMES = 4  # in a batch: enough to hide Python's overhead, and still only some 25 ms

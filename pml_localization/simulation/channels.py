@@ -14,6 +14,7 @@ from .tracing import Tracer
 
 _NOISE_FLOOR = 1e-11  # mW; -110 dBm
 _BEST_SNR = 1000.0  # 30 dB; the receiver's own distortion allows no more
+_NEAREST = 1e-9  # m; a receiver at the station itself divides by this
 
 _PAPER_AMPLITUDE = 10 ** (18 / 20)  # 18 dBm at the reference distance
 _PAPER_REFERENCE_DISTANCE = 1.0  # m
@@ -39,16 +40,18 @@ class PaperChannel:
     """Clarke's model as the paper sets it: level echoes as strong as the direct path, redrawn for every burst."""
 
     echoes: tuple[int, int] = (10, 15)  # fewest and most
-    blocked: float = 0.1  # share of the bursts that are NLOS
+    nlos_share: float = 0.1  # of the bursts
 
     def rays(self, station: Numbers, receiver: Floats, wavelength: float, rng: np.random.Generator) -> Rays:
         offset = station - receiver
         distance = float(np.linalg.norm(offset))
         count = rng.integers(self.echoes[0], self.echoes[1] + 1)
         azimuth, phase = rng.uniform(0, 2 * np.pi, (2, count))
-        direct = offset / max(distance, 1e-9)
-        directions = np.vstack([direct, np.column_stack([np.cos(azimuth), np.sin(azimuth), np.zeros(count)])])
-        gains = np.append(rng.random() >= self.blocked, np.exp(1j * phase))
+        direct = offset / max(distance, _NEAREST)
+        echoes = np.column_stack([np.cos(azimuth), np.sin(azimuth), np.zeros(count)])
+        directions = np.vstack([direct, echoes])
+        has_line_of_sight = rng.random() >= self.nlos_share
+        gains = np.append(has_line_of_sight, np.exp(1j * phase))
         amplitude = _PAPER_AMPLITUDE / max(distance, _PAPER_REFERENCE_DISTANCE) ** 2  # a path loss exponent of 4
         return Rays(directions=directions, gains=amplitude * gains)
 

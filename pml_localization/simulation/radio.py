@@ -15,6 +15,7 @@ from ..world import frames
 from .channels import Channel
 
 SYMBOLS = 16  # in a burst
+_QPSK = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
 _WEAKEST = 0.25  # signal-to-noise ratio (-6 dB) below which a burst is not detected
 
 
@@ -77,15 +78,17 @@ class Radio:
         carrier = self._carriers[rng.integers(len(self._carriers))]
         wavelength = LIGHT_SPEED / carrier
         rays = self._channel.rays(self._stations[station].position, array_pose[:3, 3], wavelength, rng)
-        lead = self._positions @ array_pose[:3, :3].T @ rays.directions.T  # m; path difference of each element
-        response = self.element_errors * (np.exp(2j * np.pi / wavelength * lead) @ rays.gains)
+        path_differences = self._positions @ array_pose[:3, :3].T @ rays.directions.T  # (elements, rays) in m
+        response = self.element_errors * (np.exp(2j * np.pi / wavelength * path_differences) @ rays.gains)
         power = float(np.vdot(response, response).real) / len(response)
         noise_power = self._channel.noise_power(power)
         if power < _WEAKEST * noise_power:
             return None
-        pilots = np.exp(0.5j * np.pi * (rng.integers(4, size=SYMBOLS) + 0.5))
+
+        pilots = _QPSK[rng.integers(len(_QPSK), size=SYMBOLS)]
         noise = rng.normal(0, np.sqrt(noise_power / 2), (len(response), 2 * SYMBOLS)).view(complex)
-        samples = np.outer(np.exp(2j * np.pi * rng.random()) * response, pilots) + noise
+        carrier_phase = np.exp(2j * np.pi * rng.random())  # the station and the receiver share no oscillator
+        samples = (carrier_phase * response)[:, None] * pilots + noise
         # Single precision, as in the message, so that a drive gives the same result directly and through a topic.
         return Snapshot(
             stamp_ns=stamp_ns,

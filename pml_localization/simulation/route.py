@@ -1,6 +1,8 @@
 """Where the robot truly is at each moment. Times are seconds from the start, poses x, y, yaw in the map frame."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,13 +61,21 @@ class Route:
         return sum(seconds for start, seconds in self.kidnaps if time >= start)
 
     def _at(self, progress: float) -> Floats:
+        """The pose after so many seconds of the route."""
+        times, poses = self._as_lists
         if self.loops:
-            progress %= self.times[-1]
+            progress %= times[-1]
         progress = max(progress, 0.0)
-        before = int(self.times.searchsorted(progress, side="right")) - 1
-        pose = self.poses[before]
-        if before + 1 < len(self.times):
-            slope = (self.poses[before + 1] - pose) / (self.times[before + 1] - self.times[before])
-            pose = pose + slope * (progress - self.times[before])
-        x, y, yaw = pose.tolist()
+        after = bisect_right(times, progress)
+        pose = poses[after - 1]
+        if after < len(times):
+            duration = times[after] - times[after - 1]
+            elapsed = progress - times[after - 1]
+            pose = [start + (end - start) / duration * elapsed for start, end in zip(pose, poses[after], strict=True)]
+        x, y, yaw = pose
         return np.array([x, y, wrap(yaw)])
+
+    @cached_property
+    def _as_lists(self) -> tuple[list[float], list[list[float]]]:
+        """For one pose at a time, plain numbers are several times as fast as arrays."""
+        return self.times.tolist(), self.poses.tolist()

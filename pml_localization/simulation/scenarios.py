@@ -100,7 +100,7 @@ def paper_drive(
     elements: int = 64,
     echoes: tuple[int, int] = (10, 15),
     assumed_echoes: int = 15,
-    blocked: float = 0.1,
+    nlos_share: float = 0.1,
     heading_known: bool = True,
 ) -> Drive:
     """Eight seconds in a car with a line array. The search area is 40 m wide, and off-centre by a random amount."""
@@ -127,7 +127,7 @@ def paper_drive(
         config=config,
         settings=settings,
         route=route,
-        channel=PaperChannel(echoes=echoes, blocked=blocked),
+        channel=PaperChannel(echoes=echoes, nlos_share=nlos_share),
         duration=_PAPER_SECONDS,
         odometry_rate=rate,
     )

@@ -19,7 +19,7 @@ PAPER: dict[str, Experiment] = {
     "2stations-25echoes": _many_echoes,
     "2stations-23elements": partial(paper_drive, elements=23),
     "2stations-25echoes-38elements": partial(_many_echoes, elements=38),
-    "2stations-25echoes-half-blocked": partial(_many_echoes, blocked=0.5),
+    "2stations-25echoes-half-blocked": partial(_many_echoes, nlos_share=0.5),
 }
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..config.site import ESTIMATORS
 from ..core.geometry import Floats
@@ -45,6 +44,8 @@ def write_csv(path: Path, results: Mapping[str, Result]) -> None:
 
 
 def write_plot(path: Path, name: str, result: Result) -> None:
+    from matplotlib.figure import Figure  # slow to import, and the trials can start without it
+
     figure = Figure(figsize=(7.5, 3.6), layout="constrained")
     axes = figure.subplots()
     for estimator, curve in zip(result.estimators, rmse(result.errors), strict=True):

@@ -13,7 +13,7 @@ from ..errors import ConfigError
 from . import frames
 from .sdf import Scope, numbers_of, read_pose, text_of
 
-_ROWS = {"linear-x": 0, "linear-y": 1, "linear-z": 2}  # the axis that each runs along
+_ROW_AXES = {"linear-x": 0, "linear-y": 1, "linear-z": 2}  # the axis that each runs along
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # rad; steps of it fill a disc evenly
 _SAME_POSE = 0.01  # m or rad; a saved state differs by this much from where a model was put
 
@@ -90,9 +90,9 @@ def _offsets(population: Element, most: int) -> Floats:
         row, column = np.divmod(index, columns)
         cells = np.column_stack([column - (columns - 1) / 2, row - (rows - 1) / 2, np.zeros(count)])
         return cells * numbers_of(population, "distribution/step", "0.5 0.5 0")
-    if kind in _ROWS:
+    if kind in _ROW_AXES:
         shares = np.full((count, 3), 0.5)
-        shares[:, _ROWS[kind]] = index / count
+        shares[:, _ROW_AXES[kind]] = index / count
     elif kind == "uniform":
         around = index * _GOLDEN_ANGLE / math.tau % 1
         shares = np.column_stack([(index + 0.5) / count, around, np.full(count, 0.5)])

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..core import limits
 from ..core.geometry import Floats, yaw_of
 
+_IDENTITY = np.eye(4)
+
 
 def from_angles(position: ArrayLike, roll: float = 0.0, pitch: float = 0.0, yaw: float = 0.0) -> Floats:
     """Turned about the fixed x, y and z axes, in that order, as in SDF and REP 103."""
@@ -39,7 +41,7 @@ def transform(pose: Floats, points: Floats) -> Floats:
 
 
 def _pose(position: ArrayLike, rotation_matrix: ArrayLike) -> Floats:
-    pose = np.eye(4)
+    pose = _IDENTITY.copy()
     pose[:3, :3] = rotation_matrix
     pose[:3, 3] = position
     return pose

@@ -48,7 +48,8 @@ def read_triangles(file: Path, submesh: str = "") -> Floats:
     triangles = np.concatenate(chosen)
     triangles = triangles[np.isfinite(triangles).all(axis=(1, 2))]
     if not len(triangles):
-        raise Unreadable(f"{file.name} has no {f'submesh {submesh}' if submesh else 'triangles'}")
+        wanted = f"submesh {submesh}" if submesh else "triangles"
+        raise Unreadable(f"{file.name} has no {wanted}")
     return triangles
 
 

@@ -15,6 +15,7 @@ FLOOR = -1  # in `Faces.walls`
 SMALL = 1.0  # m; a thing that is no wider than this is one box, whatever its shape
 THINNEST = 0.02  # m; of a wall that is made from a single sheet
 _SKIN = 1e-3  # m; a path that ends on a face, or grazes one by less than this, does not pass through its box
+_LEAST_EXTENT = 1e-12  # m; for a segment that is parallel to a face, in place of a division by zero
 _PAIRS_AT_ONCE = 1 << 16  # of a wall and a segment; bounds the memory of an intersection test
 
 
@@ -164,10 +165,11 @@ class Walls:
     def _crossed(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
         """(walls, segments), by the slab method: a segment is in a box where it is between all three pairs of faces."""
         axes, centres, half_sizes = self._slabs
-        heading = axes @ (ends - starts).T
-        heading[heading == 0] = 1e-12
-        middle = (centres - axes @ starts.T) / heading
-        reach = half_sizes / np.abs(heading)
+        extents = axes @ (ends - starts).T  # of each segment along each axis
+        extents[extents == 0] = _LEAST_EXTENT
+        # Where a segment passes the box's centre, and how far from there the faces are, as shares of its length.
+        middle = (centres - axes @ starts.T) / extents
+        reach = half_sizes / np.abs(extents)
         shape = (3, len(self), len(starts))
         enters = (middle - reach).reshape(shape).max(axis=0, initial=0)
         leaves = (middle + reach).reshape(shape).min(axis=0, initial=1)

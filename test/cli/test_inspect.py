@@ -38,28 +38,35 @@ def inspect(tmp_path, monkeypatch, capsys):
     return inspect
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests that do not look at the picture, which takes most of the time."""
-    monkeypatch.setattr("pml_localization.cli.spectrum_plot.draw", lambda path, *_: path.touch())
-
-
 def drive(site=SITE):
     return list(Site.from_parameters(site).drive(2))
 
 
+def test_the_spectrum_is_drawn(inspect, tmp_path):
+    inspect(drive())
+    assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_spectrum_never_overwrites_the_floor_plan(inspect, tmp_path):
+    (tmp_path / "spectrum.png").write_text("the map")
+    keys = "resolution: 1, origin: [0, 0, 0], negate: 0, occupied_thresh: 0.65, free_thresh: 0.2"
+    (tmp_path / "map.yaml").write_text(f"{{image: spectrum.png, {keys}}}")
+    _, error = inspect(drive(), SITE | {"floor_plan": "map.yaml"}, status=1)
+    assert "one of this command's inputs" in error
+    assert (tmp_path / "spectrum.png").read_text() == "the map"
+
+
 @pytest.mark.parametrize(("shape", "bearings"), [("circular", [90, 90]), ("linear", [90, 147, 90, 147])])
-def test_rates_and_bearings_in_the_base_frame(inspect, tmp_path, shape, bearings):
+def test_rates_and_bearings_in_the_base_frame(inspect, undrawn, shape, bearings):
     site = SITE | {"array.shape": shape}
     rows, warnings = inspect(drive(site), site)
     assert rows["left"].startswith("left 20 10.0 Hz 5900.000 MHz")
     assert list(map(int, re.findall(r"(\S+)°", rows["left"]))) == pytest.approx(bearings, abs=2)
     assert rows["/odom"].startswith("/odom 51 25.0 Hz 0.04 s")
-    assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
     assert not warnings
 
 
-def test_it_names_what_stands_in_the_way_of_a_pose(inspect):
+def test_it_names_what_stands_in_the_way_of_a_pose(inspect, undrawn):
     dead = np.r_[1, 1, 0, np.ones(5)][:, None]
     snapshots = [replace(it, samples=it.samples * dead) for it in drive() if isinstance(it, Snapshot)]
     _, warnings = inspect([replace(it, station="Ahead") if it.station == "ahead" else it for it in snapshots])

@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 import pytest
 import yaml
-from rosbags.rosbag2 import StoragePlugin, Writer
 
 from bag_support import header, link, make, ros_messages, time, transforms, with_pose
 from drive_support import localize
@@ -17,8 +16,7 @@ from pml_localization.cli.main import main
 from pml_localization.core.messages import Snapshot
 from pml_localization.inputs import conversion
 from pml_localization.localizer import Localizer
-from pml_localization.recordings.bag_writer import odometry_message, snapshot_message
-from pml_localization.recordings.message_types import typestore
+from pml_localization.recordings.bag_writer import BagMessage, odometry_message, snapshot_message, write_bag
 from pml_localization.recordings.pose_file import CSV_HEADER, read_poses
 from pml_localization.simulation.scenarios import Site
 from processes import ROOT
@@ -71,13 +69,8 @@ class Replay:
         self._capsys = capsys
 
     def prepare(self, recorded, changes=None, node="/**"):
-        with Writer(self.folder / "bag", version=8, storage_plugin=StoragePlugin.MCAP) as bag:
-            kinds = {topic: message.__msgtype__ for topic, _, message in recorded}
-            connections = {
-                topic: bag.add_connection(topic, kind, typestore=typestore()) for topic, kind in kinds.items()
-            }
-            for topic, stamp_ns, message in sorted(recorded, key=lambda record: record[1]):
-                bag.write(connections[topic], stamp_ns, typestore().serialize_cdr(message, kinds[topic]))
+        records = [BagMessage(*record) for record in recorded]
+        write_bag(self.folder / "bag", sorted(records, key=lambda record: record.stamp_ns))
         parameters = {key: value for key, value in (SITE | (changes or {})).items() if value is not None}
         (self.folder / "site.yaml").write_text(yaml.safe_dump({node: {"ros__parameters": parameters}}))
         return self
@@ -127,7 +120,7 @@ def test_a_plot_goes_beside_the_output_or_where_it_is_told(replay):
     assert "ends in .png" in replay.refusal("--plot", replay.folder / "route.txt")
 
 
-def test_a_drive_that_never_localizes_gives_the_header_and_the_reason(replay):
+def test_a_drive_that_never_localizes_gives_the_header_and_the_reason(replay, undrawn):
     wall_time = [(topic, at, replace(m, header=header(at + 10**18, "array"))) for topic, at, m in only("/snapshots")]
     said = replay.prepare(only("/odom") + wall_time).run("--plot")
     assert replay.output.read_text() == CSV_HEADER + "\n"

@@ -9,7 +9,7 @@ from pml_localization import load_config
 from pml_localization.cli.main import main
 from pml_localization.coverage import placement
 from pml_localization.coverage.line_of_sight import transmission
-from pml_localization.coverage.survey import Survey
+from pml_localization.coverage.predictor import Predictor
 from pml_localization.simulation.materials import CONCRETE
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file
 
@@ -49,18 +49,12 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests that do not look at the picture, which takes most of the time."""
-    monkeypatch.setattr("pml_localization.cli.coverage.draw", lambda path, *_: path.touch())
-
-
 def predicted_at(parameters, x, y):
     """Stations in line of sight, and the error."""
-    survey = Survey(parameters)
-    coverage = survey.coverage(survey.stations.values())
-    nearest = np.linalg.norm(survey.floor.places[:, :2] - [x, y], axis=1).argmin()
-    return coverage.line_of_sight[nearest], survey.errors(coverage)[nearest]
+    predictor = Predictor(parameters)
+    coverage = predictor.coverage(predictor.stations.values())
+    nearest = np.linalg.norm(predictor.floor.places[:, :2] - [x, y], axis=1).argmin()
+    return coverage.line_of_sight[nearest], predictor.errors(coverage)[nearest]
 
 
 def test_testing_walls_by_sector_misses_none():
@@ -72,7 +66,7 @@ def test_testing_walls_by_sector_misses_none():
 
 
 def test_the_floor_is_both_rooms_without_the_cupboard(two_rooms):
-    floor = Survey(two_rooms).floor
+    floor = Predictor(two_rooms).floor
     assert len(floor.places) * floor.spacing**2 == pytest.approx(2 * 5.4**2 - 1.6**2, rel=0.1)
     assert np.abs(floor.places[:, :2] - [9, 3]).max(axis=1).min() > 0.6
 
@@ -117,7 +111,7 @@ def test_one_station_alone_is_not_promised_much(command, two_rooms, undrawn):
     assert "Expect more error" in err
 
 
-def test_a_site_with_no_station_yet_gets_its_first_ones(command, two_rooms):
+def test_a_site_with_no_station_yet_gets_its_first_ones(command, two_rooms, undrawn):
     status, out, _ = command(two_rooms, "--add", "4", "--height", "3")
     stations = yaml.safe_load(out.partition("ros__parameters:\n")[2])["stations"]
     assert status == 0

@@ -5,11 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drive_support import STATIONS, assert_ends_on_the_truth, between_seconds, field_drive, run, site_drive
-from pml_localization.config.site import InitialPose
+from drive_support import (
+    LINE,
+    STATIONS,
+    assert_ends_on_the_truth,
+    between_seconds,
+    field_drive,
+    run,
+    site_drive,
+    started_at_the_truth,
+)
 
 FEET_PER_METRE = 3.2808
-LINE = {"array.shape": "linear", "array.count": 16}
 MASTS = {f"stations.{name}.position": [x, y, 9.0] for name, (x, y, _) in STATIONS.items()}
 
 
@@ -44,10 +51,7 @@ def test_high_masts_in_metres_give_a_pose_after_a_few_metres_or_from_an_initial_
     assert "the site may be in feet" in finished.said
     assert "poor fit" not in finished.said
     assert_ends_on_the_truth(finished.poses, drive)
-
-    x, y, yaw = drive.truth(drive.start_ns).tolist()
-    given = replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
-    assert run(given, field_drive(1, MASTS)).poses
+    assert run(started_at_the_truth(drive), field_drive(1, MASTS)).poses
 
 
 def test_altitudes_in_place_of_heights_are_named():

@@ -69,17 +69,21 @@ FORMS = [
 ]
 
 
-@pytest.mark.parametrize(("plugin", "compression"), FORMS)
-def test_every_form_reads_the_same_as_folder_or_bare_file(tmp_path, plugin, compression, caplog):
-    folder = recorded(tmp_path / "bag", plugin, compression).rename(tmp_path / "run #1 50%?")
+@pytest.fixture(scope="module", params=FORMS, ids=lambda form: f"{form[0].name}-{form[1].name}")
+def bag_in_each_form(request, tmp_path_factory):
+    plugin, compression = request.param
+    return recorded(tmp_path_factory.mktemp("form") / "bag", plugin, compression)
+
+
+def test_every_form_reads_the_same_as_folder_or_bare_file(tmp_path, bag_in_each_form, caplog):
+    folder = shutil.copytree(bag_in_each_form, tmp_path / "run #1 50%?")
     assert stamps_in(folder) == stamps_in(storage_file(folder)) == stamps_in(folder / "metadata.yaml") == STAMPS
     assert not caplog.text
 
 
-@pytest.mark.parametrize(("plugin", "compression"), FORMS)
 @pytest.mark.parametrize("kept", [0.4, 0.9])
-def test_a_bag_that_was_cut_short_is_read_as_far_as_it_goes(tmp_path, plugin, compression, kept, caplog):
-    folder = recorded(tmp_path / "bag", plugin, compression)
+def test_a_bag_that_was_cut_short_is_read_as_far_as_it_goes(tmp_path, bag_in_each_form, kept, caplog):
+    folder = shutil.copytree(bag_in_each_form, tmp_path / "bag")
     file = storage_file(folder)
     file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
     (folder / "metadata.yaml").unlink()

@@ -48,7 +48,7 @@ from pml_localization.sdr.source import Block, Tuning
 from pml_localization.simulation.scenarios import Site
 from processes import ROOT
 
-SECONDS = 3
+SECONDS = 2
 BLOCK = 20_000  # samples
 SITE = PARAMETERS | {
     "array.mount": [0.2, 0.0, 1.0, 0.4],
@@ -145,7 +145,7 @@ def test_convert_gives_a_bag_that_replays_with_the_odometrys_twist_and_the_mount
     wheels = [BagMessage("/odom", stamp_ns(message.header.stamp), message) for message in twists]
     write_bag(tmp_path / "wheels", [BagMessage("/tf_static", START_NS, mount), *wheels])
     assert main(["convert", "iq.sigmf-meta", "--config", "site.yaml", "--odometry", "wheels", "--output", "bag"]) == 0
-    assert "30 snapshots of a, 30 snapshots of b" in capsys.readouterr().out
+    assert "20 snapshots of a, 20 snapshots of b" in capsys.readouterr().out
     assert main(["replay", "bag", "--config", "site.yaml", "--output", "poses.csv"]) == 0
     stamps, poses = read_poses(tmp_path / "poses.csv")
     assert poses[-1, :2] == pytest.approx(drive.truth(stamps[-1])[:2], abs=0.5)

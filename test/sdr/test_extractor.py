@@ -19,6 +19,7 @@ BY_PILOTS = {
     for name, code in CODES.items()
     for key, value in [("frequency", None), ("pilots", code.view(float).tolist()), ("symbol_rate", SYMBOL_RATE)]
 }
+OFTEN = {"sdr.snapshot_rate": 40.0}  # so that many bursts fit into few samples
 
 
 def extract(iq, changes=None, cuts=(), rate=RATE):
@@ -66,13 +67,13 @@ def test_carriers_are_told_apart_despite_oscillator_errors_and_50_db_between_the
 
 @pytest.mark.parametrize("by_pilots", [False, True])
 def test_every_burst_is_found_and_stamped_wherever_the_blocks_end(by_pilots):
-    iq = noise(4.2)
-    starts = 0.01 + 0.1013 * np.arange(41)
+    iq = noise(1.1)
+    starts = 0.01 + 0.0263 * np.arange(41)
     waveform = shaped(CODES["b"]) if by_pilots else np.ones(600)
     for start in starts:
         add_burst(iq, 0.02 * RESPONSE, start, 7e3 if by_pilots else -33e3, waveform)
     middles = starts + len(waveform) / 2 / RATE
-    snapshots = extract(iq, BY_PILOTS if by_pilots else None, cuts=(middles * RATE).astype(int))
+    snapshots = extract(iq, OFTEN | (BY_PILOTS if by_pilots else {}), cuts=(middles * RATE).astype(int))
     assert [snapshot.station for snapshot in snapshots] == ["b"] * len(starts)
     assert [seconds(snapshot) for snapshot in snapshots] == pytest.approx(middles, abs=5e-4)
     levels = [amplitude(snapshot) for snapshot in snapshots]
@@ -81,19 +82,19 @@ def test_every_burst_is_found_and_stamped_wherever_the_blocks_end(by_pilots):
 
 
 def test_a_beacon_at_the_snapshot_rate_loses_no_burst_to_jitter():
-    iq = noise(3.1)
-    for start in 0.02 + 0.1 * np.arange(30) + np.random.default_rng(1).uniform(-0.01, 0.01, 30):
+    iq = noise(0.8)
+    for start in 0.02 + 0.025 * np.arange(30) + np.random.default_rng(1).uniform(-0.0025, 0.0025, 30):
         add_burst(iq, 0.02 * RESPONSE, start, 30e3, np.ones(400))
-    assert len(extract(iq)) == 30
+    assert len(extract(iq, OFTEN)) == 30
 
 
 def test_a_loud_keyed_beacon_is_not_heard_as_its_neighbours():
-    iq = noise(2.0, level=1e-4)
+    iq = noise(0.7, level=1e-4)
     rng = np.random.default_rng(2)
-    for start in 0.02 + 0.1 * np.arange(19):
+    for start in 0.02 + 0.035 * np.arange(19):
         phase = np.cumsum(shaped(rng.choice([-1, 1], 50), 5e3)) * 2 * np.pi * 2.5e3 / RATE
         add_burst(iq, RESPONSE, start, -28e3, np.exp(1j * phase))
-    snapshots = extract(iq, {"stations.b.bandwidth": 10e3})
+    snapshots = extract(iq, OFTEN | {"stations.b.bandwidth": 10e3})
     assert [snapshot.station for snapshot in snapshots] == ["b"] * 19
     assert [amplitude(snapshot) for snapshot in snapshots] == pytest.approx([1] * 19, rel=0.1)
 
@@ -113,9 +114,9 @@ def test_pilots_separate_weak_stations_that_overlap_on_one_frequency(symbol_rate
 @pytest.mark.parametrize("changes", [None, BY_PILOTS], ids=["carriers", "pilots"])
 @pytest.mark.parametrize("kind", ["white", "from one direction", "impulses", "leakage", "zeros", "not finite"])
 def test_noise_alone_gives_no_snapshots(changes, kind):
-    iq = noise(2.0)
+    iq = noise(0.4)
     if kind == "from one direction":
-        iq += (np.outer(RESPONSE, noise(2.0, 1, level=0.1, seed=1))).astype(np.complex64)
+        iq += (np.outer(RESPONSE, noise(0.4, 1, level=0.1, seed=1))).astype(np.complex64)
     elif kind == "impulses":
         iq[:, ::7919] = 10
     elif kind == "leakage":
@@ -123,19 +124,19 @@ def test_noise_alone_gives_no_snapshots(changes, kind):
     elif kind == "zeros":
         iq[:, 1000:] = 0
     elif kind == "not finite":
-        iq[0, ::50_000] = np.nan
-        iq[1, 7::60_000] = np.inf
-        iq[2, 9::70_000] = 1e38
+        iq[0, ::30_000] = np.nan
+        iq[1, 7::40_000] = np.inf
+        iq[2, 9::50_000] = 1e38
     assert extract(iq, changes) == []
 
 
 def test_a_noiseless_carrier_is_one_station_also_after_a_nan():
-    iq = noise(1.0, level=0)
+    iq = noise(0.5, level=0)
     add_burst(iq, RESPONSE, 0, 31e3, np.ones(iq.shape[1]))
-    iq[0, 50_000] = np.nan
+    iq[0, 25_000] = np.nan
     snapshots = extract(iq)
     assert {snapshot.station for snapshot in snapshots} == {"c"}
-    assert seconds(snapshots[-1]) > 0.85
+    assert seconds(snapshots[-1]) > 0.35
 
 
 def test_stations_that_the_receiver_cannot_hear_are_named_and_the_rest_go_on():

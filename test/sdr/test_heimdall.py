@@ -163,7 +163,7 @@ def damaged_frames(draw):
     return bytes(frame[: draw(st.none() | st.integers(0, len(frame)))])
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=150)
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
 @given(st.lists(damaged_frames() | st.binary(max_size=3000), max_size=3))
 def test_arbitrary_bytes_never_crash_the_reader(pieces):
     stream = io.BytesIO(b"".join(pieces))

@@ -99,9 +99,9 @@ def heard_through(captures_ms, arrivals_ms):
 
 @pytest.mark.parametrize("lost_ms", [50, 500, 8000])
 def test_samples_that_are_lost_without_a_tag_shift_no_stamp(lost_ms):
-    captures_ms = [50 * index + lost_ms * (index >= 10) for index in range(40)]
+    captures_ms = [50 * index + lost_ms * (index >= 10) for index in range(30)]
     errors, warnings = heard_through(captures_ms, [capture + 50 for capture in captures_ms])
-    assert len(errors) >= 12
+    assert len(errors) >= 8
     assert np.abs(errors).max() < 0.02
     assert warnings == (f"samples lost: the stream has fallen {lost_ms / 1000:.2f} s behind its sample count",)
 

@@ -50,8 +50,10 @@ def test_a_turned_array_hears_a_station_where_it_stands():
 
 def test_a_reflection_turns_the_bearing_for_its_time_only():
     drive = warehouse_drive(3, changes=OPEN_FIELD).reflected("mast", at=1, seconds=1, angle=0.7)
-    for seconds, error in bearing_errors(drive):
-        assert error == pytest.approx(0.7 * (1 <= seconds < 2), abs=0.02)
+    seconds, errors = np.transpose(list(bearing_errors(drive)))
+    is_reflected = (seconds >= 1) & (seconds < 2)
+    assert is_reflected.sum() == 10
+    assert errors == pytest.approx(0.7 * is_reflected, abs=0.02)
 
 
 def test_a_station_out_of_earshot_gives_no_snapshots():
@@ -103,7 +105,7 @@ def test_the_papers_car_keeps_the_papers_figures():
 
 def test_the_papers_channel_draws_echoes_and_blockage():
     rng = np.random.default_rng(0)
-    channel = PaperChannel(echoes=(3, 5), blocked=0.25)
+    channel = PaperChannel(echoes=(3, 5), nlos_share=0.25)
     bursts = [channel.rays((10, 0, 0), np.zeros(3), 0.05, rng).gains for _ in range(1000)]
     assert {len(gains) for gains in bursts} == {4, 5, 6}
     assert np.mean([gains[0] == 0 for gains in bursts]) == pytest.approx(0.25, abs=0.04)

@@ -47,18 +47,17 @@ def settled_rmse(rows):
 
 
 def test_an_experiment_of_the_paper_ranks_the_methods_as_the_paper_does(tmp_path, capsys):
-    rows = study(tmp_path, "--experiment", "2stations", "--trials", "1")
+    rows = study(tmp_path, "--experiment", "2stations-23elements", "--trials", "1")
     assert len(rows) == 80 * (len(ESTIMATORS) + 1)
     rmse = settled_rmse(rows)
     assert rmse["bound"] < rmse["pseudo_ml_tracking"] < rmse["pseudo_ml"] < min(1.5, rmse["wls"])
-    assert (tmp_path / "2stations.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "2stations-23elements.png").read_bytes().startswith(b"\x89PNG")
     printed = capsys.readouterr()
-    assert "2stations: 1 trial," in printed.out
+    assert "2stations-23elements: 1 trial," in printed.out
     assert "warning" not in printed.err
 
 
-def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("pml_localization.study.report.write_plot", lambda path, *_: path.touch())  # tested above
+def test_an_own_site_gives_the_same_figures_on_any_number_of_cores(tmp_path, capsys, undrawn):
     (tmp_path / "site.yaml").write_text(SITE)
     arguments = ["--config", str(tmp_path / "site.yaml"), "--estimator", "wls", "--trials", "2", "--bandwidth", "2e6"]
     rows = study(tmp_path / "one", *arguments, "--jobs", "1")

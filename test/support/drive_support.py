@@ -7,26 +7,21 @@ from functools import cache
 from itertools import takewhile
 
 import numpy as np
-import pytest
 
 from pml_localization import Localizer, OdometryPose, Snapshot, Velocity
+from pml_localization.config.site import InitialPose
 from pml_localization.core.geometry import wrap
 from pml_localization.core.messages import SECOND
 from pml_localization.simulation.scenarios import warehouse_drive
 
 ELLIPSE_95 = 5.99  # chi-squared with 2 degrees of freedom
-ELLIPSE_999 = 13.8
+ELLIPSE_999 = 13.8  # likewise, for 99.9 %
 STATIONS = {"west": [0.6, 10.0, 4.0], "east": [35.4, 14.0, 4.0], "south": [21.0, 0.6, 4.0], "north": [15.0, 23.4, 4.0]}
 # The demo's site without its walls, where the robot is found within a few metres.
 OPEN_FIELD = {"world": None, "floor_plan": None, "simulation.burst_rate": 5.0} | {
     f"stations.{name}.position": place for name, place in STATIONS.items()
 }
-MISWIRINGS = [
-    pytest.param(lambda samples: samples * (np.arange(12) != 3)[:, None], id="dead antenna"),
-    pytest.param(lambda samples: samples[[0, 7, 2, 3, 4, 5, 6, 1, 8, 9, 10, 11]], id="swapped cables"),
-    pytest.param(lambda samples: samples[-np.arange(12)], id="ring numbered the other way"),
-]
-
+LINE = {"array.shape": "linear", "array.count": 16}
 
 _SHARED_START = 4  # s; finding the robot costs as much as following it for 15 s
 _channels = {}  # by what decides the walls
@@ -69,12 +64,19 @@ def racks_drive(seconds, seed=0, changes=None):
 
 @cache
 def drive_of(seconds):
+    """A plain drive through the open field, and its messages."""
     drive = field_drive(seconds)
     return drive, tuple(drive)
 
 
 def only_stations(*names):
     return {f"stations.{name}.position": None for name in STATIONS if name not in names}
+
+
+def started_at_the_truth(drive, error=(0, 0, 0)):
+    """The drive's configuration with an initial pose, which is off by `error` in x, y and yaw."""
+    x, y, yaw = (drive.truth(drive.start_ns) + error).tolist()
+    return replace(drive.config, initial_pose=InitialPose(position=(x, y), yaw=yaw))
 
 
 def feed(localizer, messages):

@@ -23,6 +23,14 @@ def as_ros(message):
     return odometry_message(message, "odom", "base_link") if isinstance(message, OdometryPose) else message
 
 
+def in_prefixed_frames(message):
+    prepared = as_ros(message)
+    if isinstance(message, OdometryPose):
+        prepared.header.frame_id = "robot/odom"
+        prepared.child_frame_id = "robot/chassis"
+    return prepared
+
+
 class Rig:
     """The node has the open field as its site, with `changes` by dotted name. None takes a parameter away."""
 
@@ -46,12 +54,16 @@ class Rig:
     def play(self, messages):
         """Publishes one by one, each once the node has taken the one before. Returns the poses that follow."""
         first = len(self.pose_messages)
+        published_before = self.node.status().counts["poses"]
         handled = self._handled()
+        self.probe.executor.remove_node(self.probe.node)  # which halves the cost of a spin; its queues keep what comes
         for message in map(as_ros, messages):
             self.publisher(type(message)).publish(message)
             self.probe.executor.spin_once(0)  # which mostly is enough
             handled = self.probe.until(lambda before=handled: (now := self._handled()) > before and now)
-        self.probe.until(lambda: len(self.pose_messages) >= self.node.status().counts["poses"])
+        self.probe.executor.add_node(self.probe.node)
+        published = self.node.status().counts["poses"] - published_before
+        self.probe.until(lambda: len(self.pose_messages) >= first + published)
         return [pose_from(message) for message in self.pose_messages[first:]]
 
     def close(self):

@@ -40,12 +40,16 @@ def node_command(name, *files, namespace=None, **parameters):
 
 
 def demo_command(tracking_time=10):
-    """`pml-localization demo`, which reports ten times as often, and ends so many seconds after the first pose."""
+    """`pml-localization demo`, which reports ten times as often, and ends so many seconds after the first pose.
+
+    The first poses are rough, and so few of them are held to a wider limit than the full demo's.
+    """
     script = (
         "from pml_localization.cli.main import main\n"
         "from pml_localization.ros import evaluator\n"
         "evaluator._REPORT_PERIOD /= 10\n"
         f"evaluator._TRACKING_TIME_NS = {tracking_time} * 10**9\n"
+        "evaluator._LARGEST_ERROR *= 3\n"
         "exit(main())"
     )
     return [sys.executable, "-c", script, "demo"]

@@ -18,6 +18,8 @@ from rcl_interfaces.srv import GetParameters
 from pml_localization.inputs.conversion import odometry_from
 from processes import wait_until
 
+_REPEAT_PERIOD = 0.3  # s between requests
+
 
 def needs_packages(*names):
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
@@ -33,7 +35,16 @@ def child_process(launch, name):
 
 
 def is_set(probe, node, parameter):
-    return probe.call(GetParameters, f"{node}/get_parameters", names=[parameter]).values[0].bool_value
+    """Asks again and again, since on a busy machine a server drops its answer to a client that it has not yet found."""
+    client = probe.node.create_client(GetParameters, f"{node}/get_parameters")
+    probe.until(client.service_is_ready)
+    responses = []
+    timer = probe.node.create_timer(
+        _REPEAT_PERIOD, lambda: responses.append(client.call_async(GetParameters.Request(names=[parameter])))
+    )
+    answered = probe.until(lambda: [response for response in responses if response.done()])
+    probe.node.destroy_timer(timer)
+    return answered[0].result().values[0].bool_value
 
 
 def errors_among(reports):

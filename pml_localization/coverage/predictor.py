@@ -1,4 +1,4 @@
-"""A site as the prediction sees it: its floor, its walls and its stations."""
+"""Reads a site's floor, walls and array, and predicts what any set of stations would give on it."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -41,7 +41,9 @@ class Coverage:
         )
 
 
-class Survey:
+class Predictor:
+    """`stations` are those of the site file. `coverage` takes any, so that others can be tried."""
+
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self.site = _read_site(parameters)
         config = self.site.config
