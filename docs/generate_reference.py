@@ -34,9 +34,16 @@ _LIMITS = {
 
 
 def refreshed(page: str) -> str:
-    makers: dict[str, Any] = {"parameters": _parameters, "limits": _limits, "launch": _launch, "commands": _commands}
-    page = _BLOCK.sub(lambda block: "\n".join([block[1], *makers[block[2]](*block[3].split()), "", block[4]]), page)
+    page = _BLOCK.sub(_generated, page)
     return re.sub(r"\n{3,}", "\n\n", page)
+
+
+def _generated(block: re.Match[str]) -> str:
+    """A block between its two markers, of which the first names the maker and its arguments."""
+    makers: dict[str, Any] = {"parameters": _parameters, "limits": _limits, "launch": _launch, "commands": _commands}
+    opening, maker, arguments, closing = block.groups()
+    lines = makers[maker](*arguments.split())
+    return "\n".join([opening, *lines, "", closing])
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
@@ -57,8 +64,11 @@ def _parameters(*class_names: str) -> Iterator[str]:
 def _parameter(each: Setting) -> list[str]:
     constraints = each.constraints
     kind = {float: "double", str: "string"}.get(each.kind, each.kind.__name__)
-    kind += f"[{' or '.join(map(str, constraints.lengths))}]" if each.is_list else ""
-    default = "required" if each.required else "" if each.default is None else f"`{_shown(each.default)}`"
+    if each.is_list:
+        kind += f"[{' or '.join(map(str, constraints.lengths))}]"
+    default = "" if each.default is None else f"`{_shown(each.default)}`"
+    if each.required:
+        default = "required"
     span = _span(constraints.limits) if constraints.limits else ", ".join(f"`{name}`" for name in constraints.choices)
     return [f"`{each.name}`", kind, default, f"{span} {constraints.unit}".strip(), constraints.description]
 
@@ -70,7 +80,8 @@ def _shown(value: Any) -> str:
 
 
 def _span(value: float | tuple[float, float]) -> str:
-    return " to ".join(_shown(each).removesuffix(".0") for each in (value if isinstance(value, tuple) else [value]))
+    ends = value if isinstance(value, tuple) else [value]
+    return " to ".join(_shown(end).removesuffix(".0") for end in ends)
 
 
 def _limits() -> Iterator[str]:
@@ -88,12 +99,20 @@ def _launch() -> Iterator[str]:
             texts = [each.value for each in call.args if isinstance(each, ast.Constant)]
             if function == "DeclareLaunchArgument" and texts:
                 given = {each.arg: getattr(each.value, "value", None) for each in call.keywords}
-                default = given.get("default_value", ...)
-                shown = {...: "required", None: "the demo's", "": ""}.get(default, f"`{default}`")
-                rows.append([f"`{file.name}`", f"`{texts[0]}`", shown, str(given["description"])])
+                rows.append([f"`{file.name}`", f"`{texts[0]}`", _launch_default(given), str(given["description"])])
             elif function == "where_installed":
-                rows.append([f"`{file.name}`", f"`{texts[0]}`", f"`true` where {texts[1]} is installed", str(texts[2])])
+                name, package, meaning = texts[:3]
+                rows.append([f"`{file.name}`", f"`{name}`", f"`true` where {package} is installed", str(meaning)])
     return _table(["File", "Argument", "Default", "Meaning"], rows)
+
+
+def _launch_default(keywords: dict[str | None, Any]) -> str:
+    if "default_value" not in keywords:
+        return "required"
+    default = keywords["default_value"]
+    if default is None:  # an expression, which in these files is the path of one of the demo's
+        return "the demo's"
+    return f"`{default}`" if default else ""
 
 
 def _commands() -> Iterator[str]:
@@ -106,9 +125,13 @@ def _commands() -> Iterator[str]:
 def _argument(action: argparse.Action) -> list[str]:
     value = "" if action.nargs == 0 else str(action.metavar or action.dest.upper())
     words = [*action.option_strings[:1], f"[{value}]" if action.nargs == "?" else value]
-    notes = ["required"] * (action.required and bool(action.option_strings))
-    notes += ["repeatable"] * isinstance(action, argparse._AppendAction)
-    return [", ".join([f"`{' '.join(words).strip()}`", *notes]), (action.help or "") % vars(action)]
+    usage = [f"`{' '.join(words).strip()}`"]
+    if action.required and action.option_strings:
+        usage.append("required")
+    if isinstance(action, argparse._AppendAction):
+        usage.append("repeatable")
+    meaning = (action.help or "") % vars(action)
+    return [", ".join(usage), meaning]
 
 
 if __name__ == "__main__":

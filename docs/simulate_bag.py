@@ -12,7 +12,7 @@ from pml_localization.recordings.bag_writer import write_bag
 from pml_localization.simulation.scenarios import Site, read_site_file
 from pml_localization.study.experiments import one_lap
 
-UNCALIBRATED = {"simulation.phase_error": 3.0, "simulation.gain_error": 0.1}
+UNCALIBRATED = {"simulation.phase_error": 3.0, "simulation.gain_error": 0.1}  # in rad, and as a share
 
 
 def main() -> None:
