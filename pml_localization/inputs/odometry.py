@@ -22,12 +22,15 @@ _TURN_JITTER = 0.3  # rad; likewise
 # How an odometry that has restarted at zero is told from one that has only paused.
 _PAUSE = 1.0  # s; odometry comes several times in this
 _AT_ORIGIN = 0.02  # m and rad: where a restarted odometry reports its first pose
-_MOST_RESTART_YAW = 1.0  # rad that it may have turned before its first message arrives
 _SPEED_FACTOR = 1.5  # during a pause, the robot may drive this many times its top speed so far
 _SPEED_MARGIN = 1.0  # m/s, and this much more
 _SHORTEST_PERIOD = 0.02  # s; stamps that are closer say little about the speed
 
-_UNSEEN_TURNING = 0.2  # rad that a robot may turn unseen in each metre or second, whichever are fewer
+# How a robot that drives may turn while nothing is measured.
+_UNSEEN_TURN_RATE = 1.0  # rad/s; the limit in Nav2's default parameters
+_UNSEEN_TURN_ACCELERATION = 3.2  # rad/s²; likewise
+_UNSEEN_RADIUS = 0.5  # m; a slower robot is taken to turn no tighter
+
 _DELETE_BATCH = 100  # messages, since deleting from the front moves the whole list
 _STILL = Velocity(stamp_ns=0, forward=0, left=0, turn=0)
 
@@ -196,17 +199,21 @@ class OdometryPath:
         farthest = (_SPEED_FACTOR * self._top_speed + _SPEED_MARGIN) * elapsed
         if paused and math.hypot(step.forward, step.left) > farthest:
             return self._doubted is None
-        # The first messages of a new publisher are often lost, so it may have been counting for a while.
+        surprise = math.dist(step, _arc(self._velocity, elapsed))
+        from_origin = math.hypot(now.x, now.y)
+        if paused:  # a new publisher's first messages are often lost, so it may have counted for the whole pause
+            return from_origin < _AT_ORIGIN + self._top_speed * elapsed and surprise > _JITTER
         speed = math.hypot(self._velocity.forward, self._velocity.left) + abs(self._velocity.turn)
-        radius = _AT_ORIGIN + (self._top_speed * _PAUSE if paused else speed * elapsed)
-        at_origin = math.hypot(now.x, now.y) < radius and abs(now.yaw) < min(radius, _MOST_RESTART_YAW)
-        return at_origin and math.dist(step, _arc(self._velocity, elapsed)) > _JITTER + radius
+        radius = _AT_ORIGIN + speed * elapsed
+        return from_origin < radius and abs(now.yaw) < radius and surprise > _JITTER + radius
 
     def _coast(self, velocity: Velocity, elapsed: float) -> OdometryState:
         """Guesses a step that was not measured: anything from stopping to driving on may have happened."""
         step = _arc(velocity, min(elapsed, _LONGEST_GAP))
         distance = math.hypot(velocity.forward, velocity.left) * elapsed
-        turn = min(abs(velocity.turn) * elapsed + _UNSEEN_TURNING * min(distance, elapsed), math.pi)
+        mean_turn_rate = min(_UNSEEN_TURN_ACCELERATION * elapsed / 2, _UNSEEN_TURN_RATE)
+        unseen_turn = min(mean_turn_rate * elapsed, distance / _UNSEEN_RADIUS)
+        turn = min(abs(velocity.turn) * elapsed + unseen_turn, math.pi)
         return self._advance(step, elapsed, position_variance=distance**2 / 2, yaw_variance=turn**2 / 2)
 
     def _advance(

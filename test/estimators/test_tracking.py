@@ -21,7 +21,8 @@ from drive_support import (
     racks_drive,
     site_drive,
 )
-from pml_localization import Localizer, Snapshot
+from pml_localization import Localizer, OdometryPose, Snapshot
+from pml_localization.core.geometry import between, wrap
 from pml_localization.simulation.scenarios import paper_drive
 
 
@@ -121,6 +122,20 @@ def test_after_a_silence_the_bearings_must_confirm_the_pose(skip):
     poses = localize(drive, (m for m in drive if not 6 < drive.seconds(m.stamp_ns) < 12))
     assert_ends_on_the_truth(poses, drive)
     assert between_seconds(poses, drive, 12, 13 if skip == 0 else 16)
+
+
+def test_a_driver_that_restarts_while_the_robot_turns_a_corner_gives_no_false_pose():
+    drive = field_drive(19)
+    before = [message for message in drive if drive.seconds(message.stamp_ns) < 11.5]
+    after = [message for message in drive if drive.seconds(message.stamp_ns) > 14.2]
+    origin = next((each.x, each.y, each.yaw) for each in after if isinstance(each, OdometryPose))
+
+    def from_zero(odometry):
+        return OdometryPose(odometry.stamp_ns, *between(origin, (odometry.x, odometry.y, odometry.yaw)).tolist())
+
+    poses = localize(drive, before + changed(after, OdometryPose, from_zero))
+    assert_ends_on_the_truth(poses, drive)
+    assert max(abs(wrap(pose.yaw - drive.truth(pose.stamp_ns)[2])) for pose in poses) < 0.3
 
 
 def test_it_learns_wheels_that_are_far_worse_than_configured():

@@ -46,13 +46,19 @@ def test_a_jump_is_coasted_over_and_its_doubt_kept(reported):
     assert path.latest.guessed_position > 0
 
 
-@pytest.mark.parametrize(("resumes_at", "guessed"), [(9.0, False), (0.2, True)])
+@pytest.mark.parametrize(("resumes_at", "guessed"), [(9.0, False), (0.2, True), (2.5, True)])
 def test_a_pause_is_not_interpolated_and_is_a_jump_only_after_a_restart(resumes_at, guessed):
     before = [OdometryPose(tick * TICK, tick / 10, 0, 0) for tick in range(41)]
     path, jumps = path_of([*before, OdometryPose(90 * TICK, resumes_at, 0, 0)])
     assert path.at(60 * TICK) is None
     assert jumps[-1] == guessed
     assert path.latest.x > 4
+
+
+def test_the_doubt_of_a_guessed_step_covers_a_corner_that_was_turned_unseen():
+    before = [OdometryPose(tick * TICK, tick / 10, 0, 0) for tick in range(101)]
+    path, _ = path_of([*before, OdometryPose(120 * TICK, 0, 0, 0)])
+    assert 2 * math.sqrt(path.latest.guessed_yaw) > math.pi / 2
 
 
 def test_old_odometry_is_let_go():

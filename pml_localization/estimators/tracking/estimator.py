@@ -6,10 +6,12 @@ import numpy as np
 
 from ...config.site import Config
 from ...core.status import Scene
+from ...inputs.odometry import OdometryState
 from ...radio.array import AntennaArray
 from ..base import Belief, Observation, Start
 from .diagnosis import Diagnosis
 from .drawing import bearings_of
+from .finder import VAGUEST_START
 from .gathering import ScanGatherer
 from .plan_check import PlanCheck
 from .pose_filter import PoseFilter
@@ -128,7 +130,8 @@ class PseudoMlTracking:
         if odometry.time < self._now.time:
             return
         silence = odometry.time - self._now.time
-        if silence > _SILENCE and silence > _MISSED_BURSTS * min(self._intervals.values()):
+        was_silent = silence > _SILENCE and silence > _MISSED_BURSTS * min(self._intervals.values())
+        if was_silent or _is_wild_guess(self._now, odometry):
             self._filter.lose(math.log(_CARRIED_IN_SILENCE))
             self._gatherer.restart()
         if odometry != self._now:
@@ -158,3 +161,10 @@ class PseudoMlTracking:
             elif self._plan is not None:
                 self._plan.add(complex(tracker.hypotheses.places[0]), scan.odometry.distance)
         self._survey.advance(self._filter, self._site, self._diagnosis.is_doubtful)
+
+
+def _is_wild_guess(start: OdometryState, end: OdometryState) -> bool:
+    """Whether so much of this step was guessed, as after a restart of the odometry, that it needs a search."""
+    position = end.guessed_position - start.guessed_position
+    yaw = end.guessed_yaw - start.guessed_yaw
+    return position > VAGUEST_START[0] ** 2 or yaw > VAGUEST_START[2] ** 2

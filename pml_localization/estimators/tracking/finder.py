@@ -26,7 +26,7 @@ _SHORT_WINDOW = 4  # every other search takes only this part of the scans, in ca
 _LEAST_TO_SHORTEN = 80  # looks
 _WORTH_RETRACING = 9.0  # nats below the best proposal
 _RIVAL = 3.0  # nats by which a proposal must outscore a published pose, to be retraced beside it
-_VAGUEST_START = np.array([2.0, 2.0, 0.35])  # m, m, rad
+VAGUEST_START = np.array([2.0, 2.0, 0.35])  # m, m, rad; standard deviations
 
 
 class _Kept(NamedTuple):
@@ -158,7 +158,7 @@ class Finder:
 
 def is_sharp(start: Start) -> bool:
     """Whether the start is known well enough for a hypothesis. From a vaguer one, the associations would be luck."""
-    return start.belief is not None and bool((start.belief.covariance.diagonal() <= _VAGUEST_START**2).all())
+    return start.belief is not None and bool((start.belief.covariance.diagonal() <= VAGUEST_START**2).all())
 
 
 def _challenges(proposals: Proposals, pose: Floats, margin: float) -> bool:
