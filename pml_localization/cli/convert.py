@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--odometry", type=Path, metavar="BAG", help="a bag whose odometry and /tf_static to add, for replay"
     )
-    parser.add_argument("--odometry-topic", metavar="TOPIC", help="when that bag has several")
+    parser.add_argument("--odometry-topic", metavar="TOPIC", help="which odometry to add, when that bag has several")
 
 
 def run(arguments: argparse.Namespace) -> int:

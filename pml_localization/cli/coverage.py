@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--height",
         type=options.positive(float),
         metavar="METRES",
-        help=f"of the proposed stations (default: the median of the others, or {_STATION_HEIGHT:g})",
+        help=f"height of the proposed stations (default: the median of the others, or {_STATION_HEIGHT:g})",
     )
 
 

@@ -40,8 +40,8 @@ def add_config_arguments(parser: argparse.ArgumentParser, meaning: str = "the si
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag: its folder, or one .mcap or .db3 file")
     add_config_arguments(parser)
-    parser.add_argument("--snapshot-topic", metavar="TOPIC", help="when the bag has several")
-    parser.add_argument("--odometry-topic", metavar="TOPIC", help="when the bag has several")
+    parser.add_argument("--snapshot-topic", metavar="TOPIC", help="which snapshots to read, when the bag has several")
+    parser.add_argument("--odometry-topic", metavar="TOPIC", help="which odometry to read, when the bag has several")
 
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:

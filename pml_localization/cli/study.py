@@ -1,4 +1,4 @@
-"""`pml-localization study`: RMSE over time for each estimator, beside the least that is possible."""
+"""`pml-localization study`: RMSE over time for each estimator, beside the Cramér-Rao bound."""
 
 import argparse
 import logging
@@ -24,19 +24,27 @@ _SITE_TRIALS = 10  # a lap is long, and its walls are the same every time
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--output", type=Path, default="study", metavar="FOLDER", help="for rmse.csv and plots (default: %(default)s)"
+        "--output",
+        type=Path,
+        default="study",
+        metavar="FOLDER",
+        help="where rmse.csv and the plots go (default: %(default)s)",
     )
     parser.add_argument(
-        "--experiment", action="append", choices=PAPER, metavar="NAME", help=f"only these of {', '.join(PAPER)}"
+        "--experiment", action="append", choices=PAPER, metavar="NAME", help=f"run only this one of {', '.join(PAPER)}"
     )
     parser.add_argument(
-        "--estimator", action="append", choices=ESTIMATORS, metavar="NAME", help="default: all, or your site's own"
+        "--estimator",
+        action="append",
+        choices=ESTIMATORS,
+        metavar="NAME",
+        help="run only this estimator (default: all, or your site's own)",
     )
     parser.add_argument(
         "--trials",
         type=options.positive(int),
         metavar="N",
-        help=f"of each (default: {_PAPER_TRIALS}, or {_SITE_TRIALS} on your site)",
+        help=f"trials of each experiment (default: {_PAPER_TRIALS}, or {_SITE_TRIALS} on your site)",
     )
     parser.add_argument(
         "--jobs", type=options.positive(int), metavar="N", help="processes (default: one for each core)"
@@ -47,21 +55,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=options.positive(float),
         default=fading.BURST_LENGTH,
         metavar="SECONDS",
-        help="your signal's, for the fading check (default: %(default)g)",
+        help="duration of your bursts, for the fading check (default: %(default)g)",
     )
     parser.add_argument(
         "--bandwidth",
         type=options.positive(float),
         default=fading.BANDWIDTH,
         metavar="HZ",
-        help="your signal's, one-sided, for the fading check (default: %(default)g)",
+        help="one-sided bandwidth of your signal, for the fading check (default: %(default)g)",
     )
     parser.add_argument(
         "--delay-spread",
         type=options.positive(float),
         default=fading.DELAY_SPREAD,
         metavar="SECONDS",
-        help="your site's, for the fading check (default: %(default)g)",
+        help="delay spread of your site, for the fading check (default: %(default)g)",
     )
 
 

@@ -20,7 +20,7 @@ class Beacon:
         None,
         limits=(-1e6, 1e6),
     )
-    symbol_rate: float | None = setting("Of the `pilots`.", None, unit="Hz", limits=SAMPLE_RATE)
+    symbol_rate: float | None = setting("Rate of the symbols in `pilots`.", None, unit="Hz", limits=SAMPLE_RATE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +38,15 @@ class SdrSettings:
         limits=limits.CARRIER,
     )
     sample_rate: float | None = setting(
-        "Of each channel. For `zeromq`, and for a recording that does not say.", None, unit="Hz", limits=SAMPLE_RATE
+        "Sample rate of each channel. For `zeromq`, and for a recording that does not say.",
+        None,
+        unit="Hz",
+        limits=SAMPLE_RATE,
     )
     frequency_tolerance: float = setting(
         "The most by which a station's oscillator and the receiver's differ.", 20.0, unit="ppm", limits=(0, 200)
     )
-    snapshot_rate: float = setting("The most snapshots of each station.", 10.0, unit="Hz", limits=(0.1, 200))
+    snapshot_rate: float = setting("Highest rate of snapshots for each station.", 10.0, unit="Hz", limits=(0.1, 200))
     frame_id: str = setting("The array's frame, which the snapshots carry.", "array")
 
 

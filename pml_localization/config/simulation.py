@@ -31,7 +31,9 @@ class MaterialSettings:
         "What is named nowhere is concrete.",
         None,
     )
-    drywall: tuple[str, ...] | None = setting("Likewise for plasterboard and wood, which let most through.", None)
+    drywall: tuple[str, ...] | None = setting(
+        "The same for plasterboard and wood, which let most of the signal through.", None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +43,7 @@ class Simulation:
         "geometric",
         choices=("geometric", "paper"),
     )
-    carrier_frequency: float = setting("Of every station.", 5.9e9, unit="Hz", limits=limits.CARRIER)
+    carrier_frequency: float = setting("The carrier of every station.", 5.9e9, unit="Hz", limits=limits.CARRIER)
     hop_frequencies: Numbers | None = setting(
         "In place of `carrier_frequency`: each burst takes one of these carriers at random.",
         None,
@@ -58,19 +60,19 @@ class Simulation:
         "Adds a flat ceiling to a site that has none.", None, unit="m", limits=(0.5, 100)
     )
     materials: MaterialSettings = field(default_factory=MaterialSettings)
-    burst_rate: float = setting("Bursts of each station.", 10.0, unit="Hz", limits=(0.01, 1000))
+    burst_rate: float = setting("How often each station sends a burst.", 10.0, unit="Hz", limits=(0.01, 1000))
     phase_error: float = setting("Standard deviation of the elements' phases.", 0.035, unit="rad", limits=(0, 7))
     gain_error: float = setting("Standard deviation of the elements' log gains.", 0.03, limits=(0, 2))
-    seed: int = setting("Of every random draw.", 0, limits=(0, 2**31))
+    seed: int = setting("Seeds every random draw.", 0, limits=(0, 2**31))
     route: Numbers | None = setting(
         "x, y of each waypoint of a loop. The robot drives straight between them and turns on the spot.",
         None,
         unit="m",
         limits=(-limits.COORDINATE, limits.COORDINATE),
     )
-    speed: float = setting("Between waypoints.", 1.0, unit="m/s", limits=(0.01, 100))
-    turn_rate: float = setting("At a waypoint.", 0.8, unit="rad/s", limits=(0.01, 100))
-    stop: float = setting("Wait at each waypoint.", 0.0, unit="s", limits=(0, 3600))
+    speed: float = setting("Driving speed between waypoints.", 1.0, unit="m/s", limits=(0.01, 100))
+    turn_rate: float = setting("Speed of the turn at a waypoint.", 0.8, unit="rad/s", limits=(0.01, 100))
+    stop: float = setting("How long the robot waits at each waypoint.", 0.0, unit="s", limits=(0, 3600))
     follow: bool = setting(
         "Take the true pose from the topic `ground_truth` in place of driving `route`, and publish snapshots only.",
         False,

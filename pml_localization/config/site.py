@@ -29,7 +29,9 @@ class ArraySettings:
     )
     count: int | None = setting("Number of elements of the `shape`.", None, limits=(2, limits.ELEMENTS))
     spacing: float | None = setting("Distance between neighbouring elements.", None, unit="m", limits=(1e-4, 100))
-    radius: float | None = setting("Of a circular array, in place of `spacing`.", None, unit="m", limits=(1e-4, 100))
+    radius: float | None = setting(
+        "Radius of a circular array, in place of `spacing`.", None, unit="m", limits=(1e-4, 100)
+    )
     rows: int | None = setting("Rows of a rectangular array; a square when absent.", None, limits=(1, limits.ELEMENTS))
     clockwise: bool = setting("A circular array is numbered clockwise.", False)
     mount: Numbers | None = setting(
@@ -76,9 +78,9 @@ class OdometrySettings:
 @dataclass(frozen=True, kw_only=True)
 class InitialPose:
     position: Numbers | None = setting("x, y at the first odometry message.", None, unit="m", limits=_MAP, lengths=(2,))
-    position_stddev: float = setting("How well `position` is known.", 0.5, unit="m", limits=(0, 1000))
+    position_stddev: float = setting("Standard deviation of `position`.", 0.5, unit="m", limits=(0, 1000))
     yaw: float | None = setting("Heading at the first odometry message.", None, unit="rad", limits=(-7, 7))
-    yaw_stddev: float = setting("How well `yaw` is known.", 0.1, unit="rad", limits=(0, 7))
+    yaw_stddev: float = setting("Standard deviation of `yaw`.", 0.1, unit="rad", limits=(0, 7))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,20 +88,26 @@ class Calibration:
     """What `pml-localization calibrate` writes. Samples are divided by gain * exp(j * phase)."""
 
     format_version: int = setting("Version of this section's layout.", CALIBRATION_FORMAT, limits=(1, 1000))
-    carrier_frequency: float | None = setting("Carrier that it was made at.", None, unit="Hz", limits=limits.CARRIER)
-    positions: Numbers | None = setting("The array that it was made for.", None, unit="m", limits=(-100, 100))
+    carrier_frequency: float | None = setting(
+        "The carrier at which the array was calibrated.", None, unit="Hz", limits=limits.CARRIER
+    )
+    positions: Numbers | None = setting(
+        "x, y, z of each element of the array that was calibrated.", None, unit="m", limits=(-100, 100)
+    )
     phase: Numbers | None = setting("Phase that each channel adds.", None, unit="rad", limits=(-7, 7))
     gain: Numbers | None = setting("Amplitude gain of each channel; 0 for a dead one.", None, limits=(0, 1000))
 
 
 @dataclass(frozen=True, kw_only=True)
 class GridSettings:
-    """For the published estimators; `pseudo_ml_tracking` needs none of it."""
+    """For the paper's estimators; `pseudo_ml_tracking` needs none of it."""
 
-    spacing: float = setting("Distance between trial points.", 0.5, unit="m", limits=(0.01, 100))
+    spacing: float = setting(
+        "Distance between the trial points of the paper's estimators.", 0.5, unit="m", limits=(0.01, 100)
+    )
     tolerance: float = setting(
-        "How far a path may lie from the predicted direction and still be associated. `pseudo_ml` narrows it "
-        "for a burst with so many paths that 30 % of all directions would be.",
+        "Step between the trial headings of the paper's estimators. Also how far from the predicted direction "
+        "`pseudo_ml` associates a path, or less where a burst's paths would then cover over 30 % of all directions.",
         0.035,
         unit="rad",
         limits=(0.001, 1),
@@ -127,7 +135,7 @@ class Config:
         unit="s",
         limits=(-3600, 3600),
     )
-    estimator: str = setting("The method.", ESTIMATORS[0], choices=ESTIMATORS)
+    estimator: str = setting("The default, or one of the paper's four estimators.", ESTIMATORS[0], choices=ESTIMATORS)
     max_paths: int | None = setting(
         "Paths in a burst, the direct one included; found from the data when absent.", None, limits=(1, limits.PATHS)
     )
