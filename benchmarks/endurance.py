@@ -13,8 +13,8 @@ import psutil  # noqa: E402
 from pml_localization import Localizer, Snapshot  # noqa: E402
 from pml_localization.simulation.scenarios import warehouse_drive  # noqa: E402
 
-SPAN = 600  # s
-ELLIPSE_95 = 5.99
+SPAN = 600  # s for each row of the table
+ELLIPSE_95 = 5.99  # chi-squared with 2 degrees of freedom
 
 
 def main():
@@ -28,7 +28,8 @@ def main():
     for span, messages in groupby(drive, lambda message: int(drive.seconds(message.stamp_ns) // SPAN)):
         rows = []
         for message in messages:
-            for pose in (localizer.add_snapshot if isinstance(message, Snapshot) else localizer.add_odometry)(message):
+            add = localizer.add_snapshot if isinstance(message, Snapshot) else localizer.add_odometry
+            for pose in add(message):
                 error = (pose.x, pose.y) - drive.truth(pose.stamp_ns)[:2]
                 squared = error @ np.linalg.solve(pose.covariance[:2, :2], error)
                 rows.append((float(np.hypot(*error)), float(squared), int(drive.seconds(message.stamp_ns))))

@@ -124,7 +124,7 @@ def report_growth(name, small, large):
     print(f"{'Ten times the ' + name:58} {seconds:7.2f} times the time, {memory:.2f} times the memory", flush=True)
 
 
-def published(points):
+def paper_grid(points):
     """The paper's drive, with a square of so many trial points around its start."""
     drive = paper_drive(0)
     x, y, _ = drive.truth(drive.start_ns)
@@ -160,7 +160,7 @@ def main():
     parser.add_argument("--replay", nargs=2, type=Path, metavar=("BAG", "SITE"), help="also time `replay` on this bag")
     arguments = parser.parse_args()
     line = {"array.shape": "linear", "array.count": 64}
-    report("pseudo_ml, 64 elements, 40,000 points", partial(mean_update, *published(40_000)))
+    report("pseudo_ml, 64 elements, 40,000 points", partial(mean_update, *paper_grid(40_000)))
     report("Tracking, line of 64", partial(tracking_update, *simulated(216, **line)))
     report("Tracking, ring of 8", partial(tracking_update, *simulated(216, **{"array.count": 8})))
     report(
@@ -168,7 +168,7 @@ def main():
     )
     if arguments.replay:
         report("The whole replay process, for each snapshot", partial(replay_time, *arguments.replay))
-    report_growth("points", published(40_000), published(400_000))
+    report_growth("points", paper_grid(40_000), paper_grid(400_000))
     report_growth("samples", with_samples(16), with_samples(160))
     report_growth("stations", with_stations(4), with_stations(40))
 

@@ -34,7 +34,7 @@ class Changed:
 
     def rays(self, *arguments: Any) -> Rays:
         rays = self.channel.rays(*arguments)
-        self.path_loss = abs(rays.gains[1]) ** 2  # the first echo is never blocked
+        self.path_loss = abs(rays.gains[1]) ** 2  # the first echo, unlike the direct path, is there in every burst
         return replace(rays, gains=rays.gains / abs(rays.gains[1])) if self.equal_levels else rays
 
     def noise_power(self, signal_power: float) -> float:

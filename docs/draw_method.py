@@ -11,7 +11,7 @@ from pml_localization.core.geometry import between, compose
 from pml_localization.simulation.scenarios import WAREHOUSE, Site, read_site_file, warehouse_drive
 
 MOMENTS = {0.7: "Searching, after 0.7 s: no pose yet", 100.0: "Tracking, after 100 s"}
-CHI_SQUARE_95 = 5.99
+CHI_SQUARE_95 = 5.99  # with two degrees of freedom
 
 
 def draw_site(axes, drive):
@@ -47,7 +47,11 @@ def draw_estimate(axes, scene, poses):
 def main():
     drive = warehouse_drive(max(MOMENTS), changes={"floor_plan": None})
     figure = Figure(figsize=(11, 4.3), layout="constrained")
-    localizer, messages, poses, wheels, truth = Localizer(drive.config), iter(drive), [], [], []
+    localizer = Localizer(drive.config)
+    messages = iter(drive)
+    poses = []
+    wheels = []
+    truth = []
     for axes, (moment, title) in zip(figure.subplots(1, 2), MOMENTS.items(), strict=True):
         for message in messages:
             if isinstance(message, Snapshot):

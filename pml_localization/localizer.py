@@ -83,7 +83,7 @@ class Localizer:
 
     @property
     def uses_floor_plan(self) -> bool:
-        """The published estimators ignore one."""
+        """The paper's estimators ignore one."""
         return isinstance(self._estimator, TakesFloorPlan)
 
     def add_snapshot(self, snapshot: Snapshot) -> list[PoseEstimate]:

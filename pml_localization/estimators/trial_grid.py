@@ -1,4 +1,4 @@
-"""The published methods' trial points: starting poses, each carried along by the raw odometry."""
+"""The trial points of the paper's estimators: starting poses, each carried along by the raw odometry."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,8 @@ _DECIDED_SHARE = 0.25  # of the range to the nearest station; a wider standard d
 _DECIDED_YAW = 0.35  # rad, likewise
 _LEAST_HEIGHT = 1e-6  # m of a station above the array; gives a point right under it a direction
 _LEAST_YAW_VARIANCE = 1e-9  # rad²; keeps the covariance positive definite when the heading was given as exact
-# A heading error that builds up along the way swings the end less than one that was there from the start.
+# Factors on the covariance of x, y and yaw from a heading error that is a random walk, against one that was there from
+# the start. The walk's integral over the way has a third of the variance, and half of the covariance with the heading.
 _BUILT_UP = np.array([[1 / 3, 1 / 3, 1 / 2], [1 / 3, 1 / 3, 1 / 2], [1 / 2, 1 / 2, 1]])
 
 

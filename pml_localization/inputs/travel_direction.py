@@ -32,8 +32,10 @@ class DirectionCheck:
         direction = math.atan2(after.y - before.y, after.x - before.x) - heading
         self._time += after.time - before.time
         self._distance += length
-        self._backwards += length * (math.cos(direction) < -_OFF_AXIS)
-        self._sideways += length * (abs(math.sin(direction)) > _OFF_AXIS)
+        if math.cos(direction) < -_OFF_AXIS:
+            self._backwards += length
+        if abs(math.sin(direction)) > _OFF_AXIS:
+            self._sideways += length
         self._findings.suspicions.pop("direction", None)
         if self._distance > _LEAST_DISTANCE and (suspicion := self._suspicion()):
             self._findings.suspicions["direction"] = suspicion

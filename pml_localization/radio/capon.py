@@ -16,16 +16,16 @@ from ..core.geometry import Complexes, Floats, Indices
 from .array import AntennaArray, unit_vectors
 from .smoothing import subarray_size
 
-_LOADING = 0.7  # over the squared number of elements, as a share of the power: what element errors hide
+_LOADING = 0.7  # the diagonal loading is this share of the power over elements²; element errors hide what is weaker
 _AZIMUTH_STEP = 0.25  # beamwidths; a parabola through three such points finds a peak to a hundredth of one
 _ELEVATION_STEP = 0.33  # beamwidths
 _MOST_GRID_VALUES = 1 << 20  # complex numbers, which is 8 MB
 _STEEPEST = 1.25  # rad; a wave from higher up tells little about its azimuth
 _FLATTEST = 1.15  # cosine of the elevation; echoes and errors push a level wave's past 1
 _LEAST_WIDTH = 0.5  # of its length, for an array to measure the elevation
-_ELEVATION_PENALTY = 1.0  # per rad², in any other; of two directions that fit alike, the flatter is likelier
+_ELEVATION_PENALTY = 1.0  # per rad², where the array cannot measure it; the flatter of two directions is likelier
 _WEAKEST = 0.02  # of the strongest peak's power
-_NO_PERIOD = 8.0  # more than twice as far as any two direction cosines lie apart
+_NO_PERIOD = 8.0  # the period of a line with no aliases: over twice as far as any two direction cosines lie apart
 _LONGEST_SHIFT = 1.5  # grid steps from its middle point, beyond which a parabola is no guide
 _SYMMETRY = 0.02  # of the spacing; elements that are so nearly opposite each other are so
 
@@ -120,6 +120,8 @@ def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes
     columns = 1 + np.argsort(np.where(is_dip, profile[:, 1:-1], 2), axis=1)[:, : min(count, most)]
     each = np.arange(looks)[:, None]
     rows = penalized[each, :, columns].argmin(axis=2)
+
+    # A parabola refines each dip along the direction and, where the array measures it, along the elevation.
     bottom = null[each, rows, columns].astype(float)
     shift, curvature = _parabola(null[each, rows, columns - 1], bottom, null[each, rows, columns + 1])
     depth = bottom - curvature * shift**2 / 2
@@ -133,6 +135,7 @@ def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes
         depth -= (inner == rows) * bend * rise**2 / 2
     depth = np.maximum(depth, loading / 2)
 
+    # A dip's depth gives its peak's power, and its curvature the width.
     powers = (loading / depth - loading) * is_dip[each, columns - 1]
     powers *= powers > _WEAKEST * powers[:, :1]
     step = grid.directions[1] - grid.directions[0]

@@ -37,7 +37,7 @@ _LONGEST_STEP = 0.2  # rad; the linear model holds no further
 _SETTLED = 0.6  # a step that leaves this share of the residual needs no other
 _RIDGE = 0.01  # share of the diagonal; keeps two waves from cancelling each other with huge amplitudes
 
-_NO_PERIOD = 4.0  # no two direction cosines are over half of this apart
+_NO_PERIOD = 4.0  # the period of a line with no aliases: twice as far as any two direction cosines lie apart
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,8 @@ def read_poses(path: Path) -> tuple[Indices, Floats]:
         raise InputError(f"{path} holds no poses: {faults[0]}; {_FORMATS}")
     if faults:
         _log.warning("%s: skipped %d lines that hold no pose, the first at %s", path, len(faults), faults[0])
-    if len(poses) == 1 < len(rows) - len(faults):
+    good_rows = len(rows) - len(faults)
+    if good_rows > 1 and len(poses) == 1:
         raise InputError(f"{path}: all its poses have the same time; write the stamps with all their digits")
     stamps = sorted(poses)
     table = np.array([poses[stamp] for stamp in stamps])

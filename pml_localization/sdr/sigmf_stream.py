@@ -59,7 +59,8 @@ class SigmfStream:
         if self._component.kind != "f":
             full_range = 2.0 ** (8 * self._component.itemsize - 1)
             values /= full_range
-            values -= self._component.kind == "u"
+        if self._component.kind == "u":  # its zero is the middle of the range
+            values -= 1
         return values.view(np.complex64).reshape(count, self.channels).T
 
     def _read_segments(self, settings: SdrSettings, start_ns: int) -> list[Segment]:

@@ -1,1 +1,1 @@
-"""Reads the walls and stations of an SDF world."""
+"""Reads walls and stations from SDF worlds, and floor plans from Nav2's maps."""

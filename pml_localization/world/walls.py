@@ -129,6 +129,7 @@ class Walls:
 
     def faces(self) -> Faces:
         """The floor, then every face of a box that stands above it."""
+        # Each of a box's three axes is the normal of two opposite faces, which the other two axes span.
         half = self.sizes[..., None] / 2
         scaled = self.axes / half
         spans = np.stack([np.roll(scaled, 1, axis=1), np.roll(scaled, 2, axis=1)], axis=2).reshape(-1, 2, 3)
