@@ -1,10 +1,11 @@
 """Simulated drives through a `Localizer`, with no ROS."""
 
+import math
 import pickle
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from itertools import takewhile
+from itertools import takewhile, tee
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pml_localization import Localizer, OdometryPose, Snapshot, Velocity
 from pml_localization.config.site import InitialPose
 from pml_localization.core.geometry import wrap
 from pml_localization.core.messages import SECOND
+from pml_localization.simulation.drive import Drive
 from pml_localization.simulation.scenarios import warehouse_drive
 
 ELLIPSE_95 = 5.99  # chi-squared with 2 degrees of freedom
@@ -25,6 +27,7 @@ LINE = {"array.shape": "linear", "array.count": 16}
 
 _SHARED_START = 4  # s; finding the robot costs as much as following it for 15 s
 _channels = {}  # by what decides the walls
+_messages = {}  # an unread iterator over an endless drive, by all else that decides its messages
 _starts = {}  # `Run`s at the end of the shared start, by configuration and messages
 
 
@@ -43,14 +46,26 @@ class _RememberingChannel:
         return self._rays[key]
 
 
+class _SharedDrive(Drive):
+    """Drives that differ only in their duration are simulated once. Their samples are shared, so do not change them."""
+
+    def __iter__(self):
+        endless = Drive(**vars(self) | {"duration": math.inf})
+        key = (repr(endless), self.route.times.tobytes(), self.route.poses.tobytes())
+        _messages[key], messages = tee(_messages.get(key, endless))  # the unread one keeps what the other reads
+        end_ns = self.start_ns + self.duration * SECOND
+        return takewhile(lambda message: message.stamp_ns <= end_ns, messages)
+
+
 def site_drive(seconds, seed=0, changes=None):
-    """As `warehouse_drive`, but it shares its traced paths with the other tests' drives among the same walls."""
+    """As `warehouse_drive`, but it shares its traced paths and its messages with the other tests' drives."""
     drive = warehouse_drive(seconds, seed, changes)
     settings = drive.settings
     if settings.channel == "paper" or settings.wall_height is not None:
         return drive
     walls = ((changes or {}).get("world", "the warehouse"), settings.materials, settings.ceiling_height)
-    return replace(drive, channel=_channels.setdefault(walls, _RememberingChannel(drive.channel)))
+    channel = _channels.setdefault(walls, _RememberingChannel(drive.channel))
+    return _SharedDrive(**vars(drive) | {"channel": channel})
 
 
 def field_drive(seconds, changes=None):

@@ -84,11 +84,12 @@ def write_sigmf(stem, iq, captures=None, datatype="cf32_le", rate=RATE):
     recording = sigmf.SigMFFile(data_file=data, global_info=fields, skip_checksum=True)
     for start, capture in (captures or {0: {"core:frequency": CENTER, "core:datetime": START_TIME}}).items():
         recording.add_capture(start, capture)
-    recording.tofile(stem.with_suffix(".sigmf-meta"))
+    recording.tofile(stem.with_suffix(".sigmf-meta"), skip_validate=True)  # which would take longer than most tests
     return stem.with_suffix(".sigmf-meta")
 
 
-U32, U64 = ctypes.c_uint32, ctypes.c_uint64
+U32 = ctypes.c_uint32
+U64 = ctypes.c_uint64
 
 
 class HeimdallHeader(ctypes.Structure):
