@@ -1,6 +1,7 @@
 """Stands in for nav2_bringup's localization_launch.py, with the localizer in AMCL's place. See docs/nav2.md."""
 
 import os
+import re
 from pathlib import Path
 
 import yaml
@@ -8,6 +9,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
 from launch_ros.descriptions import ParameterFile
 
+from pml_localization.config.parameter_file import read_parameters
 from pml_localization.errors import ConfigError
 from pml_localization.ros.launching import (
     existing_files,
@@ -28,13 +30,23 @@ RESPAWN_BOND_TIMEOUT = 15.0  # s
 RESPAWN_DELAY = 0.2  # s, short for the same reason
 
 
+class LoaderWithTextKeys(yaml.SafeLoader):
+    """To ROS a key is always text. YAML would rename the station `01` to 1, and `on` to True."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        self.flatten_mapping(node)  # first, since it finds the merge key `<<` by its tag
+        for key, _value in node.value:
+            key.tag = self.DEFAULT_SCALAR_TAG
+        return super().construct_mapping(node, deep)
+
+
 def own_sections(context: LaunchContext, file: Path) -> Path:
     """A copy of our nodes' sections as Nav2 reads them: with substitutions done, and bare names put in the namespace.
 
     The other sections may name packages that this computer lacks.
     """
     try:
-        sections = yaml.safe_load(file.read_bytes())
+        sections = yaml.load(file.read_bytes(), LoaderWithTextKeys)
     except yaml.YAMLError as error:
         raise ConfigError(f"{file} is not valid YAML: {error}") from None
     if not isinstance(sections, dict):
@@ -43,15 +55,27 @@ def own_sections(context: LaunchContext, file: Path) -> Path:
     for name, section in sections.items():
         if name in OWN_NODES:
             kept[full_name(context, name)] = section
-        elif str(name).startswith("/") or full_name(context).startswith(f"/{name}"):
+        elif "/" in name or full_name(context).startswith(f"/{name}"):
             kept[name] = section
+    # So that reading the copy for the localizer fails only on a fault in it.
+    kept.setdefault(full_name(context, "localizer"), {"ros__parameters": {"autostart": False}})
 
     copy = write_parameter_file(context, file.name, kept)
     substituted = ParameterFile(copy, allow_substs=True)  # its result lasts as long as this object
     copy.write_bytes(substituted.evaluate(context).read_bytes())
-    if not any(name.startswith("array.") for name in node_parameters(context, [copy], "localizer")):
-        raise ConfigError(f"{file} gives {full_name(context, 'localizer')} no array and stations: see docs/nav2.md")
     return copy
+
+
+def check_site(context: LaunchContext, copy: Path, original: Path) -> None:
+    """The manager would wait for ever for a localizer that has refused to start."""
+    localizer = full_name(context, "localizer")
+    try:
+        parameters = read_parameters([copy], localizer)
+    except ConfigError as error:
+        cause = re.sub(rf"^{re.escape(str(copy))}(, line \d+)?", "", str(error))  # the user never sees the copy
+        raise ConfigError(f"{original}{cause}") from None
+    if not any(name.startswith("array.") for name in parameters):
+        raise ConfigError(f"{original} gives {localizer} no array and stations: see docs/nav2.md")
 
 
 def manager_overrides(context: LaunchContext, params: Path) -> dict[str, object]:
@@ -71,6 +95,7 @@ def nodes(context: LaunchContext) -> list[Action]:
 
     [original] = existing_files(context, "params_file")
     params = own_sections(context, original)
+    check_site(context, params, original)
     calibration = existing_files(context, "calibration_file")
     # Humble's stock file says `use_sim_time: True` for each of Nav2's nodes, and Nav2's launch files overwrite that.
     is_humble = os.environ.get("ROS_DISTRO") == "humble"

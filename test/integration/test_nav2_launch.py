@@ -16,6 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
+from visualization_msgs.msg import MarkerArray
 
 from pml_localization.core.geometry import compose
 from pml_localization.core.messages import Snapshot
@@ -157,11 +158,34 @@ def test_map_servers_sim_time_holds_for_all_unless_nav2_itself_overwrites_it(
     assert [is_set(probe, node, "use_sim_time") for node in ("map_server", "localizer")] == [expected] * 2
 
 
-def test_nav2s_own_file_without_a_site_is_refused(start, tmp_path):
-    (tmp_path / "params.yaml").write_text("amcl:\n  ros__parameters: {max_particles: 2000}\n")
+def test_a_site_file_means_the_same_as_to_the_other_launch_files(start, probe, tmp_path):
+    """To ROS a key is always text, while YAML reads each of these names as a number or a truth value."""
+    names = ["01", "010", "on", "12:34:56"]
+    (tmp_path / "site.yaml").write_text(
+        "robot/localizer:\n  ros__parameters:\n"
+        "    array: {shape: circular, count: 8, spacing: 0.025}\n"
+        "    stations:\n" + "".join(f"      {name}: {{position: [{x}, 5, 2]}}\n" for x, name in enumerate(names))
+    )
+    launch = start(*launch_command("nav2.launch.py", map=MAP, params_file=tmp_path / "site.yaml", namespace="robot"))
+    launch.wait_for(ALL_ACTIVE)
+    markers = probe.collect(MarkerArray, "/robot/pml_markers")
+    labels = [marker.text for marker in probe.until(lambda: markers)[0].markers if marker.ns == "station names"]
+    assert sorted(labels) == sorted(names)
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("amcl:\n  ros__parameters: {max_particles: 2000}\n", " gives /localizer no array and stations"),
+        ("localizer:\n  ros__parameters: {array: {count: 8, mount: []}}\n", ": array.mount has no value"),
+    ],
+    ids=["Nav2's own", "a value that ROS cannot read"],
+)
+def test_an_unusable_file_is_refused_with_its_fault(start, tmp_path, text, named):
+    (tmp_path / "params.yaml").write_text(text)
     launch = start(*launch_command("nav2.launch.py", map=MAP, params_file=tmp_path / "params.yaml"))
     assert launch.wait() == 1
-    assert "gives /localizer no array and stations" in launch.output
+    assert f"{tmp_path / 'params.yaml'}{named}" in launch.output
     assert "process started" not in launch.output
 
 
