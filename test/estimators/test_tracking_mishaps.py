@@ -183,8 +183,7 @@ def test_swapped_names_of_stations_are_named():
     site = {"stations.west.position": STATIONS["north"], "stations.north.position": STATIONS["west"]}
     poses, said = localize_and_listen(field_drive(16, site).config, messages)
     assert "the names of the stations west and north seem to be swapped" in said
-    later = between_seconds(poses, drive, 6)  # before that, a mirror image of the pose fits all four
-    assert not later or seconds_wrong(later, drive) == 0
+    assert not between_seconds(poses, drive, 6)  # before that, a mirror image of the pose fits all four
 
 
 @pytest.mark.parametrize(("degrees", "site"), [(40, {}), (0, {"stations.north.position": [10.0, 23.4, 4.0]})])

@@ -9,35 +9,35 @@ from .mode import Mode
 from .motion import CLOCK, SCALE, SLIPPING, TURN_SCALE
 from .tracker import Followed, Tracker
 
-_EXPLAINED = 0.3  # share of a station's recent looks that have a direct path
-_LOUD = 0.5  # chance of a line of sight by the range, the level and the floor plan
-_PURE = 0.7  # share of the power in one plane wave, which a blocked station seldom gives for long
-_DOUBTFUL_WAY = 3.0  # m for which two loud stations are unexplained before the survey is checked
-_DISCOUNTED_WAY = 5.0  # m for which one plane wave comes from elsewhere, before its station is named
+_EXPLAINED = 0.3  # share of a station's recent looks that must have a direct path, for a place to explain it
+_LOUD = 0.5  # prior chance of a line of sight, from which a station's direct path is expected
+_PURE = 0.7  # share of the power in one plane wave, which an NLOS station seldom gives for long
+_DOUBTFUL_DISTANCE = 3.0  # m for which two loud stations are unexplained before the survey is checked
+_DISCOUNTED_DISTANCE = 5.0  # m for which one plane wave comes from elsewhere, before its station is named
 _CREDIT = 4.0  # m of being unexplained that each explained metre excuses, since a misplaced station never fits
 _MOST_CREDIT = 40.0  # m
 _SLIP_TIME = 2.0  # s of slipping that are worth a warning
 _CLEAR = 3.0  # standard deviations by which a learnt error must differ from zero
 _CLOCK_OFFSET = 0.05  # s; at 1 m/s and 1 rad/s, that is 5 cm and 3°
 _SCALE_ERROR = 0.1  # share; five times that of ordinary wheels
-_FAIR_WAY = 15.0  # m after which more motion is no longer the likeliest cure
+_FAIR_DISTANCE = 15.0  # m after which more motion is no longer the likeliest cure
 
 
 class Diagnosis:
     def __init__(self, names: list[str]) -> None:
         self._names = names
-        self._unexplained_ways = np.zeros(len(names))  # m, less the credit
-        self._astray_ways = np.zeros(len(names))  # m with one plane wave from elsewhere, where none is expected
+        self._unexplained_distances = np.zeros(len(names))  # m, less the credit
+        self._astray_distances = np.zeros(len(names))  # m with one plane wave from elsewhere, where none is expected
         self._slipping = 0.0  # s, less the time of gripping since
         self._time: float | None = None
 
     @property
     def is_doubtful(self) -> bool:
-        return int(np.count_nonzero(self._unexplained_ways > _DOUBTFUL_WAY)) > 1
+        return int(np.count_nonzero(self._unexplained_distances > _DOUBTFUL_DISTANCE)) > 1
 
     def forget_place(self) -> None:
         """What another place explained is no credit to a station."""
-        np.maximum(self._unexplained_ways, 0, out=self._unexplained_ways)
+        np.maximum(self._unexplained_distances, 0, out=self._unexplained_distances)
 
     def add(self, followed: Followed, tracker: Tracker) -> None:
         looks = followed.looks
@@ -45,12 +45,13 @@ class Diagnosis:
         is_pure = looks.arrivals.purities > _PURE
         is_expected = followed.prediction.los_priors[:, followed.best] > _LOUD
         is_loud = is_pure | is_expected
-        ways = self._unexplained_ways[looks.stations]
-        if_explained = np.maximum(np.minimum(ways, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)
+        so_far = self._unexplained_distances[looks.stations]
+        if_explained = np.maximum(np.minimum(so_far, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)
         is_explained = hypotheses.line_of_sight[0, looks.stations] > _EXPLAINED
-        self._unexplained_ways[looks.stations] = np.where(is_explained, if_explained, ways + looks.moved * is_loud)
-        astray = self._astray_ways[looks.stations] + np.where(is_pure & is_expected, looks.moved, -looks.moved)
-        self._astray_ways[looks.stations] = np.maximum(astray, 0) * ~is_explained
+        if_unexplained = so_far + looks.moved * is_loud
+        self._unexplained_distances[looks.stations] = np.where(is_explained, if_explained, if_unexplained)
+        astray = self._astray_distances[looks.stations] + np.where(is_pure & is_expected, looks.moved, -looks.moved)
+        self._astray_distances[looks.stations] = np.maximum(astray, 0) * ~is_explained
 
         elapsed = 0.0 if self._time is None else min(tracker.odometry.time - self._time, 1)
         self._time = tracker.odometry.time
@@ -62,7 +63,7 @@ class Diagnosis:
         found = [
             f"station discounted: {self._names[station]} is loud but not where it should be; "
             "it is reflected, or its position, height or name is wrong"
-            for station in np.flatnonzero(self._astray_ways > _DISCOUNTED_WAY)
+            for station in np.flatnonzero(self._astray_distances > _DISCOUNTED_DISTANCE)
         ]
         if (offset := _learnt(mode, CLOCK, _CLOCK_OFFSET)) is not None:
             found.append(
@@ -76,13 +77,13 @@ class Diagnosis:
                 found.append(f"odometry disagrees: the true {motions} are {1 + error:.2f} times the reported ones")
         return found
 
-    def missing(self, heard: list[int], los_share: Floats, way: float, has_heading: bool) -> str:
-        """What is likeliest to stand in the way of a pose, after searching for `way` metres."""
+    def missing(self, heard: list[int], los_share: Floats, driven: float, has_heading: bool) -> str:
+        """What is likeliest to prevent a pose, after `driven` metres of searching."""
         if len(heard) == 1 and not has_heading:
             return "needs a second station, or initial_pose.yaw"
         if len(heard) == 1:
             return "needs motion across the line to the station"
-        if way < _FAIR_WAY:
+        if driven < _FAIR_DISTANCE:
             return "several places fit; needs motion across the lines to the stations"
         if self._slipping > _SLIP_TIME:
             return "the bearings do not follow the odometry; check its units and axes, and the yaw of array.mount"

@@ -82,7 +82,7 @@ class PseudoMlTracking:
         missing = self._survey.objection or self._diagnosis.missing(
             heard=self._heard_stations(),
             los_share=tracker.hypotheses.line_of_sight[0],
-            way=self._now.distance - self._filter.finder.since.distance,
+            driven=self._now.distance - self._filter.finder.since.distance,
             has_heading=self._has_heading or has_published,
         )
         return f"lost: {missing}" if has_published else f"searching: {missing}"

@@ -55,7 +55,8 @@ class ScanGatherer:
         """The scan that this burst completes, if it holds anything new."""
         place, facing = array_pose(observation, self._array)
         heard = Heard(burst=observation.burst, time=observation.odometry.time, place=place, facing=facing)
-        closed = self._closed = self._closed or heard
+        closed = self._closed or heard
+        self._closed = closed
         pending = self._pending.setdefault(observation.station, [])
         if not pending or heard.time - pending[-1].time >= _PERIOD / _MOST_BURSTS:
             pending.append(heard)

@@ -16,12 +16,12 @@ from .scan import Looks, Scan
 from .site_model import PlannedSite, SiteModel
 
 HIGH = 6.0  # m above the array; a station above people's heads reads this high in feet, and few real sites do
-_FIRST_WAY = 0.5  # m before the first test; a line tells a mirrored site only by moving
-_LEAST_SPACING = 1.0  # m between two tests; beyond that, the way doubles
+_FIRST_DISTANCE = 0.5  # m before the first test; a line tells a mirrored site only by moving
+_LEAST_SPACING = 1.0  # m between two tests; beyond that, the distance driven doubles
 _MOST_SPACING = 10.0  # m
-_SCALE_WAY = 5.0  # m before feet are tested, by when one test mostly decides
-_URGENT_SCALE_WAY = 2.0  # m, likewise while the first pose waits for it
-_LONGEST_WAY = 20.0  # m after which a mistake without a clear lead is ruled out
+_SCALE_DISTANCE = 5.0  # m before feet are tested, by when one test mostly decides
+_URGENT_SCALE_DISTANCE = 2.0  # m, likewise while the first pose waits for it
+_LONGEST_DISTANCE = 20.0  # m after which a mistake without a clear lead is ruled out
 _THINNEST = 0.05  # width over length of the stations' layout; on one line, they are their own mirror image
 
 # Fits are as `Finder.best_fit` gives them. The limits come from ray-traced sites.
@@ -38,7 +38,7 @@ class Mistake(NamedTuple):
 
 
 def _stretched(scan: Scan) -> Scan:
-    """The way in the site's unit."""
+    """With the odometry in the site's unit."""
     odometry = scan.odometry._replace(x=scan.odometry.x * FEET_PER_METRE, y=scan.odometry.y * FEET_PER_METRE)
     return replace(scan, looks=replace(scan.looks, places=scan.looks.places * FEET_PER_METRE), odometry=odometry)
 
@@ -70,7 +70,7 @@ class MapCheck:
         self._found: Mistake | None = None
         self._may_be_in_feet = may_wait
         self._start: float | None = None  # the odometry's distance at the first scan
-        self._next_way = _FIRST_WAY  # m from there, at which a test is due
+        self._next_distance = _FIRST_DISTANCE  # m from there, at which a test is due
 
     @property
     def finding(self) -> str | None:
@@ -90,27 +90,27 @@ class MapCheck:
             self._may_be_in_feet = False
         if self._start is None:
             self._start = scans[-1].odometry.distance
-        way = scans[-1].odometry.distance - self._start
-        if way < self._next_way:
+        driven = scans[-1].odometry.distance - self._start
+        if driven < self._next_distance:
             return
-        self._next_way = way + min(max(way, _LEAST_SPACING), _MOST_SPACING)
+        self._next_distance = driven + min(max(driven, _LEAST_SPACING), _MOST_SPACING)
         if mistakes := self._testable(scans):
             self._test(mistakes, scans, pose_filter)
-        least_lead = _RULED_OUT if way < _LONGEST_WAY else -_RULED_OUT
+        least_lead = _RULED_OUT if driven < _LONGEST_DISTANCE else -_RULED_OUT
         self._leads = {mistake: lead for mistake, lead in self._leads.items() if lead > least_lead}
         if self._found and self._leads.get(self._found, 0) <= 0:
             self._found = None
 
     def _testable(self, scans: list[Scan]) -> list[Mistake]:
-        """The open mistakes that these scans could show. After a loss, they span less than the way so far."""
-        way = scans[-1].odometry.distance - scans[0].odometry.distance
+        """The open mistakes that these scans could show. After a loss, they span less than the whole drive."""
+        driven = scans[-1].odometry.distance - scans[0].odometry.distance
         places = np.unique(Looks.joined([scan.looks for scan in scans]).positions)
         if len(places) < 2:
             return []
         width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.real, places.imag))))
         can_show = {
-            IN_FEET: way >= (_URGENT_SCALE_WAY if self._may_be_in_feet else _SCALE_WAY),
-            MIRRORED: way >= _FIRST_WAY and width > _THINNEST * length,
+            IN_FEET: driven >= (_URGENT_SCALE_DISTANCE if self._may_be_in_feet else _SCALE_DISTANCE),
+            MIRRORED: driven >= _FIRST_DISTANCE and width > _THINNEST * length,
         }
         return [mistake for mistake in self._leads if can_show[mistake]]
 

@@ -41,14 +41,14 @@ _FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5,
 WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.003, clock=0.02)
 _POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.28)
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
-# Factors on the configured noise for each kind: along the way, across it, and of the heading.
+# Factors on the configured noise for each kind: along track, cross track, and of the heading.
 _FINE_NOISE = (1.0, 0.1, 0.02)
 _WHEEL_NOISE = (0.8, 0.1, 0.64)  # less than configured, since the steady errors are learnt
 _POOR_NOISE = (2.0, 1.5, 3.0)
 _NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
 # What a second of slipping adds to each state's standard deviation.
 _SLIP_SPEED = 0.25  # m/s in any direction, as from a push
-_SLIP_SHARE = 0.8  # of the reported speed, along the way, as from wheels that spin or lock
+_SLIP_SHARE = 0.8  # of the reported speed, along track, as from wheels that spin or lock
 _SLIP_TURN_RATE = 0.22  # rad/s; about a turn by hand
 _SLIP_ERRORS = SteadyErrors(scale=0.05, crab=0.02, turn_scale=0.14, drift=0.005, clock=0.05)
 _SLIP = np.array([_SLIP_SPEED, _SLIP_SPEED, _SLIP_TURN_RATE, *_SLIP_ERRORS])

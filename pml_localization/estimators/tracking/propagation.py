@@ -23,6 +23,7 @@ _THICKEST = 15.0  # m; what a ray has not crossed by then is an outer wall
 _CELL = 0.4  # m between the places that are tabulated, unless that would be too many
 _MOST_ENTRIES = 1_300_000  # cells times stations, which is 85 MB
 _SECTORS = 24  # of the direction of arrival; rays within one are one reflection
+_GOLDEN_RATIO = 0.618  # cells by which each ray's samples are shifted from its neighbour's, so that they spread evenly
 _REFLECTIONS = 5  # that each cell keeps
 
 _LOWEST_OBSTACLE = 0.8  # m; desks and pallets
@@ -203,7 +204,7 @@ class _Tally:
     def add(self, rays: _Rays, lengths: Floats) -> None:
         """Samples each ray once for each cell's length, evenly along its whole path."""
         step = self._grid.cell
-        phases = (np.arange(len(lengths)) * 0.618) % 1  # the golden ratio keeps neighbours out of step
+        phases = (np.arange(len(lengths)) * _GOLDEN_RATIO) % 1
         counts = np.maximum(np.ceil(lengths / step - phases), 0).astype(int)
         owners = np.repeat(np.arange(len(counts)), counts)
         along = (np.arange(len(owners)) - (np.cumsum(counts) - counts - phases)[owners]) * step

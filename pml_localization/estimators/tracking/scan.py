@@ -1,4 +1,4 @@
-"""A scan: one look at each station that was heard over a short stretch of the way.
+"""A scan: one look at each station that was heard over a short stretch of the drive.
 
 A look is the angles of arrival in one station's bursts. Planar positions are complex numbers, x + iy. A direction is an
 azimuth in the array frame or, for a linear array, the direction cosine along its axis.

@@ -33,7 +33,8 @@ class Scorer:
     def __init__(self, scans: Sequence[Scan], site: SiteModel, usual_range: float, rng: np.random.Generator) -> None:
         chosen = _representatives(scans, rng)
         sizes = [len(scan.looks) for scan in chosen]
-        self.looks = looks = Looks.joined([scan.looks for scan in chosen])
+        looks = Looks.joined([scan.looks for scan in chosen])
+        self.looks = looks
         self._ends = np.cumsum(sizes)  # of each scan's looks
         self._site = site
         self._log_usual_range = math.log(usual_range)
@@ -153,7 +154,7 @@ def _drift_variance(middle: OdometryState, odometry: OdometryState, usual_range:
 
 
 def _representatives(scans: Sequence[Scan], rng: np.random.Generator) -> list[Scan]:
-    """Some of the scans, spread evenly over the way, in no order."""
+    """Some of the scans, spread evenly along the path, in no order."""
     sizes = [len(scan.looks) for scan in scans]
     moved = np.concatenate([scan.looks.moved for scan in scans])
     distances = np.cumsum(np.minimum(moved, _LONGEST_STEP) + _STANDING)[np.cumsum(sizes) - 1]

@@ -110,7 +110,8 @@ class Standstill:
 
     def _stand(self) -> None:
         """The robot has stood since the last of the witnesses' bursts changed."""
-        anchor = self._anchor = max(self._witnesses.values())
+        anchor = max(self._witnesses.values())
+        self._anchor = anchor
         for references in self._references.values():
             for reference in references.values():
                 odometry = anchor._replace(time=reference.observation.odometry.time)

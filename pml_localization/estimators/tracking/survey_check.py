@@ -12,8 +12,8 @@ from .pose_filter import PoseFilter
 from .scan import Looks, Scan
 from .site_model import SiteModel
 
-_FIRST_WAY = 5.0  # m without an explanation before the first round; each further one waits twice as long
-_LONGEST_WAY = 40.0  # m between rounds at most
+_FIRST_DISTANCE = 5.0  # m without an explanation before the first round; each further one waits twice as long
+_LONGEST_DISTANCE = 40.0  # m between rounds at most
 _MOST_SUSPECTS = 4  # stations whose names are tried on each other
 _HEIGHT_ERRORS = (-4.0, -2.0, 2.0, 4.0)  # m
 _USUAL_HEIGHT = 2.5  # m of a site's lowest station above the array
@@ -28,7 +28,7 @@ class SurveyCheck:
     def __init__(self, names: list[str], has_initial_pose: bool = False) -> None:
         self._names = names
         self._map = MapCheck(may_wait=len(names) > 1 and not has_initial_pose)  # one station shows no scale
-        self._wait = _FIRST_WAY  # m
+        self._wait = _FIRST_DISTANCE  # m
         self._since: float | None = None  # the odometry's distance at which the wait began
         self._untried: deque[Mistake] = deque()  # in this round
         self._scans: list[Scan] = []  # that the round searches
@@ -57,10 +57,10 @@ class SurveyCheck:
         distance = tracker.odometry.distance
         if self._since is None:
             self._since = distance
-        is_urgent = is_doubtful and self._wait == _FIRST_WAY
+        is_urgent = is_doubtful and self._wait == _FIRST_DISTANCE
         if not self._untried and (is_urgent or distance > self._since + self._wait):
             self._since = distance
-            self._wait = min(2 * self._wait, _LONGEST_WAY)
+            self._wait = min(2 * self._wait, _LONGEST_DISTANCE)
             least_in_los = np.argsort(tracker.hypotheses.line_of_sight[0], kind="stable")
             suspects = least_in_los[tracker.in_range[least_in_los]][:_MOST_SUSPECTS].tolist()
             self._begin_round(pose_filter, suspects)
@@ -72,7 +72,7 @@ class SurveyCheck:
                 self._finding = text
 
     def _clear(self) -> None:
-        self._wait = _FIRST_WAY
+        self._wait = _FIRST_DISTANCE
         self._since = None
         self._untried.clear()
         self._finding = None

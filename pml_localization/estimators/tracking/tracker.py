@@ -157,7 +157,8 @@ class Tracker:
         log_weight = self.hypotheses.log_weights[best] + math.log(chance)
         if (self.hypotheses.log_weights[stand_ins] > log_weight - _ABOUT_AS_HEAVY).any():
             return
-        hypotheses = self.hypotheses = self.hypotheses[np.append(np.arange(len(self.hypotheses)), best)]
+        hypotheses = self.hypotheses[np.append(np.arange(len(self.hypotheses)), best)]
+        self.hypotheses = hypotheses
         hypotheses.kinds[-1] = kind
         hypotheses.log_weights[-1] = log_weight
         if kind == POOR:
