@@ -108,7 +108,7 @@ def test_dumped_parameters_load_into_the_running_node_and_start_another(start, t
     def ros2_param(verb, *arguments):
         command = start("ros2", "param", verb, "--no-daemon", "--spin-time", "3", "/localizer", *arguments)
         assert command.wait() == 0
-        return command.output
+        return "\n".join(line for line in command.output.splitlines() if not line.startswith("[WARN]"))  # ROS's log
 
     node = start(*node_command("localizer", SITE, **{"odometry.rotation_noise": "1.0e-5"}))
     node.wait_for("no snapshots")
