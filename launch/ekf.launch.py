@@ -30,7 +30,7 @@ def full_matrix(values: list[float]) -> list[float]:
 
 
 def nodes(context: LaunchContext) -> list[Node]:
-    require_executable("robot_localization", "ekf_node", way_around="pass ekf:=false")
+    require_executable("robot_localization", "ekf_node", workaround="pass ekf:=false")
     given = context.launch_configurations
     site = existing_files(context, "params_file")
     settle_sim_time(context, site)

@@ -19,7 +19,7 @@ def where_installed(name: str, package: str, description: str) -> DeclareLaunchA
 
 
 def check_rviz(_context: LaunchContext) -> None:
-    require_executable("rviz2", "rviz2", way_around="pass rviz:=false")
+    require_executable("rviz2", "rviz2", workaround="pass rviz:=false")
 
 
 def rviz(context: LaunchContext) -> list[Action]:

@@ -45,13 +45,13 @@ def start(node: str) -> int:
     use_one_thread()
     try:
         require_ros()
-        return _import_for_good(f"{__package__}.{node}_node").main()
+        return _import_and_freeze(f"{__package__}.{node}_node").main()
     except PmlError as error:
         print(f"{node}: {error}", file=sys.stderr)
         return 1
 
 
-def _import_for_good(name: str) -> ModuleType:
+def _import_and_freeze(name: str) -> ModuleType:
     """Hides what is imported from the garbage collector, each of whose full passes would stall the node."""
     gc.disable()
     try:

@@ -45,7 +45,7 @@ class ConfiguredLocalizer:
         self.floor_plans = self._floor_plan_source(node)
 
     def present_pose(self) -> PoseEstimate | None:
-        """At the newest odometry. None while the robot is lost, and after too long a distance without the radio."""
+        """The pose at the newest odometry. None while the robot is lost, or has driven too far without the radio."""
         return self._dead_reckoning.pose()
 
     def close(self) -> None:

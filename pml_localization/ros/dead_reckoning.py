@@ -23,7 +23,7 @@ class DeadReckoning:
         self._start: OdometryState | None = None  # the odometry then, which the localizer forgets in a long gap
 
     def pose(self) -> PoseEstimate | None:
-        """At the newest odometry. None without a radio pose, and once the drift may exceed the bound."""
+        """The pose at the newest odometry. None without a radio pose, and once the drift may exceed the bound."""
         pose = self._localizer.held_pose()
         if pose is None:
             self._start_ns = None

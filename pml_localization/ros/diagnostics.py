@@ -12,13 +12,14 @@ _log = logging.getLogger(__name__)
 
 PERIOD = 1.0  # s between reports
 _RECENT = 10  # reports for which a drop stays a warning, and between lines of the log about drops
+_QUEUE = 10  # messages, as is usual in ROS
 
 
 class Reporter:
     def __init__(self, node: Node, subject: str = "localization") -> None:
         self._node = node
         self._subject = subject
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", _QUEUE)
         self._dropped: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT + 1)  # totals at the last reports
         self._logged_phrases: set[str] = set()
         self._reports_until_drop_log = 0
@@ -43,10 +44,16 @@ class Reporter:
         return "dropped lately: " + ", ".join(f"{cause} ({count})" for cause, count in recent.most_common())
 
     def _publish(self, status: Status, warnings: list[str]) -> None:
-        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
-        counts = {**status.counts, **{f"dropped: {cause}": count for cause, count in status.dropped.items()}}
+        if not status.localized:
+            level = DiagnosticStatus.ERROR
+        elif warnings:
+            level = DiagnosticStatus.WARN
+        else:
+            level = DiagnosticStatus.OK
+        drop_counts = {f"dropped: {cause}": count for cause, count in status.dropped.items()}
+        counts = {**status.counts, **drop_counts}
         entry = DiagnosticStatus(
-            level=level if status.localized else DiagnosticStatus.ERROR,
+            level=level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {self._subject}",
             message="; ".join([status.summary, *warnings]),
             hardware_id="antenna array",

@@ -103,7 +103,7 @@ class FloorPlanSource:
         _log.info("Using a floor plan of %d by %d cells", prepared.for_rviz.info.width, prepared.for_rviz.info.height)
 
     def _refuse(self, error: PmlError) -> None:
-        """An earlier plan stays in use."""
+        """Sets the warning. An earlier plan stays in use."""
         self._refusal = f"floor plan refused: {error}"
 
 

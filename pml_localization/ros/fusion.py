@@ -211,7 +211,7 @@ class GapSplitter:
 
 
 def is_usable(pose: PoseEstimate) -> bool:
-    """A filter never recovers from a number that is not finite."""
+    """Whether the pose is in range and its covariance positive definite. A filter never recovers from a NaN."""
     if not (np.abs(_xy_yaw(pose)).max() <= limits.COORDINATE and np.isfinite(pose.covariance).all()):
         return False
     return bool(np.linalg.eigvalsh(pose.covariance).min() > 0)

@@ -93,7 +93,7 @@ class RosInterface:
         self._cleanup.close()
 
     def status(self) -> Status:
-        """The localizer's own, with what only the node can know."""
+        """The localizer's status, with the faults that only the node can see, such as a silent topic."""
         status = self._localizer.status()
         parts = [self._correction, self._configured.floor_plans, self._configured.saved_pose]
         warnings = [part.warning for part in parts if part and part.warning]
@@ -179,7 +179,7 @@ class RosInterface:
             self._markers.publish(scene_markers(scene, self._configured.config.stations, self._settings.map_frame))
 
     def _subscribe_to_velocity(self) -> None:
-        """Its type is known only once it has a publisher."""
+        """The topic's message type is known only once it has a publisher."""
         topic = self._settings.odometry.velocity_topic or ""
         for publisher in self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic)):
             if kind := _VELOCITY_TYPES.get(publisher.topic_type):

@@ -21,7 +21,7 @@ from ..config.parameter_file import read_parameters
 from ..errors import ConfigError
 
 _TRUTH_VALUES = {"true": True, "1": True, "false": False, "0": False}
-# Whose sections of a parameter file may set `use_sim_time` for all.
+# `use_sim_time` in the section of any of these nodes holds for all of them.
 _NODES = ("localizer", "ekf_global", "ekf_feeder", "sdr_driver", "radio_simulator")
 
 
@@ -40,7 +40,7 @@ def is_on(context: LaunchContext, argument: str) -> bool:
 
 
 def existing_files(context: LaunchContext, *arguments: str) -> list[Path]:
-    """Those of the arguments that are given. launch_ros would only warn of a missing file, and start without it."""
+    """The files that these launch arguments name. launch_ros would only warn of a missing one, and start without it."""
     files = []
     for argument in arguments:
         if text := context.launch_configurations.get(argument):
@@ -51,19 +51,19 @@ def existing_files(context: LaunchContext, *arguments: str) -> list[Path]:
     return files
 
 
-def require_executable(package: str, executable: str, way_around: str = "") -> None:
+def require_executable(package: str, executable: str, workaround: str = "") -> None:
     try:
         folder = Path(get_package_prefix(package), "lib", package)
     except PackageNotFoundError:
         folder = None
     if folder is None or not shutil.which(executable, path=folder):
         command = f"sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}"
-        advice = f", or {way_around}" if way_around else ""
+        advice = f", or {workaround}" if workaround else ""
         raise ConfigError(f"{executable} of {package} is not installed: run `{command}`{advice}")
 
 
 def full_name(context: LaunchContext, node: str = "") -> str:
-    """Of a node in the argument `namespace`, below any namespace that an including file has pushed."""
+    """The node's name in the argument `namespace`, below any namespace that an including file has pushed."""
     given = context.launch_configurations
     return str(PurePosixPath("/", given.get("ros_namespace", ""), given["namespace"], node))
 

@@ -40,7 +40,7 @@ def declare_settings(node: Node, *classes: type, read_only: bool = True) -> dict
 
 
 def current_parameters(node: Node) -> dict[str, Any]:
-    """All that have a value."""
+    """The node's parameters by dotted name, without those that have no value."""
     values = {name: _normalized(parameter.value) for name, parameter in node.get_parameters_by_prefix("").items()}
     return {name: value for name, value in values.items() if value is not None}
 
@@ -55,7 +55,7 @@ def parameter_files() -> list[str]:
 
 
 def _warn_of_unusable_files(node: Node) -> None:
-    """Of what ROS passes over in silence, such as a file for another namespace."""
+    """Logs the faults that ROS ignores silently, such as a file for another namespace."""
     for file in parameter_files():
         try:
             read_parameters([file], node.get_fully_qualified_name())

@@ -1,4 +1,4 @@
-"""The node `radio_simulator`: drives a route, or follows another simulator's robot, and publishes what it hears."""
+"""The node `radio_simulator`: drives a route, or follows another simulator's robot, and publishes the snapshots."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -64,7 +64,7 @@ class RadioSimulator(Node):
 
 
 class _Follower:
-    """Listens from wherever another simulator says that the robot is."""
+    """Simulates the snapshots at the poses that another simulator publishes on `ground_truth`."""
 
     def __init__(self, node: RadioSimulator) -> None:
         self._node = node

@@ -288,10 +288,10 @@ def test_a_filter_that_missed_the_odometry_of_a_turn_goes_on_with_an_honest_pose
     yaw_scores = np.abs(yaw_errors) / yaw_stddevs
     awake = seconds > FREEZE
     print(f"largest error {error[awake].max():.2f} m, squared Mahalanobis {squared_mahalanobis[awake].max():.1f}")
-    vouched_from = waking + 0.5 if freeze.may_lose_steps else FREEZE
+    heading_honest_from = waking + 0.5 if freeze.may_lose_steps else FREEZE
     print(f"{np.sum(yaw_scores > 4)} false headings, worst {yaw_scores.max():.1f} sigma; {len(bench.resets)} resets")
     assert squared_mahalanobis[awake].max() < ELLIPSE_999
-    assert yaw_scores[seconds > vouched_from].max() < 4
+    assert yaw_scores[seconds > heading_honest_from].max() < 4
     assert error[seconds > informed].max() < 0.6
     assert yaw_stddevs[seconds > informed].max() < 0.2
     assert len(bench.resets) <= 1

@@ -4,7 +4,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/troubleshooting.md").read_text()
-SPEAKERS = [
+FILES_WITH_DIAGNOSTICS = [
     "localizer.py",
     "inputs/*.py",
     "radio/receiver.py",
@@ -30,7 +30,7 @@ def texts(node):
 
 
 def test_every_diagnostic_phrase_and_cause_of_a_drop_is_explained():
-    matches = [list((ROOT / "pml_localization").glob(pattern)) for pattern in SPEAKERS]
+    matches = [list((ROOT / "pml_localization").glob(pattern)) for pattern in FILES_WITH_DIAGNOSTICS]
     assert all(matches), "a file has moved"
     files = [file for match in matches for file in match]
     said = {text for file in files for text in texts(ast.parse(file.read_text()))}
