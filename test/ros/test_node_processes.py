@@ -87,14 +87,15 @@ def test_a_file_is_read_as_meant_its_warning_is_logged_and_sigterm_adds_none(sta
         ("    stations", "    search_area: [0, 10000, 0, 10000]\n    stations", "the limit is 2000 m"),
         ("[0, 5, 2]", "[0, 5.5, 2]", "write 5 as 5.0"),
         ("    array", "\tarray", "not tabs"),
-        ("/**", "/robot/localizer", "none for /localizer"),
+        ("/**", "/robot/localizer", "none for /refused/localizer"),
     ],
     ids=["beyond a limit", "mixed list", "tab", "another namespace"],
 )
 def test_a_bad_file_is_refused_by_name(refusal, tmp_path, old, new, named):
     """One fault for each stage that can refuse a file. test/config has the others."""
     (tmp_path / "site.yaml").write_text(SMALL_SITE.replace(old, new))
-    assert named in refusal(node_command("localizer", tmp_path / "site.yaml"))
+    # The refused node's lifecycle services stay in this process, where Nav2's manager would find them in later tests.
+    assert named in refusal(node_command("localizer", tmp_path / "site.yaml", namespace="/refused"))
 
 
 def test_a_node_keeps_linear_algebra_to_one_thread_and_ends_on_a_misspelt_key_with_no_traceback(start, tmp_path):
