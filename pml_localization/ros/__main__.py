@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -45,10 +46,20 @@ def start(node: str) -> int:
     use_one_thread()
     try:
         require_ros()
-        return _import_and_freeze(f"{__package__}.{node}_node").main()
+        status = _import_and_freeze(f"{__package__}.{node}_node").main()
     except PmlError as error:
         print(f"{node}: {error}", file=sys.stderr)
         return 1
+    if any(thread.daemon for thread in threading.enumerate()):
+        _exit_at_once(status)
+    return status
+
+
+def _exit_at_once(status: int) -> None:
+    """Python's shutdown frees what a thread that still runs in native code may use, as when it prepares a plan."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 def _import_and_freeze(name: str) -> ModuleType:
