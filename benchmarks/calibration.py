@@ -2,6 +2,7 @@
 
     python benchmarks/calibration.py FOLDER sound --seeds 23 31 32  # the error afterwards, and false alarms
     python benchmarks/calibration.py FOLDER faults                  # a mount, a clock and a station that are off
+    python benchmarks/calibration.py FOLDER station --kinds racks   # the station alone
 
 FOLDER holds fleet.py, which draws and traces the sites. With --poses, the command is given the true poses.
 """
@@ -63,6 +64,14 @@ def median_error(fleet, drive, *calibration):
     return float(np.median(errors)) if len(errors) else math.inf
 
 
+def phase_error_left(flawed, perfect, calibration):
+    """RMS in degrees. The two drives differ only in their channels' phases."""
+    true = (flawed.samples * perfect.samples.conj()).sum(axis=(0, 2))
+    found = yaml.safe_load(calibration.read_text())["/**"]["ros__parameters"]["calibration"]["phase"]
+    left = np.exp(1j * (found - np.angle(true)))
+    return math.degrees(np.angle(left / left.mean()).std())
+
+
 def sound(fleet, site, radio, folder, has_poses):
     """Calibrates on one route, and localizes on the site's other one. Yields outcomes, each with its details."""
     checks, warnings = calibrate(fleet.drive(site, radio, phase_error_deg=PHASE_ERROR), folder / "drive", has_poses)
@@ -73,9 +82,12 @@ def sound(fleet, site, radio, folder, has_poses):
         yield "false alarm", warnings.strip()
     clean = median_error(fleet, fleet.drive(f"{site}b", radio))
     flawed = fleet.drive(f"{site}b", radio, phase_error_deg=PHASE_ERROR)
-    calibrated = median_error(fleet, flawed, folder / "drive/calibration.yaml")
+    calibration = folder / "drive/calibration.yaml"
+    calibrated = median_error(fleet, flawed, calibration)
+    left = phase_error_left(flawed, fleet.drive(f"{site}b", radio, phase_error_deg=0), calibration)
     holds = math.isfinite(calibrated) and calibrated <= ALLOWED_RATIO * max(clean, LEAST_ERROR)
-    yield "error holds" if holds else "error too large", f"{calibrated:.3f} m against {clean:.3f} m"
+    details = f"{calibrated:.3f} m against {clean:.3f} m, {left:.1f}° of phase error left"
+    yield "error holds" if holds else "error too large", details
 
 
 def outcome(fault, check, share):
@@ -87,11 +99,19 @@ def outcome(fault, check, share):
     return f"{fault} {verdict}", measured
 
 
-def faults(fleet, site, radio, folder, has_poses):
-    """Yields outcomes, as `sound` does. The misplaced station is the one that is most often in line of sight."""
+def draw_faults(site):
+    """The mount's error in rad, the clock's in s, and the station's x and y in m."""
     rng = np.random.default_rng(list(site.encode()))
+    mount_sign, clock_sign = rng.choice([-1, 1], 2).tolist()
+    direction = rng.uniform(0, math.tau)
+    move = STATION_ERROR * np.array([math.cos(direction), math.sin(direction)])
+    return mount_sign * MOUNT_ERROR, clock_sign * CLOCK_ERROR, move
+
+
+def mount_and_clock(fleet, site, radio, folder, has_poses):
+    """Yields outcomes, as `sound` does."""
+    mount_error, clock_error, _ = draw_faults(site)
     drive = fleet.drive(site, radio, phase_error_deg=PHASE_ERROR)
-    mount_error, clock_error = (rng.choice([-1, 1], 2) * [MOUNT_ERROR, CLOCK_ERROR]).tolist()
     drive.mount[3] += mount_error
     drive.t = drive.t + clock_error
     checks, warnings = calibrate(drive, folder / "mount", has_poses)
@@ -99,40 +119,56 @@ def faults(fleet, site, radio, folder, has_poses):
     yield outcome("mount", checks.get("mount yaw"), mount and (drive.mount[3] - mount[3]) / (drive.mount[3] - TRUE_YAW))
     offset = advised(warnings, "clock_offset")
     yield outcome("clock", checks.get("clock offset"), offset and offset / clock_error)
-    others = parts_that_are_off(checks) - {"mount yaw", "clock offset"}
+    if others := parts_that_are_off(checks) - {"mount yaw", "clock offset"}:
+        yield "a sound part named with the mount", sorted(others)
 
+
+def station(fleet, site, radio, folder, has_poses):
+    """Yields outcomes, as `sound` does. The misplaced station is the one that is most often in line of sight."""
+    _, _, move = draw_faults(site)
     drive = fleet.drive(site, radio, phase_error_deg=PHASE_ERROR)
-    station = np.load(fleet.sites.file(site))["los"].mean(axis=0).argmax()
-    surveyed = drive.stations[station].copy()
-    direction = rng.uniform(0, math.tau)
-    drive.stations[station, :2] += STATION_ERROR * np.array([math.cos(direction), math.sin(direction)])
+    line_of_sight = np.load(fleet.sites.file(site))["los"]  # (poses, stations)
+    moved = line_of_sight.mean(axis=0).argmax()
+    surveyed = drive.stations[moved].copy()
+    drive.stations[moved, :2] += move
     checks, warnings = calibrate(drive, folder / "station", has_poses)
-    part = f"station station_{station}"
-    place = advised(warnings, f"stations.station_{station}.position")
-    share = place and math.dist(place, drive.stations[station]) / STATION_ERROR
-    verdict, measured = outcome("station", checks.get(part), share)
-    yield verdict, f"{measured}, {math.dist(place, surveyed):.1f} m from it" if place else measured
-    if others := others | parts_that_are_off(checks) - {part}:
-        yield "a sound part named", sorted(others)
 
+    part = f"station station_{moved}"
+    place = advised(warnings, f"stations.station_{moved}.position")
+    share = place and math.dist(place, drive.stations[moved]) / STATION_ERROR
+    verdict, details = outcome("station", checks.get(part), share)
+    if place:
+        details += f", {math.dist(place, surveyed):.1f} m from it"
+    elif f"station_{moved} stands" in warnings:
+        verdict = "station listed as a suspect"
+    with_three = np.mean(line_of_sight.sum(axis=1) >= 3)
+    yield verdict, f"{details}, in line of sight {line_of_sight[:, moved].mean():.0%}, any three {with_three:.0%}"
+    if others := parts_that_are_off(checks) - {part}:
+        yield "a sound part named with the station", sorted(others)
+
+
+PARTS = {"sound": [sound], "faults": [mount_and_clock, station], "station": [station]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder")
-    parser.add_argument("part", choices=["sound", "faults"])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[51, 52, 53])
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[61, 62, 63])
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--poses", action="store_true")
     arguments = parser.parse_args()
     sys.path.insert(0, arguments.folder)
     fleet = importlib.import_module("fleet")
-    measure = sound if arguments.part == "sound" else faults
-    counts = {radio: Counter() for radio in RADIOS}
-    for seed, kind, radio in product(arguments.seeds, KINDS, RADIOS):
+    counts = {group: Counter() for group in (*RADIOS, *arguments.kinds)}
+    for seed, kind, radio in product(arguments.seeds, arguments.kinds, RADIOS):
         carrier = fleet.RADIOS[radio][1]
+        outcomes = {}
         with tempfile.TemporaryDirectory() as scratch:
-            outcomes = dict(measure(fleet, f"{kind}{carrier}_{seed}", radio, Path(scratch), arguments.poses))
+            for measure in PARTS[arguments.part]:
+                outcomes.update(measure(fleet, f"{kind}{carrier}_{seed}", radio, Path(scratch), arguments.poses))
         counts[radio].update(list(outcomes))
+        counts[kind].update(list(outcomes))
         details = "; ".join(f"{name} ({detail})" for name, detail in outcomes.items())
         print(f"{kind:7}{radio:7}seed {seed}: {details}", flush=True)
-    for radio, count in counts.items():
-        print(f"{radio}: " + ", ".join(f"{name} {number}" for name, number in sorted(count.items())))
+    for group, count in counts.items():
+        print(f"{group}: " + ", ".join(f"{name} {number}" for name, number in sorted(count.items())))
