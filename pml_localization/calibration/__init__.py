@@ -1,1 +1,1 @@
-"""Learns each channel's phase and gain from bursts whose stations lie in known directions."""
+"""Learns each channel's phase and gain from a drive, and checks the installation. Start reading in `procedure`."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry import Complexes, Floats, wrap
-from .bearing_errors import DEGREES, Agreement, agreement, clarity, independence, student_precision
+from .bearing_errors import DEGREES, BearingLikelihood, bearing_likelihood, clarity, independence, student_precision
 from .bearings import Bearings
 from .drive import Drive, Installation, angles_to
 from .measurements import Measurements
@@ -59,7 +59,7 @@ class BatchFit:
     doubted: frozenset[Quantity] = frozenset()  # the others are held near what was given
     measured: Mapping[Quantity, Estimate] = field(default_factory=dict)  # by other means than the bearings
     blur: float = 0.0  # rad
-    is_fine: bool = False  # whether it measures bearings by Doppler and weights them by clarity; for a fit that is near
+    is_fine: bool = False  # whether its bearings are Doppler filtered and weighted by `clarity`; needs a close fit
 
     @classmethod
     def start(cls, drive: Drive, errors: Complexes, motion: Motion) -> "BatchFit":
@@ -105,19 +105,21 @@ class BatchFit:
     @cached_property
     def score(self) -> float:
         """The log posterior, but for a constant."""
-        log_prior = -(self._degrees + 1) / 2 @ np.log1p((self.parameters / self._scales) ** 2 / self._degrees)
+        standardized = self.parameters / self._scales
+        log_prior = -(self._degrees + 1) / 2 @ np.log1p(standardized**2 / self._degrees)
         means, precisions = self._measured
-        return float(self._agreement.log_ratio + log_prior - precisions @ (self.parameters - means) ** 2 / 2)
+        measured_misfit = precisions @ (self.parameters - means) ** 2 / 2
+        return float(self._likelihood.log_ratio + log_prior - measured_misfit)
 
     @cached_property
     def covariance(self) -> Floats:
         """Of the parameters, by Laplace's approximation."""
-        return np.linalg.inv(self._hessian(self._jacobian, self._agreement.precisions))
+        return np.linalg.inv(self._hessian(self._jacobian, self._likelihood.precisions))
 
     def line_of_sight_covariance(self, station: int) -> Floats:
         """(2, 2) of the station's place, were its NLOS bearings left out."""
         is_own = self.bearings.stations == station
-        precisions = np.where(is_own, self._agreement.direct_precisions, self._agreement.precisions)
+        precisions = np.where(is_own, self._likelihood.direct_precisions, self._likelihood.precisions)
         columns = self.station_columns(station)
         return np.linalg.inv(self._hessian(self._jacobian, precisions))[columns, columns]
 
@@ -142,6 +144,7 @@ class BatchFit:
         return replace(self, parameters=parameters, free=self.free | {station})
 
     def doubting(self, quantity: Quantity) -> "BatchFit":
+        """Optimized again with a wide prior on this quantity."""
         return replace(self, doubted=self.doubted | {quantity}).optimized()
 
     def remeasured(self, errors: Complexes | None = None) -> "BatchFit":
@@ -170,6 +173,7 @@ class BatchFit:
         return fit
 
     def refined(self) -> "BatchFit":
+        """One round of measuring the bearings under this fit, and fitting them."""
         return self.remeasured().reweighted().optimized()
 
     def _maximized(self) -> "BatchFit":
@@ -177,7 +181,7 @@ class BatchFit:
         jacobian = self._jacobian
         is_fresh = True  # the Jacobian takes longest, so it is kept while its steps gain
         for _ in range(_MOST_STEPS):
-            step = np.linalg.solve(fit._hessian(jacobian, fit._agreement.precisions), fit._gradient(jacobian))
+            step = np.linalg.solve(fit._hessian(jacobian, fit._likelihood.precisions), fit._gradient(jacobian))
             trials = (replace(fit, parameters=fit.parameters + share * step) for share in _STEP_SHARES)
             better = next((trial for trial in trials if trial.score > fit.score), fit)
             has_stalled = better.score < fit.score + (_ROUGHLY_SETTLED if self.blur else _SETTLED)
@@ -197,7 +201,7 @@ class BatchFit:
     def _gradient(self, jacobian: Floats) -> Floats:
         """Of the score."""
         means, precisions = self._measured
-        gradient = self._agreement.gradient @ jacobian - self._prior_precisions * self.parameters
+        gradient = self._likelihood.gradient @ jacobian - self._prior_precisions * self.parameters
         return np.asarray(gradient - precisions * (self.parameters - means))
 
     @cached_property
@@ -205,19 +209,20 @@ class BatchFit:
         return student_precision(self.parameters, self._scales, self._degrees)
 
     @cached_property
-    def _agreement(self) -> Agreement:
+    def _likelihood(self) -> BearingLikelihood:
         weights = self.weights * clarity(self.bearings) if self.is_fine else self.weights
-        return agreement(self.bearings, self._directions, weights, self.blur)
+        return bearing_likelihood(self.bearings, self._directions, weights, self.blur)
 
     @cached_property
     def _line_of_sight_chances(self) -> Floats:
         """(bearings,) without `clarity`, which would leave an unclear bearing at its prior chance."""
         if not self.is_fine:
-            return self._agreement.line_of_sight
-        return agreement(self.bearings, self._directions, self.weights, self.blur).line_of_sight
+            return self._likelihood.line_of_sight
+        return bearing_likelihood(self.bearings, self._directions, self.weights, self.blur).line_of_sight
 
     @cached_property
     def _scales(self) -> Floats:
+        """(parameters,) of their Student priors."""
         stations = range(len(self.drive.installation.names))
         surveys = [FREE_SCALE if station in self.free else _SURVEY_SCALE for station in stations]
         scales = np.concatenate([np.full(_SHARED, _BIAS_SCALE), np.repeat(surveys, 2), self.motion.stddevs])
@@ -229,6 +234,7 @@ class BatchFit:
 
     @cached_property
     def _degrees(self) -> Floats:
+        """(parameters,) degrees of freedom of those priors."""
         degrees = np.full(len(self.parameters), DEGREES)
         if not self.motion.is_reference:
             degrees[self.columns[Quantity.DISTANCE_SCALE]] = _DISTANCE_DEGREES
@@ -296,6 +302,5 @@ class BatchFit:
         by_base_yaw = by_yaw - by_x * lever[:, 1] + by_y * lever[:, 0]
         windows = self.bearings.windows
         by_base_pose = np.c_[by_x, by_y, by_base_yaw]
-        return np.c_[
-            windows @ shared, self.motion.jacobian(self.trajectory, drive.capture_times, by_base_pose, windows)
-        ]
+        by_motion = self.motion.jacobian(self.trajectory, drive.capture_times, by_base_pose, windows)
+        return np.c_[windows @ shared, by_motion]

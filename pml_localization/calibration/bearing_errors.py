@@ -38,8 +38,8 @@ _STUDENT_PEAK = math.gamma((DEGREES + 1) / 2) / math.gamma(DEGREES / 2) / math.s
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement:
-    """Of the bearings with predicted directions."""
+class BearingLikelihood:
+    """How well predicted directions explain the bearings, with what a Gauss-Newton step needs."""
 
     log_ratio: float  # nats over bearings that come from anywhere
     line_of_sight: Floats  # (bearings,) chance
@@ -48,15 +48,15 @@ class Agreement:
     direct_precisions: Floats  # (bearings,) the part of that which comes from a line of sight
 
 
-def agreement(bearings: Bearings, directions: Floats, weights: Floats, blur: float) -> Agreement:
+def bearing_likelihood(bearings: Bearings, directions: Floats, weights: Floats, blur: float) -> BearingLikelihood:
     """`weights` are each bearing's share of an independent one. The directions are known only to `blur`."""
     residuals = bearings.residuals(directions)
-    over_echoes = bearings.shares / (1 - bearings.shares)
+    power_ratios = bearings.shares / (1 - bearings.shares)
     bends = bearings.bends[:, None]
-    direct_errors = _DIRECT_ERROR * bearings.beamwidth * bends**_DIRECT_BY_BEND * over_echoes**_DIRECT_BY_POWER
+    direct_errors = _DIRECT_ERROR * bearings.beamwidth * bends**_DIRECT_BY_BEND * power_ratios**_DIRECT_BY_POWER
     direct_errors = np.hypot(direct_errors, blur)
     nlos_errors = _NLOS_ERROR * bends**_NLOS_BY_BEND
-    unrelated = _UNRELATED_ODDS / (_UNRELATED_ODDS + over_echoes[:, 0] ** 2)
+    unrelated = _UNRELATED_ODDS / (_UNRELATED_ODDS + power_ratios[:, 0] ** 2)
 
     # (bearings, peaks) densities, over that of a direction at random.
     span = 2 * np.pi if bearings.array.axis is None else 2.0
@@ -74,7 +74,7 @@ def agreement(bearings: Bearings, directions: Floats, weights: Floats, blur: flo
     direct_precisions = (line_of_sight / direct_density)[:, None] * direct * student_precision(residuals, direct_errors)
     nlos_precisions = ((1 - line_of_sight) / nlos_density)[:, None] * bent * student_precision(residuals, nlos_errors)
     precisions = direct_precisions + nlos_precisions
-    return Agreement(
+    return BearingLikelihood(
         log_ratio=log_ratio + float(weights @ np.log(nlos_density)),
         line_of_sight=line_of_sight,
         gradient=weights * (precisions * residuals).sum(axis=1),

@@ -3,6 +3,8 @@
 In one burst, an echo within the beam bends the bearing. Over some metres its phase drifts against the direct path's, so
 in the bursts' covariance the two are separate sources, and Capon's beamformer can null the echo. The array turns and
 moves meanwhile, so pooling takes a trajectory that is nearly right.
+
+A bearing's bend is the angle by which unresolved echoes have shifted its peak, in beamwidths.
 """
 
 from dataclasses import dataclass

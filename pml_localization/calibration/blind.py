@@ -90,7 +90,7 @@ def likeness(drive: Drive, odometry: Trajectory, windows: Windows, orders: list[
     """(orders,) how alike the bursts become at their windows' best places, with the channels in each of the orders."""
     totals = np.zeros(len(orders))
     for responses, conjugate_steering in _trials(drive, odometry, windows):
-        totals += [_norms(responses[:, order] * conjugate_steering).max() for order in orders]
+        totals += [_covariance_norms(responses[:, order] * conjugate_steering).max() for order in orders]
     return totals
 
 
@@ -99,7 +99,7 @@ def _common_phases(drive: Drive, odometry: Trajectory, windows: Windows) -> Comp
     total = np.zeros((elements, elements), complex)
     for responses, conjugate_steering in _trials(drive, odometry, windows):
         aligned = responses * conjugate_steering
-        norms = _norms(aligned)
+        norms = _covariance_norms(aligned)
         best = aligned[norms.argmax()]
         # Where all places do equally well, as on a straight run far from the station, the window says nothing.
         total += (norms.max() - np.median(norms)) * best.T @ best.conj()
@@ -119,6 +119,6 @@ def _trials(drive: Drive, odometry: Trajectory, windows: Windows) -> Iterator[tu
         yield bursts.responses[rows].astype(np.complex64), np.ascontiguousarray(steering.conj().transpose(2, 0, 1))
 
 
-def _norms(aligned: Complexes) -> Floats:
-    """(places,) of the bursts' covariance. It is 1 where they are all alike."""
+def _covariance_norms(aligned: Complexes) -> Floats:
+    """(places,) Frobenius norm of the bursts' covariance. It is 1 where they are all alike."""
     return np.asarray(np.linalg.norm(aligned.conj().transpose(0, 2, 1) @ aligned, axis=(1, 2)) / aligned.shape[1])

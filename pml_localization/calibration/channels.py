@@ -23,7 +23,7 @@ def live_channels(measurements: Measurements) -> Indices:
     live = loud_channels(checked)
     fault = wiring.wiring_fault(_levelled(checked, live), live)
     related = live[~wiring.unrelated_channels(_levelled(checked, live))]
-    if not fault and 2 <= len(related) < len(live) and wiring.is_sure(_levelled(checked, related)):
+    if not fault and 2 <= len(related) < len(live) and wiring.holds_throughout(_levelled(checked, related)):
         live = related
         fault = wiring.wiring_fault(_levelled(checked, live), live)
     if fault:

@@ -27,12 +27,15 @@ class Check:
     warning: str = ""  # what to change, if anything
 
     @classmethod
-    def untold(cls, subject: str, why: str) -> "Check":
+    def unknown(cls, subject: str, why: str) -> "Check":
+        """A part that the drive could not check at all."""
         return cls(subject=subject, verdict=Verdict.UNKNOWN, measured=why)
 
 
 @dataclass(frozen=True)
 class Tolerance:
+    """Sizes of an error, in its own unit."""
+
     harmless: float  # an error that is not worth a warning
     harmful: float  # an error that the drive must rule out to agree
     significant: float = _INTERVAL  # standard deviations from which an error is believed
@@ -77,7 +80,7 @@ def check_clock(error: Estimate, configured: float) -> Check:
 def check_odometry(errors: OdometryErrors | None) -> list[Check]:
     """The advice names the parameters of ros2_control's diff_drive_controller."""
     if errors is None:
-        return [Check.untold(subject, "too little odometry") for subject in (DISTANCES, TURNS)]
+        return [Check.unknown(subject, "too little odometry") for subject in (DISTANCES, TURNS)]
     distance = errors.distance
     turn = errors.turn
     distance_verdict = _SCALE.judge(distance)
@@ -113,7 +116,7 @@ def check_stations(survey: Survey, configured: Installation) -> list[Check]:
         elif (after_swaps != configured.positions[station]).any():
             checks.append(_swapped(subject, station, survey, configured))
         elif station in rivals:
-            checks.append(Check.untold(subject, f"either it or {rivals[station]} is misplaced"))
+            checks.append(Check.unknown(subject, f"either it or {rivals[station]} is misplaced"))
         else:
             checks.append(_in_place(subject, survey.triangulated[station]))
     return checks
@@ -154,7 +157,7 @@ def _swapped(subject: str, station: int, survey: Survey, configured: Installatio
     partner = int((configured.positions == place).all(axis=1).argmax())
     other = configured.names[partner]
     if not (survey.is_confirmed(station) and survey.is_confirmed(partner)):
-        return Check.untold(subject, f"it may be swapped with {other}, or heard by an echo")
+        return Check.unknown(subject, f"it may be swapped with {other}, or heard by an echo")
     warning = (
         f"station names are swapped: {name} stands where {other} is configured; "
         f"set stations.{name}.position: {_yaml_list(place, digits=3)}"
@@ -164,11 +167,13 @@ def _swapped(subject: str, station: int, survey: Survey, configured: Installatio
 
 def _in_place(subject: str, triangulated: Triangulated) -> Check:
     if triangulated.has_moved:
-        return Check.untold(subject, f"heard from {_distance_with_interval(triangulated)} away, which may be an echo")
+        return Check.unknown(subject, f"heard from {_distance_with_interval(triangulated)} away, which may be an echo")
     stddev = triangulated.line_of_sight_stddev
     if _INTERVAL * stddev >= _STATION.harmful:
-        return Check.untold(subject, "not passed in line of sight")
-    verdict = _STATION.judge(Estimate(value=triangulated.distance, stddev=stddev))
+        return Check.unknown(subject, "not passed in line of sight")
+    # With few links in line of sight the trajectory follows a misplaced station, and only a part of the move shows.
+    possible_move = triangulated.distance / triangulated.fit.line_of_sight_share()
+    verdict = _STATION.judge(Estimate(value=possible_move, stddev=stddev))
     if triangulated.is_suspect:
         verdict = Verdict.UNKNOWN
     measured = f"{triangulated.distance:.1f} ± {_INTERVAL * stddev:.1f} m"

@@ -12,9 +12,9 @@ from .drive import unit_vectors_to
 from .measurements import Measurements
 
 # A direction that collects the share b of a burst's power on M elements has the likelihood
-# (1 - _MOST_DIRECT * b) ** (-_SHARPNESS * sqrt(M)). Both were fitted to ray-traced drives.
-_MOST_DIRECT = 0.9
-_SHARPNESS = 2.0
+# (1 - _MOST_DIRECT * b) ** (-_SHARPNESS * sqrt(M)).
+_MOST_DIRECT = 0.9  # share of the power; fitted to ray-traced drives
+_SHARPNESS = 2.0  # likewise
 
 _BLUR = np.radians(4)  # for the searches' steps, and the odometry's drift
 _NLOS_CHANCE = 0.3  # that a burst says nothing of its station's direction

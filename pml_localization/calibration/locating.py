@@ -26,7 +26,7 @@ _EXTENSION = 30.0  # m of progress by which the fit then grows at a time
 _LEAST_LINE_OF_SIGHT = 0.2  # share of the links; drives among racks had 0.29 or more, unrelated bursts 0.13
 _SMALL_ARRAY = 8  # elements; a larger array is located with two cables swapped
 _MISTAKE_GAIN = 10.0  # nats by which other wiring, or a mended site file, must explain the bearings better
-_BEYOND_DOUBT = 0.85  # share of the links in line of sight, from which feet and a mirrored site are not tried
+_AMPLE_LINE_OF_SIGHT = 0.85  # share of the links in line of sight, from which feet and a mirrored site are not tried
 _TIE = 0.99  # ratio of scores that count as equal
 _LEAST_TURN = np.radians(45)  # between the headings of a drive; with less, a phase slope passes for a bearing
 
@@ -103,7 +103,7 @@ def _check_site_file(fit: BatchFit, configured: Drive, noise: OdometrySettings) 
     """Raises `InputError` if the stations fit clearly better as feet, or mirrored."""
     positions = configured.installation.positions
     has_swap = (fit.drive.installation.positions != positions).any()  # a mirror image can pass for one
-    if fit.line_of_sight_share() > _BEYOND_DOUBT and not has_swap:
+    if fit.line_of_sight_share() > _AMPLE_LINE_OF_SIGHT and not has_swap:
         return
     errors = first_guess(fit.measurements())
     end = fit.progress[0] + _OPENING
@@ -125,7 +125,7 @@ def _suspected_wiring(
 ) -> tuple[Drive, str] | None:
     """The drive with other wiring, if that makes its bursts more alike, and the fault that this would mean.
 
-    A large array still is located with two cables swapped, and `wiring` then names them. A small one does not.
+    A large array is still located with two cables swapped, and `wiring` then names them. A small one is not.
     """
     array = drive.bursts.array
     count = len(array)

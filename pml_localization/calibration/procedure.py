@@ -64,11 +64,12 @@ def calibrate_by_driving(drive: Drive, odometry: Trajectory, config: Config) -> 
     drive = drive.spread_out(odometry)
 
     live = loud_channels(drive.bursts)
-    located = locate(drive.corrected(channel_mask(live, len(drive.bursts.array))), odometry, config.odometry, live)
+    located = locate(_only(live, drive), odometry, config.odometry, live)
     fit = located.fit
     live_channels(drive.installed(fit.installation).measurements(fit.trajectory))  # wiring comes before the survey
     drive = every_burst.spread_out(odometry, densely=True)
-    surveyed = survey(_with_bursts(_with_fading(fit, every_burst, live), drive, live))
+    fit = _with_fading(fit, every_burst, live)
+    surveyed = survey(_with_bursts(fit, drive, live))
     errors = odometry_errors.from_corrections(
         distance=surveyed.estimate(Quantity.DISTANCE_SCALE),
         turn=surveyed.estimate(Quantity.TURN_SCALE),
@@ -83,9 +84,9 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
     covered = len(drive)
     if drive.is_parked(reference):
         subjects = [checks.MOUNT_YAW, checks.CLOCK_OFFSET, checks.DISTANCES, checks.TURNS, "stations"]
-        untold = [Check.untold(subject, "the robot hardly moved") for subject in subjects]
+        unchecked = [Check.unknown(subject, "the robot hardly moved") for subject in subjects]
         fit = _fit_against(drive, reference, live_channels(drive.measurements(reference)))
-        return _result(drive, fit, untold, covered, warnings=[])
+        return _result(drive, fit, unchecked, covered, warnings=[])
 
     reference = reference.thinned()
     every_burst = drive
@@ -94,7 +95,8 @@ def calibrate_against(drive: Drive, reference: Trajectory, odometry: Trajectory 
     live = live_channels(aligned.measurements(reference))
     fit = _fit_against(aligned, reference, live).optimized(BLURS).refined().refined()
     drive = every_burst.spread_out(reference, densely=True)
-    surveyed = survey(_with_bursts(_with_fading(fit, every_burst, live), drive, live))
+    fit = _with_fading(fit, every_burst, live)
+    surveyed = survey(_with_bursts(fit, drive, live))
     errors = odometry_errors.against_reference(odometry, reference) if odometry else None
     return _result(drive, surveyed.fit, _checks(surveyed, errors, drive, config), covered, warnings=[])
 
@@ -110,9 +112,13 @@ def _covered(drive: Drive, trajectory: Trajectory, source: str) -> Drive:
     return covered
 
 
+def _only(channels: Indices, drive: Drive) -> Drive:
+    return drive.corrected(channel_mask(channels, len(drive.bursts.array)))
+
+
 def _fit_against(drive: Drive, reference: Trajectory, live: Indices) -> BatchFit:
-    """Before any parameter has moved."""
-    drive = drive.corrected(channel_mask(live, len(drive.bursts.array)))
+    """A fit along the reference, not optimized yet."""
+    drive = _only(live, drive)
     return BatchFit.start(drive, first_guess(drive.measurements(reference)), Motion(reference, noise=None))
 
 
@@ -126,7 +132,7 @@ def _with_fading(fit: BatchFit, every_burst: Drive, live: Indices) -> BatchFit:
 
 def _with_bursts(fit: BatchFit, drive: Drive, live: Indices) -> BatchFit:
     """The same fit to other bursts of its drive."""
-    drive = drive.corrected(channel_mask(live, len(drive.bursts.array))).installed(fit.drive.installation)
+    drive = _only(live, drive).installed(fit.drive.installation)
     return replace(fit, drive=drive).refined()
 
 
@@ -148,7 +154,7 @@ def _checks(surveyed: Survey, errors: OdometryErrors | None, drive: Drive, confi
         checks.check_clock(clock, config.clock_offset),
         *checks.check_odometry(errors),
         *checks.check_stations(surveyed, configured),
-        *(Check.untold(f"station {name}", "not heard") for name in unheard),
+        *(Check.unknown(f"station {name}", "not heard") for name in unheard),
     ]
 
 

@@ -107,7 +107,7 @@ def placements(
     reach = 2 * np.abs(places - centre).max() + np.ptp(route, axis=0).max() / 2 + _MARGIN
     grid = square_grid(complex(*route.mean(axis=0)), reach, _CELLS)
     maps = np.array([station_scores(drive, odometry, likelihoods, weights, each, grid.ravel()) for each in stations])
-    maps = maps.clip(0)  # a station that is NLOS or misplaced says nothing, and must not speak against a placement
+    maps = maps.clip(0)  # so that a station that is NLOS or misplaced cannot rule a placement out
 
     swaps = [(0, 0)]  # which swaps nothing
     if is_thorough:

@@ -10,7 +10,7 @@ from ..core.geometry import Floats
 from ..core.messages import SECOND
 
 LONGEST_GAP = 1.5  # s between poses that are interpolated, unless the robot stood still
-_TURN_WORTH = 2.0  # m of driving that count as much as one radian of turning
+_METRES_PER_RADIAN = 2.0  # m of driving that count as much as one radian of turning
 _STILL = 0.02  # m, and rad; the jitter of a parked robot's poses
 _RESOLUTION = 0.05  # s, and m of progress: what `thinned` keeps
 
@@ -30,7 +30,7 @@ class Trajectory:
     def progress(self) -> Floats:
         """(n,) metres driven so far, with turns counted in. Echoes and bearings change with this, not with time."""
         steps = np.diff(self.poses, axis=0, prepend=self.poses[:1])
-        return np.cumsum(np.hypot(steps[:, 0], steps[:, 1]) + _TURN_WORTH * np.abs(steps[:, 2]))
+        return np.cumsum(np.hypot(steps[:, 0], steps[:, 1]) + _METRES_PER_RADIAN * np.abs(steps[:, 2]))
 
     def at(self, times: Floats) -> Floats:
         """(..., 3) interpolated poses."""

@@ -25,7 +25,7 @@ _OVER_CHANCE = 1.3  # ratio by which the agreement must beat that with shuffled 
 _CLEARLY_BETTER = 1.15  # ratio of agreements, by which a fault must beat the configured wiring
 _TIE = 1.01  # ratio of agreements that count as equal
 _MOSTLY_DIRECT = 0.5  # an agreement that no wrong reference reaches over a range of directions
-_SURE = np.radians(15)  # of phase uncertainty, below which a fault is believed
+_MOST_UNCERTAINTY = np.radians(15)  # of phase uncertainty, below which a fault is believed
 _REORDERINGS = 4  # rounds of assignment, since each improves the others' reference
 
 
@@ -52,9 +52,9 @@ def follows_reference(measurements: Measurements) -> bool:
     return agreement(measurements) > min(_OVER_CHANCE * agreement(shuffled), _MOSTLY_DIRECT)
 
 
-def is_sure(measurements: Measurements) -> bool:
+def holds_throughout(measurements: Measurements) -> bool:
     """A strong echo in one stretch of a drive can pass for any fault. A real fault shows in all of them."""
-    return follows_reference(measurements) and phase_uncertainty(measurements) < _SURE
+    return follows_reference(measurements) and phase_uncertainty(measurements) < _MOST_UNCERTAINTY
 
 
 def wiring_fault(measurements: Measurements, channels: Indices) -> str | None:
@@ -66,10 +66,10 @@ def wiring_fault(measurements: Measurements, channels: Indices) -> str | None:
     reordered = measurements.reordered(order)
     # A mirrored or turned ring is also a reordered one, and the simpler story wins.
     to_beat = max(_CLEARLY_BETTER * agreement(measurements), agreement(reordered) / _TIE)
-    if (sense < 0 or abs(turn) >= TURNED) and agreement(turned) > to_beat and is_sure(turned):
+    if (sense < 0 or abs(turn) >= TURNED) and agreement(turned) > to_beat and holds_throughout(turned):
         return MIRRORED if sense < 0 else describe_turn(turn, measurements.array)
     is_reordered = (order != np.sort(order)).any()
-    if is_reordered and agreement(reordered) > agreement(measurements) and is_sure(reordered):
+    if is_reordered and agreement(reordered) > agreement(measurements) and holds_throughout(reordered):
         return describe_order(order, channels)
     return None
 

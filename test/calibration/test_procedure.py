@@ -20,6 +20,7 @@ from pml_localization.calibration import locating, survey
 from pml_localization.calibration.checks import Check, Verdict
 from pml_localization.calibration.procedure import calibrate_against, calibrate_by_driving
 from pml_localization.calibration.trajectory import Trajectory
+from pml_localization.radio.array import AntennaArray
 from pml_localization.simulation.scenarios import warehouse_drive
 
 with_and_without_poses = pytest.mark.parametrize("has_poses", [False, True], ids=["by driving", "with poses"])
@@ -44,6 +45,13 @@ def with_hidden(drive, stations, since=0.0):
     is_hidden = np.isin(drive.stations, stations) & (drive.times >= since)
     rows[is_hidden] = np.random.default_rng(0).permutation(rows[is_hidden])
     return replace(drive, bursts=drive.bursts[rows])
+
+
+def heard_without_echoes(drive, truth):
+    """The bursts become plane waves from the configured places, on a perfect array."""
+    steering = drive.measurements(truth).steering()
+    responses = steering / np.linalg.norm(steering, axis=1, keepdims=True)
+    return replace(drive, bursts=replace(drive.bursts, responses=responses))
 
 
 def subjects(result, verdict):
@@ -183,6 +191,26 @@ def test_a_station_agrees_if_it_was_passed_in_line_of_sight_even_briefly_and_not
     checks = calibrate(recording, has_poses=True, drive=drive).checks
     assert (checks[-2].subject, checks[-2].verdict) == ("station c", Verdict.AGREES)
     assert checks[-1] == Check("station d", Verdict.UNKNOWN, "not passed in line of sight")
+
+
+def test_a_station_whose_range_the_drive_cannot_fix_is_named_if_it_stands_to_the_side():
+    recording = in_the_open("ring")
+    drive = heard_without_echoes(with_station_moved(recording.drive, 3, [-18, 0]), recording.truth)
+    result = calibrate(recording, has_poses=True, drive=with_station_moved(drive, 3, [0, 2.5]))
+    assert subjects(result, Verdict.OFF) == ["station d"]
+    distance, interval = map(float, re.findall(r"[\d.]+", result.checks[-1].measured))
+    assert distance == pytest.approx(2.5, abs=0.5)
+    assert interval > distance
+
+
+def test_a_narrow_beam_finds_a_misplaced_station_that_it_passed_closely_and_briefly():
+    recording = in_the_open("ring", burst_rate=2.0)
+    drive = with_station_moved(recording.drive, 3, [6, -6])
+    line = AntennaArray(np.outer(np.arange(16) - 7.5, [0, drive.bursts.wavelengths[0] / 2, 0]))
+    drive = heard_without_echoes(replace(drive, bursts=replace(drive.bursts, array=line)), recording.truth)
+    drive = with_hidden(drive, [3], since=drive.times[0] + 6)
+    result = calibrate(recording, has_poses=True, drive=with_station_moved(drive, 3, [0, -2]))
+    assert advised(result, "stations.d.position") == pytest.approx(drive.installation.positions[3], abs=0.2)
 
 
 def test_a_station_that_was_never_heard_is_listed():
