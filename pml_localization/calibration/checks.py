@@ -170,7 +170,7 @@ def _in_place(subject: str, triangulated: Triangulated) -> Check:
         return Check.unknown(subject, f"heard from {_distance_with_interval(triangulated)} away, which may be an echo")
     stddev = triangulated.line_of_sight_stddev
     if _INTERVAL * stddev >= _STATION.harmful:
-        return Check.unknown(subject, "not passed in line of sight")
+        return Check.unknown(subject, "not passed closely in line of sight")
     # With few links in line of sight the trajectory follows a misplaced station, and only a part of the move shows.
     possible_move = triangulated.distance / triangulated.fit.line_of_sight_share()
     verdict = _STATION.judge(Estimate(value=possible_move, stddev=stddev))

@@ -190,7 +190,7 @@ def test_a_station_agrees_if_it_was_passed_in_line_of_sight_even_briefly_and_not
     drive = with_hidden(with_hidden(recording.drive, [3]), [2], since=recording.drive.times[0] + 20)
     checks = calibrate(recording, has_poses=True, drive=drive).checks
     assert (checks[-2].subject, checks[-2].verdict) == ("station c", Verdict.AGREES)
-    assert checks[-1] == Check("station d", Verdict.UNKNOWN, "not passed in line of sight")
+    assert checks[-1] == Check("station d", Verdict.UNKNOWN, "not passed closely in line of sight")
 
 
 def test_a_station_whose_range_the_drive_cannot_fix_is_named_if_it_stands_to_the_side():
