@@ -32,7 +32,7 @@ _FOCUSED = 0.5  # m that a station may be off before its pooled bearings smear
 _NEAREST_IMAGE = 3.0  # m from a station to its mirror image in a wall that it does not hang on
 _MOSTLY_LINE_OF_SIGHT = 0.75  # share of the route in line of sight; an echo off a wall seldom lasts as long
 _NEARBY = 6.0  # m around the configured place, which are searched more finely than the rest of the site
-_MOST_GEOMETRIES = 3  # under which fine bearings are measured; bounds the time
+_MOST_GEOMETRIES = 3  # moves under which fine bearings are measured; bounds the time
 _CELLS = 45  # along each side of a searched grid; the nearby ones are 0.27 m apart
 
 
@@ -167,7 +167,7 @@ def _hypotheses(fit: BatchFit) -> tuple[BatchFit, list[Triangulated]]:
     """The fit with fine bearings, and the same with each further station free.
 
     Fine bearings take a geometry that is nearly right, and favour the one that they were measured under. So they are
-    measured under each of the likeliest coarse fits, and a station's gain is its mean over these sets.
+    measured under each of the likeliest moves and under none, and a station's gain is its mean over these sets.
     """
     if fit.is_fine:
         fit = replace(fit, is_fine=False).refined()
@@ -177,7 +177,7 @@ def _hypotheses(fit: BatchFit) -> tuple[BatchFit, list[Triangulated]]:
     candidates = [trial for trial in coarse if trial.evidence > 0 and not trial.may_be_echo]
     candidates.sort(key=lambda trial: trial.evidence, reverse=True)
 
-    geometries = [trial.fit for trial in candidates[:_MOST_GEOMETRIES]] or [fit]
+    geometries = [trial.fit for trial in candidates[:_MOST_GEOMETRIES]] + [fit]
     baselines = [_with_fine_bearings(fit, geometry) for geometry in geometries]
     trials = []
     for trial in coarse:
