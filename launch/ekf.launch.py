@@ -72,7 +72,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", default_value="", description="The site file, for its frames."),
-            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             DeclareLaunchArgument("isolate", default_value="false", description="Put TF's topics in the namespace."),
             DeclareLaunchArgument("use_sim_time", default_value="", description="Follow /clock; or as the file says."),
             DeclareLaunchArgument("odom_topic", default_value="odom", description="The robot's odometry."),

@@ -83,7 +83,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", default_value=site, description="The site file, with a `world`."),
-            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             DeclareLaunchArgument(
                 "isolate",
                 default_value="true",

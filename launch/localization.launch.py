@@ -37,7 +37,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("params_file", description="The site: array, stations and other parameters."),
             DeclareLaunchArgument("calibration_file", default_value="", description="What `calibrate` wrote."),
-            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             DeclareLaunchArgument("isolate", default_value="false", description="Put TF's topics in the namespace."),
             DeclareLaunchArgument(
                 "use_sim_time",

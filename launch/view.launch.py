@@ -33,7 +33,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", default_value=site, description="The site file."),
-            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("namespace", default_value="", description="The namespace of nodes and topics."),
             DeclareLaunchArgument("isolate", default_value="true", description="Put TF's topics in the namespace."),
             where_installed("ekf", "robot_localization", "Fuse the poses with the odometry."),
             where_installed("rviz", "rviz2", "Show it all in RViz."),
