@@ -183,7 +183,8 @@ class OdometryPath:
             self._top_speed = max(self._top_speed, math.hypot(forward, left) / max(elapsed, _SHORTEST_PERIOD))
             return self._advance(step, elapsed)
         self._doubted = velocity
-        return self._coast(self._velocity or _STILL, elapsed)
+        may_be_real = elapsed > _PAUSE and math.hypot(forward, left) < self._top_speed * elapsed
+        return self._coast(self._velocity or _STILL, elapsed, reported=step if may_be_real else None)
 
     def _is_possible(self, step: _Step, elapsed: float) -> bool:
         if _follows(step, self._velocity, elapsed):
@@ -207,13 +208,16 @@ class OdometryPath:
         radius = _AT_ORIGIN + speed * elapsed
         return from_origin < radius and abs(now.yaw) < radius and surprise > _JITTER + radius
 
-    def _coast(self, velocity: Velocity, elapsed: float) -> OdometryState:
-        """Guesses a step that was not measured: anything from stopping to driving on may have happened."""
+    def _coast(self, velocity: Velocity, elapsed: float, reported: _Step | None = None) -> OdometryState:
+        """Guesses a step: anything from stopping to driving on may have happened, and so may the `reported` one."""
         step = _arc(velocity, min(elapsed, _LONGEST_GAP))
         distance = math.hypot(velocity.forward, velocity.left) * elapsed
         mean_turn_rate = min(_UNSEEN_TURN_ACCELERATION * elapsed / 2, _UNSEEN_TURN_RATE)
         unseen_turn = min(mean_turn_rate * elapsed, distance / _UNSEEN_RADIUS)
         turn = min(abs(velocity.turn) * elapsed + unseen_turn, math.pi)
+        if reported is not None:
+            distance = max(distance, math.hypot(reported.forward, reported.left))
+            turn = max(turn, abs(reported.turn))
         return self._advance(step, elapsed, position_variance=distance**2 / 2, yaw_variance=turn**2 / 2)
 
     def _advance(

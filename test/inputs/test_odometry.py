@@ -61,6 +61,12 @@ def test_the_doubt_of_a_guessed_step_covers_a_corner_that_was_turned_unseen():
     assert 2 * math.sqrt(path.latest.guessed_yaw) > math.pi / 2
 
 
+def test_driving_off_in_a_pause_near_the_origin_is_within_the_doubt_though_it_may_be_a_restart():
+    before = [OdometryPose(tick * TICK, min(tick, 5) / 10, 0, 0) for tick in range(21)]
+    path, _ = path_of([*before, OdometryPose(48 * TICK, 2.5, 0, 0)])
+    assert abs(path.latest.x - 2.5) <= 2 * math.sqrt(path.latest.guessed_position)
+
+
 def test_old_odometry_is_let_go():
     path, _ = path_of(OdometryPose(tick * TICK, 0, 0, 0) for tick in range(1000))
     assert path.at(100 * TICK) is None
