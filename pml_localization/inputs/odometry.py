@@ -27,8 +27,8 @@ _SPEED_MARGIN = 1.0  # m/s, and this much more
 _SHORTEST_PERIOD = 0.02  # s; stamps that are closer say little about the speed
 
 # How a robot that drives may turn while nothing is measured.
-_UNSEEN_TURN_RATE = 1.0  # rad/s; the limit in Nav2's default parameters
-_UNSEEN_TURN_ACCELERATION = 3.2  # rad/s²; likewise
+_UNSEEN_TURN_RATE = 1.0  # rad/s; half of the limit in Nav2's default parameters, as a mean over the gap
+_UNSEEN_TURN_ACCELERATION = 3.2  # rad/s²; the limit in those parameters
 _UNSEEN_RADIUS = 0.5  # m; a slower robot is taken to turn no tighter
 
 _DELETE_BATCH = 100  # messages, since deleting from the front moves the whole list
