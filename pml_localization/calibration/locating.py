@@ -71,22 +71,31 @@ def _locate(drive: Drive, odometry: Trajectory, windows: Windows, noise: Odometr
         drive = drive.installed(installation)
         odometry = odometry.with_turns_scaled(turn_factor)
         errors = blind_calibration(drive, odometry, windows)
+        likelihoods = Likelihoods.of(drive.bursts.corrected(errors))
 
     progress = odometry.progress_at(drive.capture_times)
     opening_end = progress[0] + _OPENING
-    fit = _placed(drive, errors, odometry, noise, opening_end)
+    fit = _placed(drive, errors, likelihoods, odometry, noise, opening_end)
     for end in np.arange(opening_end, progress[-1], _EXTENSION) + _EXTENSION:
         fit = fit.remeasured(errors).reweighted(until=end).optimized(BLURS)
     return Located(fit=fit.refined().refined(), turn_factor=turn_factor)
 
 
 def _placed(
-    drive: Drive, errors: Complexes, odometry: Trajectory, noise: OdometrySettings, end: float, is_thorough: bool = True
+    drive: Drive,
+    errors: Complexes,
+    likelihoods: Likelihoods,
+    odometry: Trajectory,
+    noise: OdometrySettings,
+    end: float,
+    is_thorough: bool = True,
 ) -> BatchFit:
-    """The best fit up to the progress `end`, among those that start from the search's placements."""
+    """The best fit up to the progress `end`, among those that start from the search's placements.
+
+    `likelihoods` are of the drive's bursts, corrected for `errors`.
+    """
     progress = odometry.progress_at(drive.capture_times)
     weights = drive.weights(progress) * (progress < end)
-    likelihoods = Likelihoods.of(drive.bursts.corrected(errors))
     candidates = []
     for trajectory, swap in placements(drive, odometry, likelihoods, weights, is_thorough):
         named = drive.installed(drive.installation.with_swapped(*swap)) if swap else drive
@@ -106,13 +115,14 @@ def _check_site_file(fit: BatchFit, configured: Drive, noise: OdometrySettings) 
     if fit.line_of_sight_share() > _AMPLE_LINE_OF_SIGHT and not has_swap:
         return
     errors = first_guess(fit.measurements())
+    likelihoods = Likelihoods.of(fit.drive.bursts.corrected(errors))
     end = fit.progress[0] + _OPENING
     margin = _MISTAKE_GAIN / 2 if has_swap else _MISTAKE_GAIN  # the site file is wrong either way
     to_beat = fit.reweighted(until=end).score + margin
     mistake = None
     for text, mended in ((SITE_IN_FEET, positions / FEET_PER_METRE), (MIRRORED_SITE, positions[:, [1, 0, 2]])):
         drive = fit.drive.installed(replace(fit.drive.installation, positions=mended))
-        rival = _placed(drive, errors, fit.motion.given, noise, end, is_thorough=False)
+        rival = _placed(drive, errors, likelihoods, fit.motion.given, noise, end, is_thorough=False)
         if rival.score > to_beat:
             to_beat = rival.score
             mistake = text

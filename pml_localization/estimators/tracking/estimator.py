@@ -24,7 +24,7 @@ from .wiring import WiringCheck
 
 _SILENCE = 3.0  # s after which a station counts as not being heard
 _MISSED_BURSTS = 3  # of a station that sends more seldom than that, before it is a silence
-_CARRIED_IN_SILENCE = 0.1  # odds that the robot was carried off while nothing was heard
+_CARRIED_UNSEEN = 0.1  # odds that the robot is elsewhere after a silence, or after a long guessed step
 
 
 class PseudoMlTracking:
@@ -132,7 +132,7 @@ class PseudoMlTracking:
         silence = odometry.time - self._now.time
         was_silent = silence > _SILENCE and silence > _MISSED_BURSTS * min(self._intervals.values())
         if was_silent or _is_wild_guess(self._now, odometry):
-            self._filter.lose(math.log(_CARRIED_IN_SILENCE))
+            self._filter.lose(math.log(_CARRIED_UNSEEN))
             self._gatherer.restart()
         if odometry != self._now:
             self._belief = None

@@ -105,7 +105,7 @@ def _linearize(
     to_sources = (sources - places[:, :, None]) * into_array
     directions = directions_to(to_sources, heights, looks.is_line)
 
-    # A small change of a sight turns the direction by the real part of its product with the gradient.
+    # A small change of a source's offset turns its direction by the real part of its product with the gradient.
     conjugates = to_sources.conj()
     squared_ranges = (to_sources * conjugates).real
     if looks.is_line:
