@@ -16,13 +16,39 @@ import numpy as np
 import plans
 import sites
 
-FALSE_POSE = 14.0  # the cost of a drive's false poses, beside 1 for an e-fold of the way to the first pose
-GAPS = 10.0  # of having no pose at all after the first one
-ERROR = 2.5  # of an e-fold of the error
-EARLY = 2.5  # m of way within which a first pose is early enough
-SMALL_ERROR = 0.08  # m below which an error hardly matters
-LARGE_ERROR = 0.55  # m from which it matters more
-SITE_WEIGHTS = {"racks": 2.0, "yard": 1.2, "hall": 0.7, "office": 0.7, "lab": 0.7}
+# Each family of drives counts by these weights, and each kind of site within it.
+STARTS = 30.0
+STARTS_WITH_A_PLAN = 20.0
+KIDNAPS = 3.0
+POOR_ODOMETRIES = 3.0
+COMMANDS = 1.5
+SLIPPING = 4.0
+RECORDED = 7.0  # the Wi-Fi runs in line of sight
+OTHER_CASE = 2.0  # each further case of check.py
+SITE_WEIGHTS = {"racks": 1.6, "yard": 1.0, "hall": 1.0, "office": 1.0, "lab": 1.0}
+
+# Costs
+FALSE_POSE = 20.0  # of a drive with a false pose
+WRONG_AFTER_A_MISHAP = 4.0  # of an e-fold of the time with false poses
+LATE = 1.6  # of an e-fold of the way to the first pose
+NONE_WHILE_PARKED = 0.7
+GAPS = 12.0  # of having no pose at all after the first one
+ERROR = 4.0  # of an e-fold of the error
+LARGE_ERRORS = 1.2  # e-folds that a large error counts for beside its own
+OUTSIDE_THE_ELLIPSE = 3.0  # of having every pose outside its 95 % ellipse
+LOOSE_ELLIPSE = 1.0  # of an e-fold of the ellipse's area, beyond what is tight
+
+# Where those costs set in
+EARLY = 4.0  # m of way within which a first pose is early enough
+EARLY_WITH_A_PLAN = 1.5  # m
+LONGEST_WAY = 100.0  # m that a drive without any pose counts for
+SMALL_ERROR = 0.07  # m below which an error hardly matters
+LARGE_ERROR = 0.55  # m
+TIGHT = 0.55  # squared Mahalanobis error; a Gaussian's median is 1.4, but these errors have heavier tails
+NEARLY_FALSE = 11.0  # squared Mahalanobis error at which a pose that is 1 m off is half as bad as a false one
+BRIEFLY = 0.7  # s; two scans, which cannot yet tell a mishap
+NO_POSE = 5.0  # times a case's limit, which a drive without a pose is taken to be off
+
 POOR_ODOMETRY = [{"turn": 1.25}, {"turn": 0.8}, {"distance": 1.15}, {"turn": 1.15, "distance": 0.9}]
 COMMAND_GAIN = 1.1  # velocity commands over the velocities that the robot reaches
 COMMAND_LEAD = 0.3  # s by which they run ahead of it
@@ -43,16 +69,16 @@ def trials(seeds: range) -> list[Trial]:
     ]
     cases = check.cases(0, check.DATA / "raytraced", check.DATA / "measured/wifi_robot.npz")
     families = [
-        (40, [Trial(weight, partial(_start, name, radio, False)) for weight, name, radio in drawn]),
-        (27, [Trial(weight, partial(_start, name, radio, True)) for weight, name, radio in drawn]),
-        (16, [Trial(weight, partial(_kidnap, name, radio)) for weight, name, radio in drawn]),
-        (9, [Trial(each[0], partial(_poor, *each[1:], index)) for index, each in enumerate(drawn)]),
-        (5, [Trial(weight, partial(_commands, name, radio)) for weight, name, radio in drawn]),
-        (12, [Trial(1, partial(_slip, array, *legs)) for array in ("ula16", "uca8", "uca5") for legs in SLIPS]),
+        (STARTS, [Trial(weight, partial(_start, name, radio, False)) for weight, name, radio in drawn]),
+        (STARTS_WITH_A_PLAN, [Trial(weight, partial(_start, name, radio, True)) for weight, name, radio in drawn]),
+        (KIDNAPS, [Trial(weight, partial(_kidnap, name, radio)) for weight, name, radio in drawn]),
+        (POOR_ODOMETRIES, [Trial(each[0], partial(_poor, *each[1:], index)) for index, each in enumerate(drawn)]),
+        (COMMANDS, [Trial(weight, partial(_commands, name, radio)) for weight, name, radio in drawn]),
+        (SLIPPING, [Trial(1, partial(_slip, array, *legs)) for array in ("ula16", "uca8", "uca5") for legs in SLIPS]),
     ]
     for name, case in cases.items():
         if not name.startswith("published"):  # those have no fitted constants
-            weight = 14 if name == "measured/in-view" else 5
+            weight = RECORDED if name == "measured/in-view" else OTHER_CASE
             families.append((weight, [Trial(1, partial(_case, case, run)) for run in case.runs]))
     return [
         Trial(share * trial.weight / sum(each.weight for each in family), trial.cost)
@@ -76,15 +102,16 @@ def _start(name: str, radio: str, has_plan: bool) -> float:
     drive = fleet.drive(name, radio, angle)
     poses = fleet.localize(drive, **(_floor_plan(site["tops"] > 0, float(site["cell"]), angle) if has_plan else {}))
     score = fleet.score(drive, poses)
-    late = np.log(np.hypot(min(score["first"], 100) / EARLY, 1))
-    return FALSE_POSE * _risk(poses, score["wrong"]) + late + GAPS * _gaps(score) + ERROR * _inaccuracy(poses)
+    way = min(score["first"], LONGEST_WAY) / (EARLY_WITH_A_PLAN if has_plan else EARLY)
+    late = LATE * np.log(np.hypot(way, 1)) + NONE_WHILE_PARKED * (not score["parked"])
+    return FALSE_POSE * _risk(poses) + late + GAPS * _gaps(score) + _inaccuracy(poses)
 
 
 def _kidnap(name: str, radio: str) -> float:
     drive = fleet.drive(name, radio, kidnap=True)
     score = fleet.score(drive, fleet.localize(drive), kidnap=True)
-    wrong = 4 * np.log1p(max(score["wrong"] - 0.6, 0) / 0.7) + score["wrong"] / 2  # the first two scans cannot tell
-    return wrong + np.log1p(min(score["first"], 50) / 1.5) + 2 * _gaps(score)
+    wrong = WRONG_AFTER_A_MISHAP * np.log1p(max(score["wrong"] / BRIEFLY - 1, 0))
+    return wrong + LATE * np.log(np.hypot(min(score["first"], LONGEST_WAY) / EARLY, 1))
 
 
 def _poor(name: str, radio: str, index: int) -> float:
@@ -105,7 +132,7 @@ def _slip(array: str, true: tuple, reported: tuple) -> float:
 def _mishap(drive) -> float:
     poses = fleet.localize(drive)
     score = fleet.score(drive, poses)
-    return 3 * np.log1p(score["wrong"] / 0.7) + 5 * _gaps(score) + _inaccuracy(poses)
+    return WRONG_AFTER_A_MISHAP * np.log1p(score["wrong"] / BRIEFLY) + GAPS * _gaps(score) + _inaccuracy(poses)
 
 
 def _case(case, run) -> float:
@@ -113,22 +140,22 @@ def _case(case, run) -> float:
     if drive.pilots is None:  # fleet.localize takes one entry for each snapshot
         drive.pilots = [None] * len(drive.t)
     poses = fleet.localize(drive, **(_floor_plan(*plans.warehouse()) if case.planned else {}))
-    is_false = (poses["error"] > 1) & (poses["nees"] > check.ELLIPSE_999)
-    cost = 4 * np.log1p(is_false.sum() / max(len(is_false), 1) / 0.03)
+    cost = FALSE_POSE * _risk(poses)
     limit = case.targets.get("rmse", case.targets.get("median"))
     if limit is None:  # no pose is due
         return cost
     scored = poses["t"] >= min(case.scored_from * drive.t[-1], drive.t[-1] - 1)
     if not scored.any():
-        return cost + 4.5
-    squared_error = np.mean(poses["error"][scored] ** 2) / limit**2
-    return cost + 1.5 * np.log(np.hypot(squared_error, 0.6)) + 2 * np.mean(poses["nees"][scored] > check.ELLIPSE_95)
+        return cost + ERROR * np.log(np.hypot(NO_POSE, 1))
+    over_the_limit = np.sqrt(np.mean(poses["error"][scored] ** 2)) / limit
+    return cost + ERROR * np.log(np.hypot(over_the_limit, 1)) + _dishonesty(poses["nees"][scored])
 
 
-def _risk(poses: dict[str, np.ndarray], seconds_wrong: float) -> float:
-    """Poses that are nearly false count too, so that the cost has a slope before there is a false one."""
-    nearly = np.minimum(poses["error"], 1) ** 2 * np.clip((poses["nees"] - 7) / 7, 0, 1)
-    return 0.4 * nearly.max(initial=0) + 0.6 * (seconds_wrong > 0) + 0.4 * np.log1p(seconds_wrong / 2)
+def _risk(poses: dict[str, np.ndarray]) -> float:
+    """About 1 for a drive with a brief false pose. Nearly false ones count too, so that the cost has a slope."""
+    falseness = np.minimum(poses["error"], 1) ** 4 * _above(poses["nees"], NEARLY_FALSE)
+    seconds = falseness.sum() * sites.STEP
+    return float(falseness.max(initial=0) + np.log1p(seconds / BRIEFLY)) / 2
 
 
 def _gaps(score: dict) -> float:
@@ -136,11 +163,21 @@ def _gaps(score: dict) -> float:
 
 
 def _inaccuracy(poses: dict[str, np.ndarray]) -> float:
-    """The log error, and a quarter of the negative log likelihood of the truth under a round ellipse."""
     if not len(poses["error"]):
-        return 1.5
-    error = poses["error"] + 1e-3
-    nees = poses["nees"] + 1e-3
-    by_error = np.log(np.hypot(error, SMALL_ERROR) / 0.2) + 0.7 / (1 + (LARGE_ERROR / error) ** 4)
-    by_ellipse = np.log(error**2 / nees / 0.02) + np.minimum(nees, 24) / 2 - 1
-    return float(np.minimum(by_error + by_ellipse / 4, 3).mean())
+        return 0.0  # the gaps count already
+    errors = poses["error"]
+    e_folds = np.log(np.hypot(errors / SMALL_ERROR, 1)) + LARGE_ERRORS * _above(errors, LARGE_ERROR)
+    return ERROR * float(e_folds.mean()) + _dishonesty(poses["nees"])
+
+
+def _dishonesty(squared_errors: np.ndarray) -> float:
+    """Of ellipses that are too small or too large for these squared Mahalanobis errors."""
+    outside = np.mean(_above(squared_errors, check.ELLIPSE_95))
+    looseness = max(np.log(TIGHT / np.median(squared_errors)), 0)
+    return float(OUTSIDE_THE_ELLIPSE * outside + LOOSE_ELLIPSE * looseness)
+
+
+def _above(values: np.ndarray, limit: float) -> np.ndarray:
+    """A smooth step from 0 to 1."""
+    powers = (values / limit) ** 4
+    return powers / (1 + powers)

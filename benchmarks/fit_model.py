@@ -19,11 +19,13 @@ from scipy.special import expit, logit  # noqa: E402
 
 from pml_localization.estimators.tracking import model  # noqa: E402
 
-START = {name: value for name, value in vars(model).items() if name.isupper()}
+# These guard against what the drives do not hold, such as real antennas, so a fit would only wear them down.
+HELD = {"ELEVATION_CHANCE", "OBSTACLE_COST", "POOR_ODOMETRY_CHANCE", "CUSUM_MEMORY", "MOST_MISFIT", "WALL_ERROR"}
+START = {name: value for name, value in vars(model).items() if name.isupper() and name not in HELD}
 SHARE_ENDINGS = ("_CHANCE", "_SHARE", "_PERSISTENCE", "_MEMORY", "_TEMPER")
 SHARES = {name for name in START if name.endswith(SHARE_ENDINGS)}
 SIGNED = {"LOS_ODDS"}
-PERTURBATION = 0.15  # of a constant's logarithm, of a share's log odds, or in nats
+PERTURBATION = 0.12  # of a constant's logarithm, of a share's log odds, or in nats
 MOST_DIFFERENCE = 25.0  # between the two costs of a step; less would discount false poses
 LEAST_SQUARE = 0.3  # of that difference, so that every drive is taken now and then
 MEMORY = 0.8  # share of a drive's mean squared difference that a step keeps

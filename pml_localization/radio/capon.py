@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.geometry import Complexes, Floats, Indices
 from .array import AntennaArray, unit_vectors
+from .monopulse import monopulse_offsets
 from .smoothing import subarray_size
 
 _LOADING = 0.7  # the diagonal loading is this share of the power over elements²; element errors hide what is weaker
@@ -27,6 +28,7 @@ _ELEVATION_PENALTY = 1.0  # per rad², where the array cannot measure it; the fl
 _WEAKEST = 0.02  # of the strongest peak's power
 _NO_PERIOD = 8.0  # the period of a line with no aliases: over twice as far as any two direction cosines lie apart
 _LONGEST_SHIFT = 1.5  # grid steps from its middle point, beyond which a parabola is no guide
+_MONOPULSE_SHARE = 0.55  # of the strongest peak's direction; it scatters more, but echoes bias it less
 _SYMMETRY = 0.02  # of the spacing; elements that are so nearly opposite each other are so
 
 
@@ -127,7 +129,7 @@ def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes
     depth = bottom - curvature * shift**2 / 2
 
     scale = (wavelengths / grid_wavelength)[:, None]  # of direction cosines
-    cosines = np.ones(depth.shape)
+    cosines = grid.cosines[rows]
     if measures_elevation(array):
         inner = np.minimum(np.maximum(rows, 1), len(grid.cosines) - 2)
         rise, bend = _parabola(*(null[each, inner + offset, columns] for offset in (-1, 0, 1)))
@@ -141,11 +143,16 @@ def find_arrivals(array: AntennaArray, wavelengths: Floats, responses: Complexes
     step = grid.directions[1] - grid.directions[0]
     unit = 1.0 if array.axis is None else scale
     strongest = projections[each[:, 0], :, rows[:, 0] * profile.shape[1] + columns[:, 0]]
+    directions = unit * (grid.directions[columns] + step * shift)
+    if array.level:
+        directions[:, 0] += _MONOPULSE_SHARE * monopulse_offsets(
+            array, wavelengths, responses, directions[:, 0], cosines[:, 0]
+        )
     return Arrivals(
-        directions=unit * (grid.directions[columns] + step * shift),
+        directions=directions,
         widths=unit * step * np.sqrt(2 * depth / curvature),
         powers=powers,
-        elevation_cosines=cosines,
+        elevation_cosines=cosines if measures_elevation(array) else np.ones(depth.shape),
         purities=(strongest * values).sum(axis=1),
     )
 

@@ -152,7 +152,7 @@ def test_it_learns_wheels_that_are_far_worse_than_configured():
 
 def test_it_follows_the_robot_out_of_the_search_area_in_constant_memory():
     drive = field_drive(
-        36, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
+        50, {"search_area": [15.0, 21.0, 6.0, 12.0], "simulation.speed": 2.0, "simulation.burst_rate": 4.0}
     )
     localizer = Localizer(drive.config)
     messages = list(drive)

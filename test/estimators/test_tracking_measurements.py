@@ -74,7 +74,7 @@ def mode_with_a_slipping_twin(offset):
     made = Hypotheses.at(np.array([[0.0, 0, 0], [offset, 0, 0]]), covariances, np.array([0.0, -8.0]), stations=4)
     hypotheses = made[np.flatnonzero(made.kinds == WHEELS)]
     hypotheses.kinds[1] = SLIPPING
-    return Mode.of(hypotheses, log_elsewhere=-20.0, odometry=None, usual_range=15.0, richness=0.0)
+    return Mode.of(hypotheses, log_elsewhere=-20.0, odometry=None, richness=0.0)
 
 
 def test_the_ellipse_takes_in_a_slipping_twin_that_has_parted_before_its_weight_has_grown():

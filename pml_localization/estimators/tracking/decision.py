@@ -5,9 +5,8 @@ import math
 from . import model
 from .mode import Mode
 
-_WIDEST_NEW = 0.15  # usual ranges of spread beyond `WIDEST_OFFSET`; a wider mode says little about where the robot is
-_WIDEST = 0.22  # likewise for a mode that has held, and has only lost its lines of sight for a while
-_HYSTERESIS = 0.7  # share of a new mode's stricter limits that holds once it is published, so that it does not flicker
+_WIDEST = 0.19  # usual ranges of spread beyond `WIDEST_OFFSET`; a wider mode says little about where the robot is
+_HYSTERESIS = 0.7  # share of a new mode's wider margin that holds once it is published, so that it does not flicker
 
 
 class Decision:
@@ -38,10 +37,9 @@ class Decision:
         newness = self._newness * (_HYSTERESIS if self.publishes else 1)
         # Where many stations are NLOS, reflections can complete a wrong mode.
         nlos_margin = newness * model.NLOS_MARGIN * (1 - los_share)
-        rival_margin = newness * model.NEW_RIVAL_MARGIN + (1 - newness) * model.RIVAL_MARGIN
-        widest = (newness * _WIDEST_NEW + (1 - newness) * _WIDEST) * self._range + model.WIDEST_OFFSET
+        widest = _WIDEST * self._range + model.WIDEST_OFFSET
 
-        leads = mode.over_elsewhere > nlos_margin and mode.over_rivals > nlos_margin + rival_margin
+        leads = mode.over_elsewhere > nlos_margin and mode.over_rivals > nlos_margin + model.RIVAL_MARGIN
         self.publishes = leads and mode.spread < widest and recent_fit > -model.MOST_MISFIT
         if self.publishes:
             self.is_trusted = True

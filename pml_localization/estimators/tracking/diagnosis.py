@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ...core.geometry import Floats
+from . import model
 from .mode import Mode
 from .motion import CLOCK, SCALE, SLIPPING, TURN_SCALE
 from .tracker import Followed, Tracker
 
 _EXPLAINED = 0.3  # share of a station's recent looks that must have a direct path, for a place to explain it
-_LOUD = 0.5  # prior chance of a line of sight, from which a station's direct path is expected
+_EXPECTED = 0.6  # share of the best chance of a line of sight, from which a station's direct path is expected
 _PURE = 0.7  # share of the power in one plane wave, which an NLOS station seldom gives for long
 _DOUBTFUL_DISTANCE = 3.0  # m for which two loud stations are unexplained before the survey is checked
 _DISCOUNTED_DISTANCE = 5.0  # m for which one plane wave comes from elsewhere, before its station is named
@@ -43,7 +44,7 @@ class Diagnosis:
         looks = followed.looks
         hypotheses = tracker.hypotheses
         is_pure = looks.arrivals.purities > _PURE
-        is_expected = followed.prediction.los_priors[:, followed.best] > _LOUD
+        is_expected = followed.prediction.los_priors[:, followed.best] > _EXPECTED * model.MOST_LOS_CHANCE
         is_loud = is_pure | is_expected
         so_far = self._unexplained_distances[looks.stations]
         if_explained = np.maximum(np.minimum(so_far, 0) - _CREDIT * looks.moved, -_MOST_CREDIT)

@@ -16,7 +16,7 @@ from .motion import SLIPPING
 from .prediction import Prediction
 from .scan import Looks
 
-_LEAST_LOS_CHANCE = 0.05  # chance that a line of sight which has long been missed is there again
+_LEAST_LOS_CHANCE = 0.02  # chance that a line of sight which has long been missed is there again
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +43,19 @@ def follow_direct_paths(
     los_chances *= unblocked_shares(looks)
 
     peaks = prediction.peaks
-    odds = peaks.own_odds * peaks.elevation_ratios(prediction.cosines.values)
-    direct_odds = odds * los_chances[..., None]
-    diffracted_odds = odds * (model.DIFFRACTED_CHANCE * (1 - los_chances[..., None]))
+    by_elevation = peaks.elevation_ratios(prediction.cosines.values)
+    direct_odds = peaks.direct_odds * by_elevation * los_chances[..., None]
+    diffracted_odds = peaks.diffracted_odds * by_elevation * (model.DIFFRACTED_CHANCE * (1 - los_chances[..., None]))
     only_echoes = (1 - model.DIFFRACTED_CHANCE) * (1 - los_chances)
     independence = _independence(hypotheses, looks, prediction, recent_los, is_first)
     discounted_noise = peaks.variances / independence[..., None]
-    doubt_share = model.DOUBT_SHARE + (1 - model.DOUBT_SHARE) * float(looks.richness[0])
     predicted_residuals = peaks.residuals(prediction.directions.values)
 
     # One look after the other, so that each finds the hypotheses as narrow as the earlier ones have made them.
     direct = np.empty(direct_odds.shape)
     own = np.empty(direct_odds.shape)
     ratios = np.empty(los_chances.shape)
+    normalised_squares = np.empty(direct_odds.shape)
     shifts = np.zeros(hypotheses.means.shape)
     for look, jacobians in enumerate(prediction.directions.jacobians):
         cross_covariances = (hypotheses.covariances @ jacobians[:, :, None])[:, :, 0]
@@ -70,14 +70,24 @@ def follow_direct_paths(
         own[look] = if_own / ratios[look, :, None]
         chances = if_direct / ratios[look, :, None]
         direct[look] = chances
+        normalised_squares[look] = residuals**2 / variances
         if is_doubled and look == 0:
             chances, log_shares = _parted(chances)
             hypotheses.log_weights += log_shares
 
         damping = variances / (predicted_variance + discounted_noise[look])
-        shifts += _step(hypotheses.covariances, cross_covariances, chances, damping, residuals, variances, doubt_share)
+        shifts += _step(hypotheses.covariances, cross_covariances, chances, damping, residuals, variances)
     hypotheses.means += shifts
+    _learn_scatters(hypotheses, looks, direct, normalised_squares)
     return Association(direct=direct, own=own, ratios=ratios, independence=independence)
+
+
+def _learn_scatters(hypotheses: Hypotheses, looks: Looks, direct: Floats, normalised_squares: Floats) -> None:
+    """A running mean, in which each peak counts by its chance of being the direct path."""
+    scatters = hypotheses.scatters[:, looks.stations].T
+    surplus = (direct * (normalised_squares - scatters[..., None])).sum(axis=2)
+    rates = looks.novelties[:, None] / model.SCATTER_LOOKS
+    hypotheses.scatters[:, looks.stations] += (rates * surplus).T
 
 
 def _parted(chances: Floats) -> tuple[Floats, Floats]:
@@ -94,11 +104,12 @@ def _independence(
 ) -> Floats:
     """Walls do not move, so a direction's error lasts until the robot sees the station from elsewhere.
 
-    It is larger on a link that has not lately been in line of sight.
+    It is larger on a link that has not lately been in line of sight, and on one whose residuals scatter.
     """
     ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # geometric mean with the station's own
     parallax = (looks.moved[:, None] + model.STANDING_DISTANCE) / ranges
-    usual = np.minimum((recent_los + _LEAST_LOS_CHANCE) * parallax / model.ERROR_PARALLAX, 1)
+    scatters = hypotheses.scatters[:, looks.stations].T + model.LEAST_SCATTER
+    usual = np.minimum((recent_los + _LEAST_LOS_CHANCE) * parallax / (model.ERROR_PARALLAX * scatters), 1)
     # Among rich echoes no error lasts, and with slipping wheels the odometry does not tell the parallax.
     slipping = (hypotheses.kinds == SLIPPING) * recent_los
     least = np.maximum(slipping, np.maximum(looks.richness, is_first)[:, None])
@@ -113,19 +124,17 @@ def _step(
     damping: Floats,
     residuals: Floats,
     variances: Floats,
-    doubt_share: float,
 ) -> Floats:
     """Gives the (n, states) mean steps over the associations, of which `damping` is the share that is taken.
 
-    `cross_covariances` are P Hᵀ. Doubt among the associations widens the covariance. Only `doubt_share` of it counts,
-    since a lasting echo raises the same doubt in look after look.
+    `cross_covariances` are P Hᵀ. Doubt among the associations widens the covariance.
     """
     weights = chances * damping
     scaled_residuals = residuals / variances
     mean_residual = _row_sums(weights * scaled_residuals)
     mean_damping = (_row_sums(weights) + 1e-12) / (_row_sums(chances) + 1e-9)
     doubt = _row_sums(weights * scaled_residuals**2) - mean_residual**2 / mean_damping
-    shrink = _row_sums(weights / variances) - doubt_share * doubt
+    shrink = _row_sums(weights / variances) - doubt
     covariances -= (shrink * cross_covariances)[:, :, None] * cross_covariances[:, None]
     return mean_residual * cross_covariances
 

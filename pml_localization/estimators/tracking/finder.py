@@ -10,7 +10,7 @@ from ...core.geometry import Floats, between, compose, inverse
 from ...inputs.odometry import OdometryState
 from ..base import Area, Start
 from .hypotheses import Hypotheses
-from .motion import WHEEL_ERRORS, Motion
+from .motion import WHEEL_ERRORS, Motion, diagonals
 from .prior import Prior
 from .scan import Scan
 from .scorer import Scorer
@@ -43,6 +43,7 @@ class Found(NamedTuple):
     tracker: Tracker  # has followed the scans from each proposal
     log_prior: float  # the weight that its hypotheses were drawn from
     log_rest: float | None  # what the search leaves of that weight, if it had every scan since the robot was lost
+    repeats: int  # earlier searches of which that is true too, if it had
 
 
 class Finder:
@@ -58,6 +59,7 @@ class Finder:
         self._count = 0  # looks since the start, or since the robot was lost
         self._next_count = 0  # at which a search is due
         self._searches = 0
+        self._whole_searches = 0  # that were retraced through every scan since then
         self._known: set[int] = set()  # stations; a new one may decide the pose of a robot that stands
         self._was_lost = False
         self.since = start.odometry  # the start, or the loss
@@ -85,6 +87,7 @@ class Finder:
         self._window.clear()
         self._count = 0
         self._in_window = 0
+        self._whole_searches = 0
         self._was_lost = True
         self.since = now
         self.hasten()
@@ -123,7 +126,11 @@ class Finder:
         tracker = Tracker(self._born(proposals, prior, step, kept[0].log_prior), origin, self._motion, self._range)
         for scan in scans:
             tracker.follow(scan, site)
-        return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest if is_whole else None)
+        if not is_whole:
+            return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=None, repeats=0)
+        repeats = self._whole_searches
+        self._whole_searches += 1
+        return Found(tracker=tracker, log_prior=kept[0].log_prior, log_rest=proposals.log_rest, repeats=repeats)
 
     def best_fit(self, scans: list[Scan], area: Area) -> float:
         """How well the best pose fits these scans: about 1 when it explains all their looks, and 0 when none."""
@@ -150,10 +157,14 @@ class Finder:
         """At the first scan, each with the share of the prior that its proposal stands for."""
         good = proposals.scores > proposals.scores.max() - _WORTH_RETRACING
         poses = compose(proposals.poses[good], inverse(step))
-        stddevs = proposals.stddevs[good]
-        stddevs[:, :2] = np.hypot(stddevs[:, :2], WHEEL_ERRORS.scale * math.hypot(step[0], step[1]))
-        poses, stddevs, log_masses = prior.gaussians(poses, stddevs)
-        return Hypotheses.at(poses, stddevs[:, :, None] ** 2 * np.eye(3), log_masses + log_prior, self._stations)
+        back = poses - proposals.poses[good]  # an error of the heading swings this lever
+        jacobians = np.tile(np.eye(3), (len(poses), 1, 1))
+        jacobians[:, 0, 2] = -back[:, 1]
+        jacobians[:, 1, 2] = back[:, 0]
+        covariances: Floats = jacobians @ np.linalg.inv(proposals.information[good]) @ jacobians.transpose(0, 2, 1)
+        diagonals(covariances)[:, :2] += (WHEEL_ERRORS.scale * math.hypot(step[0], step[1])) ** 2
+        poses, covariances, log_masses = prior.gaussians(poses, covariances)
+        return Hypotheses.at(poses, covariances, log_masses + log_prior, self._stations)
 
 
 def is_sharp(start: Start) -> bool:

@@ -18,10 +18,11 @@ from .link import FIRST_LOOK, Change, Heard, LastLook, PeakLevels, Stretch
 from .scan import Looks, Scan
 
 _PERIOD = 0.33  # s between scans at most; sets the latency and the processor time
-_LENGTH = 0.4  # m between them at most; echoes have changed their phases by then
+_LEAST_LENGTH = 0.4  # m between them at least, unless the period ends; echoes have changed their phases by then
 _MOST_BURSTS = 8  # in a look; more resolve no further path
 _SWEEP = 0.6  # beamwidths that a direction may move within a look before it splits into two peaks
-_NEAR_STATION = 8.0  # m; the range for which that sweep is reckoned
+_NEAR_STATION = 0.5  # usual ranges; the distance for which that sweep is reckoned
+_LONGEST_GAP = 1.0  # m that a look counts for after its station has missed some scans
 _BANDWIDTH = 0.04  # share of the carrier within a look; Bluetooth's channels span 0.033
 _LEAST_NOVELTY = 0.1  # below this a look only repeats the last one
 _PEAKS = 5  # of a Capon spectrum, or a quarter of the elements; further ones are mostly sidelobes
@@ -40,6 +41,7 @@ class ScanGatherer:
     def __init__(self, config: Config, array: AntennaArray, usual_range: float) -> None:
         self._array = array
         self._max_paths = config.max_paths
+        self._near = _NEAR_STATION * usual_range  # m
         self._indices = {name: index for index, name in enumerate(config.stations)}
         self._positions = np.array([station.position for station in config.stations.values()], float)
         self._pending: dict[str, list[Heard]] = {}
@@ -61,7 +63,8 @@ class ScanGatherer:
         if not pending or heard.time - pending[-1].time >= _PERIOD / _MOST_BURSTS:
             pending.append(heard)
         elapsed = heard.time - closed.time
-        if elapsed <= 0 or (elapsed < _PERIOD and abs(place - closed.place) < _LENGTH):
+        step = abs(place - closed.place)
+        if elapsed <= 0 or (elapsed < _PERIOD and step < self._scan_length(heard.burst.wavelength)):
             return None
 
         found = [self._look(station, bursts) for station, bursts in self._pending.items()]
@@ -74,7 +77,7 @@ class ScanGatherer:
             self._last_looks[look.station] = LastLook(stretch=look.stretch, purity=purity)
         self.latest_bursts = [look.bursts[-1].burst for look in found]
         return Scan(
-            looks=self._joined(found, arrivals, array_height=observation.mount[2]),
+            looks=self._joined(found, arrivals, array_height=observation.mount[2], step=step),
             odometry=observation.odometry,
             velocity=(place - closed.place) / max(elapsed, 1e-3),
             turn_rate=(facing - closed.facing) / max(elapsed, 1e-3),
@@ -88,10 +91,14 @@ class ScanGatherer:
         self._log_widths = {}
         self._closed = None
 
+    def _scan_length(self, wavelength: float) -> float:
+        """Metres after which a near station has swept too far through the beam for one look."""
+        return max(_SWEEP * self._array.beamwidth(wavelength) * self._near, _LEAST_LENGTH)
+
     def _look(self, station: str, bursts: list[Heard]) -> _Look:
         latest = bursts[-1]
         beamwidth = self._array.beamwidth(latest.burst.wavelength)
-        stretch = Stretch.of([each for each in bursts if _belong_together(each, latest, beamwidth)])
+        stretch = Stretch.of([each for each in bursts if _belong_together(each, latest, beamwidth, self._near)])
         last = self._last_looks.get(station)
         change = FIRST_LOOK if last is None else last.change_to(stretch, beamwidth)
         return _Look(station=station, bursts=bursts, stretch=stretch, change=change)
@@ -134,7 +141,8 @@ class ScanGatherer:
             purities=np.array([1 - paths.misfit.sum()]),
         )
 
-    def _joined(self, looks: list[_Look], arrivals: Arrivals, array_height: float) -> Looks:
+    def _joined(self, looks: list[_Look], arrivals: Arrivals, array_height: float, step: float) -> Looks:
+        """`step` is the distance from the last scan, in metres."""
         stations = np.array([self._indices[look.station] for look in looks])
         x, y, z = self._positions[stations].T
         levels = np.array([_level(look.bursts) for look in looks])
@@ -156,7 +164,8 @@ class ScanGatherer:
             falls=np.array(falls),
             places=np.array([look.stretch.place for look in looks]),
             facings=np.array([look.stretch.facing for look in looks]),
-            moved=np.array([min(look.change.moved, 1.0) for look in looks]),
+            moved=np.minimum([look.change.moved for look in looks], max(step, _LONGEST_GAP)),
+            turned=np.array([look.change.turned for look in looks]),
             novelties=np.array([look.change.novelty for look in looks]),
             richness=np.full(len(looks), richness),
             beamwidths=np.array([self._array.beamwidth(look.stretch.wavelength) for look in looks]),
@@ -192,8 +201,9 @@ def array_pose(observation: Observation, array: AntennaArray) -> tuple[complex, 
     return place, odometry.yaw + yaw + array.axis_angle
 
 
-def _belong_together(earlier: Heard, last: Heard, beamwidth: float) -> bool:
-    sweep = abs(last.facing - earlier.facing) + abs(last.place - earlier.place) / _NEAR_STATION
+def _belong_together(earlier: Heard, last: Heard, beamwidth: float, near: float) -> bool:
+    """`near` is the distance to a near station, in metres."""
+    sweep = abs(last.facing - earlier.facing) + abs(last.place - earlier.place) / near
     is_same_band = abs(earlier.burst.wavelength / last.burst.wavelength - 1) < _BANDWIDTH
     return is_same_band and sweep < _SWEEP * beamwidth and last.time - earlier.time < 2 * _PERIOD
 

@@ -10,7 +10,6 @@ from .motion import SCALE, STATES, STEADY_ERRORS, diagonals, kind_chances
 _MOST = 40  # hypotheses
 _NEGLIGIBLE = 13.0  # nats below the best
 _ALIKE = 1.5  # squared Mahalanobis distance within which two hypotheses of one kind are merged
-_FOUND_AGAIN = 3.0  # and within which a search has found a hypothesis that the set already holds
 
 
 @dataclass(eq=False)
@@ -21,6 +20,7 @@ class Hypotheses:
     kinds: Indices  # (n,) of odometry
     recent: Floats  # (n, stations) mean log likelihood ratio of each station's recent looks
     line_of_sight: Floats  # (n, stations) share of those that had a direct path
+    scatters: Floats  # (n, stations) mean squared residual of those direct paths, over its expected value
     cusums: Floats  # (n,) CUSUM statistic: nats by which the latest looks have fitted worse than the recent ones
 
     @classmethod
@@ -35,6 +35,7 @@ class Hypotheses:
             kinds=kinds,
             recent=np.zeros((len(rows), stations)),
             line_of_sight=np.zeros((len(rows), stations)),
+            scatters=np.ones((len(rows), stations)),
             cusums=np.zeros(len(rows)),
         )
         made.means[:, :3] = poses[rows]
@@ -54,13 +55,7 @@ class Hypotheses:
         return self.means[:, 0] + 1j * self.means[:, 1]
 
     def united(self, other: "Hypotheses") -> "Hypotheses":
-        """Both sets have had the same looks, so of a hypothesis that is in both only the heavier copy counts."""
-        variances = diagonals(self.covariances)[:, None, :3] + diagonals(other.covariances)[:, :3]
-        distances = (_squared_offsets(self.means, other.means) / variances).sum(axis=2)
-        in_both = (distances < _FOUND_AGAIN) & (self.kinds[:, None] == other.kinds)
-        is_heavier = self.log_weights[:, None] >= other.log_weights
-        parts = (self[~(in_both & ~is_heavier).any(axis=1)], other[~(in_both & is_heavier).any(axis=0)])
-        return Hypotheses(*(np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS))
+        return Hypotheses(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in _FIELDS))
 
     def pruned(self) -> "Hypotheses":
         """Heaviest first, with those that are alike merged and the negligible ones left out."""
@@ -68,7 +63,7 @@ class Hypotheses:
         order = order[~(self.log_weights[order] < self.log_weights[order[0]] - _NEGLIGIBLE)]
         ranked = self[order]
         precisions = 1 / diagonals(ranked.covariances)[:, :3, None]
-        distances = (_squared_offsets(ranked.means, ranked.means) @ precisions)[..., 0]
+        distances = (_squared_offsets(ranked.means) @ precisions)[..., 0]
         alike = ~(np.maximum(distances, distances.T) > _ALIKE) & (ranked.kinds[:, None] == ranked.kinds)
         if len(ranked) <= _MOST and np.count_nonzero(alike) == len(ranked):
             return ranked
@@ -96,6 +91,7 @@ class Hypotheses:
             kinds=self.kinds[heads],
             recent=shares @ self.recent,
             line_of_sight=shares @ self.line_of_sight,
+            scatters=shares @ self.scatters,
             cusums=shares @ self.cusums,
         )
 
@@ -107,8 +103,8 @@ def _averaged(shares: Floats, matrices: Floats) -> Floats:
     return (shares @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
 
-def _squared_offsets(first: Floats, second: Floats) -> Floats:
-    """(first, second, 3) between the poses of two sets of states."""
-    offsets = first[:, None, :3] - second[:, :3]
+def _squared_offsets(states: Floats) -> Floats:
+    """(n, n, 3) between their poses."""
+    offsets = states[:, None, :3] - states[:, :3]
     offsets[..., 2] = wrap(offsets[..., 2])
     return offsets * offsets

@@ -12,14 +12,10 @@ import numpy as np
 
 from ...core.geometry import Floats
 from . import model
+from .link import FREE_SPACE
 from .scan import Looks
 
-_FREE_SPACE = 20 / math.log(10)  # dB for each e-fold of the range
-_MOST_EXCESS = 8.0  # dB; a station that is louder still has a stronger transmitter
-_LEAST_EXCESS = -15.0  # dB; and one that is quieter still may have a weaker one
 _OTHER_FALLS = 0.1  # chance that a level fell for another reason, such as the receiver's gain
-_WIDE_BEAM = 0.28  # rad; that of a square of 16; ECHO_LIFE holds as fitted for this beam and wider ones
-_BEAM_EXPONENT = 0.25  # set by hand on drives with a line of 16; more gave false poses in a street
 _ENDFIRE_SPREAD = 0.2  # squared sine; even along a line's axis, a path over an edge comes in at another elevation
 _LEAST_COSINE_ERROR = 0.015  # of the elevation's cosine; what coupling between the elements leaves
 
@@ -32,7 +28,8 @@ class Peaks:
     periods: Floats
     variances: Floats  # of the direction
     diffraction_variances: Floats  # that a diffracted path adds to those
-    own_odds: Floats  # chance to be the station's own peak, over the density of echoes in that direction
+    direct_odds: Floats  # chance to be the direct path if there is one, over the density of echoes in that direction
+    diffracted_odds: Floats  # likewise for a diffracted path
     reflected_chances: Floats  # to be a reflection that a floor plan foresees, if it is an echo
     reflected_odds: Floats  # that chance, over the density of echoes
     has_elevations: bool
@@ -48,13 +45,16 @@ class Peaks:
         # Echoes come from all around, so they crowd towards the ends of a line.
         sparseness = np.pi * np.sqrt(np.abs(1 - directions**2) + beamwidths / 4) if looks.is_line else 2 * np.pi
         strengths = powers / powers.max(axis=2, keepdims=True)
-        reflected_chances = model.REFLECTED_CHANCE * strengths**model.WEAK_PEAK_EXPONENT
+        # Among walls the direct path is seldom the weaker one, so its chance goes with the square of the power.
+        preferences = strengths ** (2 - looks.richness[:, None, None])
+        reflected_chances = model.REFLECTED_CHANCE * strengths
         return cls(
             directions=directions,
             periods=looks.periods[:, None, None],
             variances=(model.DIRECTION_ERROR * widths) ** 2,
             diffraction_variances=_diffraction_variances(directions, looks.is_line),
-            own_odds=sparseness * powers / powers.sum(axis=2, keepdims=True),
+            direct_odds=sparseness * preferences / preferences.sum(axis=2, keepdims=True),
+            diffracted_odds=sparseness * strengths / strengths.sum(axis=2, keepdims=True),
             reflected_chances=reflected_chances,
             reflected_odds=sparseness * reflected_chances,
             has_elevations=looks.has_elevations,
@@ -113,7 +113,7 @@ def log_ranges(squared_distances: Floats, heights: Floats) -> Floats:
 
 def excess_levels(levels: Floats, relative_log_ranges: Floats) -> Floats:
     """dB by which each station is louder than its range explains. Both arguments are relative to the scan's mean."""
-    return levels + _FREE_SPACE * relative_log_ranges
+    return levels + FREE_SPACE * relative_log_ranges
 
 
 def level_log_ratios(excess: Floats) -> Floats:
@@ -121,15 +121,14 @@ def level_log_ratios(excess: Floats) -> Floats:
     return -model.LEVEL_WEIGHT * np.log1p((excess / model.LEVEL_SPREAD) ** 2)
 
 
-def line_of_sight_chances(usual_log_ranges: Floats, excess: Floats, shadows: Floats, richness: Floats) -> Floats:
-    """A line of sight is likelier to a station that is near, that is loud, and that the floor plan does not shade.
+def line_of_sight_chances(usual_log_ranges: Floats, shadows: Floats, richness: Floats) -> Floats:
+    """A line of sight is likelier to a station that is near, and that the floor plan does not shade.
 
     `usual_log_ranges` are relative to the usual range. They are zero for a look that is alone in its scan, whose line
     of sight would otherwise pass for a range. Among rich echoes none of this is known to hold.
     """
     by_range = model.LOS_ODDS - model.BLOCKAGE_RATE * usual_log_ranges
-    by_level = model.LOUDNESS * np.minimum(np.maximum(excess, _LEAST_EXCESS), _MOST_EXCESS)
-    log_odds = (by_range + by_level - model.SHADOW * shadows) * (1 - richness)
+    log_odds = (by_range - model.SHADOW * shadows) * (1 - richness)
     return model.MOST_LOS_CHANCE / (1 + np.exp(-log_odds))
 
 
@@ -145,8 +144,7 @@ def unblocked_shares(looks: Looks) -> Floats:
 def lasting_weights(looks: Looks, usual_range: float) -> Floats:
     """(looks,) what each counts for good, once it is no longer recent. Among rich echoes, each is independent.
 
-    A narrow beam tells a station from its mirror image over a shorter distance.
+    A turn counts too. It changes what the array's own errors add, and parts a line's two sides.
     """
-    echo_lives = model.ECHO_LIFE * usual_range * np.minimum(looks.beamwidths / _WIDE_BEAM, 1) ** _BEAM_EXPONENT
-    by_distance = np.minimum(looks.moved / echo_lives, 1)
-    return by_distance + (1 - by_distance) * looks.richness * looks.novelties
+    by_motion = np.minimum(looks.moved / (model.ECHO_LIFE * usual_range) + looks.turned / model.ERROR_TURN, 1)
+    return by_motion + (1 - by_motion) * looks.richness * looks.novelties

@@ -11,8 +11,8 @@ from ...core.geometry import Complexes
 from ...radio.burst import Burst, energy_of
 from . import model
 
+FREE_SPACE = 20 / math.log(10)  # dB for each e-fold of the range
 _ELEMENT_ERRORS = 0.01  # share of the power that a plane wave leaves even in free space, with 5° of phase error
-_LEVEL_DECAY = 8.7  # dB for each usual range driven; what free space takes from a robot that drives away
 _FADING_LOOKS = 2.5  # looks over which a level is averaged, so that a fade does not pass for an obstacle
 _STANDING = 0.05  # wavelengths and beamwidths of motion, which change no burst
 
@@ -52,18 +52,19 @@ class Stretch:
 
 class Change(NamedTuple):
     moved: float  # m
+    turned: float  # rad
     novelty: float  # from 0 for a repetition to 1
     is_pushed: bool  # it is new, although neither the odometry nor the carrier gives a reason
 
 
-FIRST_LOOK = Change(moved=math.inf, novelty=1.0, is_pushed=False)
+FIRST_LOOK = Change(moved=math.inf, turned=0.0, novelty=1.0, is_pushed=False)
 
 
 class PeakLevels:
     """Holds each station's highest level for some distance. An obstacle lowers it far faster than the range does."""
 
     def __init__(self, usual_range: float) -> None:
-        self._decay = _LEVEL_DECAY / usual_range  # dB/m
+        self._decay = FREE_SPACE / usual_range  # dB/m that a robot loses by driving away
         self._means: dict[str, float] = {}  # dB; the running mean of each station's level
         self._highest: dict[str, float] = {}  # dB; of those means
 
@@ -85,11 +86,13 @@ class LastLook(NamedTuple):
         """By the odometry or by the bursts themselves, which also show a push or a new carrier."""
         last = self.stretch
         moved = abs(stretch.place - last.place)
-        by_odometry = moved / last.wavelength + abs(stretch.facing - last.facing) / beamwidth
+        turned = abs(stretch.facing - last.facing)
+        by_odometry = moved / last.wavelength + turned / beamwidth
         if by_odometry >= 1:
-            return Change(moved=moved, novelty=1.0, is_pushed=False)
+            return Change(moved=moved, turned=turned, novelty=1.0, is_pushed=False)
         # With all echoes in new phases, the covariance changes by about their share of the power.
         difference = stretch.overlap(stretch) + last.overlap(last) - 2 * stretch.overlap(last)
         by_bursts = difference / max(1 - self.purity, _ELEMENT_ERRORS)
         stands = by_odometry < _STANDING and math.isclose(stretch.wavelength, last.wavelength)
-        return Change(moved=moved, novelty=min(max(by_odometry, by_bursts), 1.0), is_pushed=stands and by_bursts >= 1)
+        novelty = min(max(by_odometry, by_bursts), 1.0)
+        return Change(moved=moved, turned=turned, novelty=novelty, is_pushed=stands and by_bursts >= 1)

@@ -84,7 +84,7 @@ def reflections(
     independence = np.maximum(np.minimum(distances / model.REFLECTION_DISTANCE, 1), is_first)
     precisions = chances * (independence[:, None, None, None] / noise)
     return Reflections(
-        log_ratios=model.PLAN_WEIGHT * np.log(ratios),
+        log_ratios=np.log(ratios),
         chances=chances.sum(axis=3),
         measurements=Measurements(
             jacobians=jacobians,

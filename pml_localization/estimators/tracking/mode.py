@@ -33,17 +33,14 @@ class Mode:
     over_elsewhere: float  # log odds against all that no hypothesis stands for
 
     @classmethod
-    def of(
-        cls, hypotheses: Hypotheses, log_elsewhere: float, odometry: OdometryState, usual_range: float, richness: float
-    ) -> "Mode":
+    def of(cls, hypotheses: Hypotheses, log_elsewhere: float, odometry: OdometryState, richness: float) -> "Mode":
         best = int(hypotheses.log_weights.argmax())
         log_best = float(hypotheses.log_weights[best])
         weights = np.exp(hypotheses.log_weights - log_best)
         offsets = hypotheses.means - hypotheses.means[best]
         offsets[:, 2] = wrap(offsets[:, 2])
         variances = diagonals(hypotheses.covariances)[:, :3]
-        reach = model.WIDEST_OFFSET + model.NEAR_RANGE * usual_range
-        neighbourhood = np.array([reach, reach, model.NEAR_HEADING]) ** 2
+        neighbourhood = np.array([model.WIDEST_OFFSET, model.WIDEST_OFFSET, model.NEAR_HEADING]) ** 2
         is_near = (offsets[:, :3] ** 2 / (variances + (variances[best] + neighbourhood))).sum(axis=1) < _ONE_MODE
 
         near = weights * is_near

@@ -38,12 +38,12 @@ class SteadyErrors(NamedTuple):
 
 # What data sheets and calibrations of mobile robots leave.
 _FINE_ERRORS = SteadyErrors(scale=0.025, crab=1e-4, turn_scale=1e-4, drift=1e-5, clock=0.002)
-WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.003, clock=0.02)
+WHEEL_ERRORS = SteadyErrors(scale=0.025, crab=0.01, turn_scale=0.023, drift=0.002, clock=0.02)
 _POOR_ERRORS = SteadyErrors(scale=0.1, crab=0.05, turn_scale=0.2, drift=0.01, clock=0.28)
 STEADY_ERRORS = np.array([_FINE_ERRORS, WHEEL_ERRORS, _POOR_ERRORS, _POOR_ERRORS])  # for each kind
 # Factors on the configured noise for each kind: along track, cross track, and of the heading.
-_FINE_NOISE = (1.0, 0.1, 0.02)
-_WHEEL_NOISE = (0.8, 0.1, 0.64)  # less than configured, since the steady errors are learnt
+_FINE_NOISE = (1.0, 0.1, 0.005)
+_WHEEL_NOISE = (0.7, 0.1, 0.8)  # less than configured, since the steady errors are learnt
 _POOR_NOISE = (2.0, 1.5, 3.0)
 _NOISE_FACTORS = np.array([_FINE_NOISE, _WHEEL_NOISE, _POOR_NOISE, _POOR_NOISE])
 # What a second of slipping adds to each state's standard deviation.

@@ -48,7 +48,7 @@ class PoseFilter:
             given = Hypotheses.at(start.belief.pose[None], covariance[None], np.log([_GIVEN_POSE]), stations)
             self.tracker = Tracker(given.pruned(), start.odometry, self._motion, self.usual_range)
             self._log_elsewhere = math.log(1 - _GIVEN_POSE)
-            self.mode = Mode.of(given, self._log_elsewhere, start.odometry, self.usual_range, self._richness)
+            self.mode = Mode.of(given, self._log_elsewhere, start.odometry, self._richness)
         self.decision = Decision(self.usual_range, given=self.mode)
 
     def update(self, scan: Scan, site: SiteModel) -> Followed | None:
@@ -94,7 +94,8 @@ class PoseFilter:
         if self.mode is None or not self.decision.publishes:
             return None
         least_error = model.WALL_ERROR * self._beamwidth
-        return self.mode.belief_at(now, self._motion, self._twist, self.decision.inflation, least_error)
+        inflation = self.decision.inflation ** (1 - self._richness)  # among rich echoes no error lasts
+        return self.mode.belief_at(now, self._motion, self._twist, inflation, least_error)
 
     @property
     def fits_well(self) -> bool:
@@ -149,7 +150,7 @@ class PoseFilter:
         if self.tracker is None:
             self.tracker = found.tracker
         else:
-            self.tracker.take_over(found.tracker)
+            self.tracker.take_over(found.tracker, found.repeats)
         if found.log_rest is not None and not self.decision.is_trusted:
             # The search's coarser scores may not make the rest heavier than the best that was retraced.
             log_rest = min(found.log_rest, max(float(self.tracker.hypotheses.log_weights[0]) - found.log_prior, 0))
@@ -159,7 +160,7 @@ class PoseFilter:
         if self.tracker is None:
             return
         hypotheses = self.tracker.hypotheses
-        self.mode = Mode.of(hypotheses, self._log_elsewhere, self.tracker.odometry, self.usual_range, self._richness)
+        self.mode = Mode.of(hypotheses, self._log_elsewhere, self.tracker.odometry, self._richness)
         los_share = float(np.mean(hypotheses.line_of_sight[0, self.tracker.in_range]))
         self.decision.consider(self.mode, los_share=los_share, recent_fit=self.tracker.recent_fit)
 

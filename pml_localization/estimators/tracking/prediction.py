@@ -33,7 +33,7 @@ class Prediction:
     log_ranges: Floats  # to the station, relative to the usual range
     directions: Linearized  # of the station
     cosines: Linearized  # of its elevation
-    los_priors: Floats  # chance of a line of sight by the range, the level and the floor plan
+    los_priors: Floats  # chance of a line of sight by the range and the floor plan
     images: Complexes  # (looks, n, reflections) where each of the floor plan's reflections seems to come from
     image_directions: Linearized
     image_shares: Floats  # of the echoes' power
@@ -54,11 +54,11 @@ def predict_scan(
     sources = positions[..., None] + np.concatenate([np.zeros((*places.shape, 1)), expected.images], axis=2)
     directions, jacobians = _linearize(hypotheses, scan, sources, places, facings)
 
-    # The range decides the level, and with it the chance of a line of sight.
+    # The range decides the level and the chance of a line of sight.
     log_ranges = likelihood.log_ranges(np.abs(positions - places) ** 2, heights) - np.log(usual_range)
     excess = likelihood.excess_levels(looks.levels[:, None], log_ranges - log_ranges.sum(axis=0) / len(looks))
     los_priors = likelihood.line_of_sight_chances(
-        log_ranges * (len(looks) > 1), excess, expected.shadows, looks.richness[:, None]
+        log_ranges * (len(looks) > 1), expected.shadows, looks.richness[:, None]
     )
     return Prediction(
         peaks=Peaks.of(looks),

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.geometry import Complexes, Floats, wrap
 from ..base import Area
+from .likelihood import normal_density
 from .site_model import SiteModel
 
 _LEAST_SIDE = 1.0  # m; an area that is a point or a line has no density
@@ -75,24 +76,24 @@ class Prior:
         loss = self.log_heading_density(present) - self.log_heading_density(tried)
         return np.where(loss > _FAR_LESS_LIKELY, present, tried)
 
-    def gaussians(self, earlier: Floats, stddevs: Floats) -> tuple[Floats, Floats, Floats]:
-        """The prior within each of the (n, 3) Gaussian boxes: its mean, standard deviations and log mass."""
-        earlier = earlier.copy()
-        stddevs = stddevs.copy()
-        log_masses = self.log_place_density(earlier[:, 0] + 1j * earlier[:, 1])
-        log_masses += np.log(2 * np.pi * stddevs[:, 0] * stddevs[:, 1])
-        anywhere = stddevs[:, 2] / math.sqrt(2 * np.pi)
+    def gaussians(self, earlier: Floats, covariances: Floats) -> tuple[Floats, Floats, Floats]:
+        """The prior within each Gaussian around the (n, 3) earlier poses: its mean, covariance and log mass."""
+        volumes = np.sqrt(np.linalg.det(2 * np.pi * covariances))
+        log_masses = self.log_place_density(earlier[:, 0] + 1j * earlier[:, 1]) + np.log(volumes)
+        anywhere = 1 / (2 * np.pi)  # the density of a heading
         if self._heading is None:
-            return earlier, stddevs, log_masses + np.log(anywhere)
+            return earlier, covariances, log_masses + math.log(anywhere)
+
+        # Where the given heading is likelier right than wrong, it is a measurement for a Kalman update.
         yaw, stddev = self._heading
         offsets = wrap(yaw - earlier[:, 2])
-        gains = stddevs[:, 2] ** 2 / (stddevs[:, 2] ** 2 + stddev**2)
-        known = _RIGHTLY_GIVEN * np.sqrt(gains) * np.exp(-0.5 * gains * (offsets / stddevs[:, 2]) ** 2)
+        variances = covariances[:, 2, 2] + stddev**2
+        known = _RIGHTLY_GIVEN * normal_density(offsets, variances)
         anywhere *= 1 - _RIGHTLY_GIVEN
-        agrees = known > anywhere
-        earlier[agrees, 2] += (gains * offsets)[agrees]
-        stddevs[agrees, 2] *= np.sqrt(np.maximum(1 - gains[agrees], 1e-6))
-        return earlier, stddevs, log_masses + np.log(known + anywhere)
+        gains = covariances[:, 2] * ((known > anywhere) / variances)[:, None]
+        means = earlier + gains * offsets[:, None]
+        narrowed = covariances - gains[:, :, None] * covariances[:, None, 2]
+        return means, narrowed, log_masses + np.log(known + anywhere)
 
     def _free_share(self, area: Area) -> float:
         west, east, south, north = area

@@ -26,7 +26,8 @@ class Looks:
     falls: Floats  # dB by which the level lies below the station's recent highest
     places: Complexes  # of the array, in the odometry's frame
     facings: Floats  # rad in the odometry's frame: where azimuths count from, or the line's axis
-    moved: Floats  # m since the station's last look, and 1 at most
+    moved: Floats  # m since the station's last look; a gap counts only in part
+    turned: Floats  # rad since that look
     novelties: Floats  # 1 when the echoes' phases are new since that look, and 0 when it is only repeated
     richness: Floats  # 1 among many equal echoes, of which none lasts; 0 among walls
     beamwidths: Floats

@@ -12,7 +12,7 @@ from ...core.geometry import Complexes, Floats, Indices
 from ...inputs.odometry import OdometryState
 from . import likelihood, model
 from .likelihood import Peaks
-from .motion import WHEEL_ERRORS
+from .motion import WHEEL_ERRORS, diagonals
 from .scan import Looks, Scan, directions_to
 from .site_model import PlannedSite, SiteModel
 from .tables import tabulate
@@ -22,7 +22,8 @@ _DIRECTIONS = 384  # of the tables; a degree apart
 _ELEVATIONS = 24  # of the tables; evenly spaced in their sines
 _NEARLY_ONE = 0.99998  # keeps the end of a range within a table's last cell
 _BLUR = 0.012  # rad; about half the spacing of the samples, as a station sees it
-_BOX = 1.5  # a proposal stands for the poses within this many of the looks' errors
+_BOX = 1.6  # a proposal stands for the poses within this many of the looks' errors
+_LINEAR = 0.1  # rad, and share of the range, within which directions change in proportion to the pose
 _STANDING = 0.05  # m that a look stands for when the robot has not moved
 _LONGEST_STEP = 0.4  # m that it stands for at most
 
@@ -82,7 +83,7 @@ class Scorer:
         log_ranges = likelihood.log_ranges(squared_distances, heights) - self._log_usual_range
         excess = likelihood.excess_levels(self._levels[rows], self._centring[rows, rows] @ log_ranges)
         los_chances = self._unblocked[rows] * likelihood.line_of_sight_chances(
-            log_ranges * self._has_company[rows], excess, expected.shadows, self._richness[rows]
+            log_ranges * self._has_company[rows], expected.shadows, self._richness[rows]
         )
         diffracted = model.DIFFRACTED_CHANCE * (1 - los_chances)
         ratios = 1 + los_chances * (self._tables.direct.take(index) - 1)
@@ -97,7 +98,7 @@ class Scorer:
             images = to_stations[..., None] + expected.images * into_array[..., None]
             image_columns = first_columns[..., None] + self._columns(images, heights[..., None])
             echo_ratios = 1 + (expected.shares[:, :, None] @ by_peak.reflected.take(image_columns, axis=0))[:, :, 0]
-            log_ratios += model.PLAN_WEIGHT * np.log(likelihood.plan_ratios(echo_ratios, own))
+            log_ratios += np.log(likelihood.plan_ratios(echo_ratios, own))
             log_ratios -= model.OBSTACLE_COST * self._site.obstruction(arrays)
         return self._weights[rows] @ log_ratios
 
@@ -117,6 +118,23 @@ class Scorer:
         distances = np.hypot(np.abs(self.positions - places), self.heights) + 1
         reach = _BOX * self._error / np.mean(1 / distances, axis=0)
         return np.column_stack([reach, reach, np.full(len(places), _BOX * self._error)])
+
+    def information(self, poses: Floats) -> Floats:
+        """(poses, 3, 3) inverse covariances of the poses that the looks hardly tell from each.
+
+        Unlike a box, these reach far where the bearings say little, as along the line to a single station.
+        """
+        places = poses[:, 0] + 1j * poses[:, 1]
+        levers = self.offsets * np.exp(1j * poses[:, 2])
+        to_stations = self.positions - places - levers
+        distances = np.hypot(np.abs(to_stations), self.heights) + 1
+        by_place = -1j * np.exp(1j * np.angle(to_stations)) / distances
+        by_yaw = (by_place * levers.conj()).imag - 1
+        jacobians = np.stack([by_place.real.T, by_place.imag.T, by_yaw.T], axis=2) / (_BOX * self._error)
+        information = jacobians.transpose(0, 2, 1) @ jacobians / len(self.looks)
+        nearness = np.mean(1 / distances, axis=0)
+        diagonals(information)[:] += (np.column_stack([nearness, nearness, np.ones(len(poses))]) / _LINEAR) ** 2
+        return information
 
     def _geometry(self, places: Complexes, yaws: Floats, rows: slice) -> tuple[Complexes, Complexes, Complexes]:
         """The arrays in the map frame, the stations in the arrays' frames, and the rotations into those."""

@@ -29,13 +29,13 @@ _NEGLIGIBLE = 9.0  # nats below the heaviest sample
 @dataclass(frozen=True, eq=False)
 class Proposals:
     poses: Floats  # (n, 3) best first
-    stddevs: Floats  # (n, 3) of the Gaussian that each stands for
+    information: Floats  # (n, 3, 3) of the Gaussian that each stands for
     scores: Floats  # (n,) log likelihood ratios
     log_rest: float  # log of the prior times the likelihood ratio, summed over the poses that none stands for
 
     def stand_for(self, pose: Floats) -> np.ndarray:
-        """(n,) whether the pose lies in each one's box."""
-        return _within(self.poses, self.stddevs, pose[None])[:, 0]
+        """(n,) whether the pose is one that each stands for."""
+        return _within(self.poses, self.information, pose[None])[:, 0]
 
 
 def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals:
@@ -51,21 +51,22 @@ def propose(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> Proposals
             alive = alive[np.argsort(-ranks)[: max(len(alive) // _THINNING, _THINNING * _REFINED)]]
 
     starts = np.column_stack([places[alive].real, places[alive].imag, yaws[alive]])[: _THINNING * _REFINED]
-    starts = starts[_distinct(starts, scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2, most=_REFINED)]
+    half_boxes = scorer.box(starts[:, 0] + 1j * starts[:, 1]) / 2
+    starts = starts[_distinct(starts, np.eye(3) / half_boxes[:, None] ** 2, most=_REFINED)]
     poses, log_posteriors = _climb(scorer, prior, starts, rng)
     poses = poses[np.argsort(-log_posteriors)]
-    boxes = scorer.box(poses[:, 0] + 1j * poses[:, 1])
-    kept = _distinct(poses, boxes, most=_PROPOSED)
+    information = scorer.information(poses)
+    kept = _distinct(poses, information, most=_PROPOSED)
     poses = poses[kept]
-    boxes = boxes[kept]
+    information = information[kept]
 
     # What a dropped sample had gathered by then stands for its whole weight, since a ratio's expectation is 1.
     log_masses = log_priors - log_drawn + scores
     heavy = np.flatnonzero(log_masses > log_masses.max() - _NEGLIGIBLE)
     samples = np.column_stack([places[heavy].real, places[heavy].imag, yaws[heavy]])
-    log_masses[heavy[_within(poses, _RETRACED_REACH * boxes, samples).any(axis=0)]] = -np.inf
+    log_masses[heavy[_within(poses, information / _RETRACED_REACH**2, samples).any(axis=0)]] = -np.inf
     scores = scorer.score(poses[:, 0] + 1j * poses[:, 1], poses[:, 2])
-    return Proposals(poses=poses, stddevs=boxes, scores=scores, log_rest=_log_of_sum(log_masses))
+    return Proposals(poses=poses, information=information, scores=scores, log_rest=_log_of_sum(log_masses))
 
 
 def _draw(scorer: Scorer, prior: Prior, rng: np.random.Generator) -> tuple[Complexes, Floats, Floats]:
@@ -128,19 +129,20 @@ def _log_of_sum(logarithms: Floats) -> float:
     return largest + float(np.log(np.exp(logarithms - largest).sum())) if np.isfinite(largest) else largest
 
 
-def _within(centres: Floats, boxes: Floats, poses: Floats) -> np.ndarray:
-    """(centres, poses) whether each pose is one that the centre's box stands for."""
-    squared = ((poses[:, 0] - centres[:, :1]) ** 2 + (poses[:, 1] - centres[:, 1:2]) ** 2) / boxes[:, :1] ** 2
-    return squared + (wrap(poses[:, 2] - centres[:, 2:]) / boxes[:, 2:]) ** 2 < _REACH**2
+def _within(centres: Floats, information: Floats, poses: Floats) -> np.ndarray:
+    """(centres, poses) whether each pose is one that the centre's Gaussian stands for."""
+    offsets = np.ascontiguousarray(poses.T) - centres[:, :, None]
+    offsets[:, 2] = wrap(offsets[:, 2])
+    return ((information @ offsets) * offsets).sum(axis=1) < _REACH**2
 
 
-def _distinct(poses: Floats, boxes: Floats, most: int) -> Indices:
-    """The first `most` poses that lie in the box of no earlier one that is kept."""
+def _distinct(poses: Floats, information: Floats, most: int) -> Indices:
+    """The first `most` poses that no earlier one that is kept stands for."""
     covered = np.zeros(len(poses), bool)
     kept = []
     for first in range(0, len(poses), most):  # in blocks, since the first mostly holds nearly enough
         block = first + np.flatnonzero(~covered[first : first + most])
-        for index, within in zip(block.tolist(), _within(poses[block], boxes[block], poses), strict=True):
+        for index, within in zip(block.tolist(), _within(poses[block], information[block], poses), strict=True):
             if not covered[index]:
                 kept.append(index)
                 covered |= within

@@ -32,9 +32,9 @@ def tabulate(peaks: Peaks, directions: Floats, sines: Floats, blurs: Floats, has
     """`sines` are of the elevations, and `blurs` are (looks,) variances that widen each look's peaks."""
     residuals = _peaks_first(peaks.residuals(directions[None]))
     variances = _peaks_first(peaks.variances + blurs[:, None, None])
-    own_odds = _peaks_first(peaks.own_odds)
-    direct = own_odds * normal_density(residuals, variances)
-    diffracted = own_odds * normal_density(residuals, variances + _peaks_first(peaks.diffraction_variances))
+    direct = _peaks_first(peaks.direct_odds) * normal_density(residuals, variances)
+    diffracted_variances = variances + _peaks_first(peaks.diffraction_variances)
+    diffracted = _peaks_first(peaks.diffracted_odds) * normal_density(residuals, diffracted_variances)
     elevation = np.ones((len(direct), len(sines), direct.shape[1]), np.float32)
     elevation *= peaks.elevation_ratios(np.sqrt(1 - sines**2)[None])
 

@@ -93,9 +93,16 @@ class Tracker:
         self._motion.predict(hypotheses.means, hypotheses.covariances, hypotheses.kinds, self.odometry, odometry)
         self.odometry = odometry
 
-    def take_over(self, other: "Tracker") -> None:
-        """Takes on the hypotheses of a tracker that has followed some of the same scans."""
+    def take_over(self, other: "Tracker", repeats: int) -> None:
+        """Takes on the hypotheses of a tracker that has followed some of the same scans.
+
+        `repeats` earlier searches have drawn from the same prior. Each estimates the same posterior, so the set becomes
+        their mean, which also averages out the errors of their linearisations.
+        """
         other.predict(self.odometry)
+        if repeats:
+            self.hypotheses.log_weights += math.log(repeats / (repeats + 1))
+            other.hypotheses.log_weights -= math.log(repeats + 1)
         self.hypotheses = self.hypotheses.united(other.hypotheses).pruned()
 
     def settle(self, stations: np.ndarray | slice = slice(None)) -> None:
