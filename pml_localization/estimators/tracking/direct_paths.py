@@ -108,6 +108,8 @@ def _independence(
     """
     ranges = prediction.usual_range * np.exp(prediction.log_ranges / 2)  # geometric mean with the station's own
     parallax = (looks.moved[:, None] + model.STANDING_DISTANCE) / ranges
+    if not looks.has_elevations:  # a round array, which measures them, blends the same echoes however it is turned
+        parallax += model.TURN_SHARE * looks.turned[:, None]
     scatters = hypotheses.scatters[:, looks.stations].T + model.LEAST_SCATTER
     usual = np.minimum((recent_los + _LEAST_LOS_CHANCE) * parallax / (model.ERROR_PARALLAX * scatters), 1)
     # Among rich echoes no error lasts, and with slipping wheels the odometry does not tell the parallax.

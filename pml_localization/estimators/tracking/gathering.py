@@ -18,10 +18,10 @@ from .link import FIRST_LOOK, Change, Heard, LastLook, PeakLevels, Stretch
 from .scan import Looks, Scan
 
 _PERIOD = 0.33  # s between scans at most; sets the latency and the processor time
-_LEAST_LENGTH = 0.4  # m between them at least, unless the period ends; echoes have changed their phases by then
+_LEAST_LENGTH = 0.4  # m, or its sweep in a turn, before a scan may end early; bounds the processor time
 _MOST_BURSTS = 8  # in a look; more resolve no further path
 _SWEEP = 0.6  # beamwidths that a direction may move within a look before it splits into two peaks
-_NEAR_STATION = 0.5  # usual ranges; the distance for which that sweep is reckoned
+_NEAR_STATION = 0.3  # usual ranges; the distance for which that sweep is reckoned
 _LONGEST_GAP = 1.0  # m that a look counts for after its station has missed some scans
 _BANDWIDTH = 0.04  # share of the carrier within a look; Bluetooth's channels span 0.033
 _LEAST_NOVELTY = 0.1  # below this a look only repeats the last one
@@ -63,8 +63,7 @@ class ScanGatherer:
         if not pending or heard.time - pending[-1].time >= _PERIOD / _MOST_BURSTS:
             pending.append(heard)
         elapsed = heard.time - closed.time
-        step = abs(place - closed.place)
-        if elapsed <= 0 or (elapsed < _PERIOD and step < self._scan_length(heard.burst.wavelength)):
+        if elapsed <= 0 or (elapsed < _PERIOD and not self._has_swept(closed, heard)):
             return None
 
         found = [self._look(station, bursts) for station, bursts in self._pending.items()]
@@ -77,7 +76,7 @@ class ScanGatherer:
             self._last_looks[look.station] = LastLook(stretch=look.stretch, purity=purity)
         self.latest_bursts = [look.bursts[-1].burst for look in found]
         return Scan(
-            looks=self._joined(found, arrivals, array_height=observation.mount[2], step=step),
+            looks=self._joined(found, arrivals, array_height=observation.mount[2], step=abs(place - closed.place)),
             odometry=observation.odometry,
             velocity=(place - closed.place) / max(elapsed, 1e-3),
             turn_rate=(facing - closed.facing) / max(elapsed, 1e-3),
@@ -91,9 +90,10 @@ class ScanGatherer:
         self._log_widths = {}
         self._closed = None
 
-    def _scan_length(self, wavelength: float) -> float:
-        """Metres after which a near station has swept too far through the beam for one look."""
-        return max(_SWEEP * self._array.beamwidth(wavelength) * self._near, _LEAST_LENGTH)
+    def _has_swept(self, first: Heard, last: Heard) -> bool:
+        """Whether a near station has moved so far through the beam that the scan should end."""
+        widest = _SWEEP * self._array.beamwidth(last.burst.wavelength)
+        return _sweep(first, last, self._near) >= max(widest, _LEAST_LENGTH / self._near)
 
     def _look(self, station: str, bursts: list[Heard]) -> _Look:
         latest = bursts[-1]
@@ -201,9 +201,13 @@ def array_pose(observation: Observation, array: AntennaArray) -> tuple[complex, 
     return place, odometry.yaw + yaw + array.axis_angle
 
 
+def _sweep(first: Heard, last: Heard, near: float) -> float:
+    """Radians by which the direction of a station that is `near` metres away can have changed."""
+    return abs(last.facing - first.facing) + abs(last.place - first.place) / near
+
+
 def _belong_together(earlier: Heard, last: Heard, beamwidth: float, near: float) -> bool:
-    """`near` is the distance to a near station, in metres."""
-    sweep = abs(last.facing - earlier.facing) + abs(last.place - earlier.place) / near
+    sweep = _sweep(earlier, last, near)
     is_same_band = abs(earlier.burst.wavelength / last.burst.wavelength - 1) < _BANDWIDTH
     return is_same_band and sweep < _SWEEP * beamwidth and last.time - earlier.time < 2 * _PERIOD
 

@@ -142,9 +142,7 @@ def unblocked_shares(looks: Looks) -> Floats:
 
 
 def lasting_weights(looks: Looks, usual_range: float) -> Floats:
-    """(looks,) what each counts for good, once it is no longer recent. Among rich echoes, each is independent.
-
-    A turn counts too. It changes what the array's own errors add, and parts a line's two sides.
-    """
-    by_motion = np.minimum(looks.moved / (model.ECHO_LIFE * usual_range) + looks.turned / model.ERROR_TURN, 1)
+    """(looks,) what each counts for good, once it is no longer recent. Among rich echoes, each is independent."""
+    parallax = looks.moved / usual_range + model.TURN_SHARE * looks.turned
+    by_motion = np.minimum(parallax / model.ECHO_LIFE, 1)
     return by_motion + (1 - by_motion) * looks.richness * looks.novelties

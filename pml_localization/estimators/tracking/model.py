@@ -34,6 +34,7 @@ REFLECTION_ERROR = 0.02  # rad between a reflection and the plan's prediction of
 
 # What a look counts for in a Kalman update
 ERROR_PARALLAX = 0.084  # rad of parallax that make a direct path an independent measurement, if it scatters as expected
+TURN_SHARE = 0.16  # of a turn that counts as parallax; it changes the array's own errors, and a line's blind side
 SCATTER_LOOKS = 5.5  # looks over which the squares of its residuals are averaged
 LEAST_SCATTER = 0.034  # share of their expected value that is added, since an error can last without scattering
 STANDING_DISTANCE = 0.017  # m that a new look counts for when the odometry has not moved
@@ -43,8 +44,7 @@ STEEPNESS_ERROR = 0.11  # share by which the floor's echo changes what an elevat
 # What a look counts for in the weights
 RECENT_WEIGHT = 1.7  # independent looks that a station's recent ones are worth together
 RECENT_LOOKS = 4.2  # looks that count as recent
-ECHO_LIFE = 0.39  # usual ranges driven, over which a station's looks are worth one for good
-ERROR_TURN = 1.8  # rad turned, over which they are
+ECHO_LIFE = 0.39  # rad of parallax over which a station's looks are worth one for good
 
 # What can happen to a robot
 OBSTACLE_COST = 0.44  # nats for each look from within an obstacle of the floor plan
