@@ -51,7 +51,7 @@ OBSTACLE_COST = 0.44  # nats for each look from within an obstacle of the floor 
 POOR_ODOMETRY_CHANCE = 0.004  # probability that the odometry is steadily far worse than configured
 SLIP_CHANCE = 0.00016  # probability that the wheels have just begun to slip
 SLIPPING_COST = 0.24  # nats for each second that they go on slipping
-CARRIED_COST = 10.0  # nats that the CUSUM statistic must reach before the robot counts as carried off
+CARRIED_COST = 8.5  # nats that the CUSUM statistic must reach before the robot counts as carried off
 CUSUM_MEMORY = 0.44  # share of that statistic that is kept for the next scan
 
 # The weight that no hypothesis holds
