@@ -20,7 +20,15 @@ from scipy.special import expit, logit  # noqa: E402
 from pml_localization.estimators.tracking import model  # noqa: E402
 
 # These guard against what the drives do not hold, such as real antennas, so a fit would only wear them down.
-HELD = {"ELEVATION_CHANCE", "OBSTACLE_COST", "POOR_ODOMETRY_CHANCE", "CUSUM_MEMORY", "MOST_MISFIT", "WALL_ERROR"}
+HELD = {
+    "ELEVATION_CHANCE",
+    "OBSTACLE_COST",
+    "POOR_ODOMETRY_CHANCE",
+    "CARRIED_COST",
+    "CUSUM_MEMORY",
+    "MOST_MISFIT",
+    "WALL_ERROR",
+}
 START = {name: value for name, value in vars(model).items() if name.isupper() and name not in HELD}
 SHARE_ENDINGS = ("_CHANCE", "_SHARE", "_PERSISTENCE", "_MEMORY", "_TEMPER")
 SHARES = {name for name in START if name.endswith(SHARE_ENDINGS)}

@@ -43,7 +43,7 @@ class Found(NamedTuple):
     tracker: Tracker  # has followed the scans from each proposal
     log_prior: float  # the weight that its hypotheses were drawn from
     log_rest: float | None  # what the search leaves of that weight, if it had every scan since the robot was lost
-    repeats: int  # earlier searches of which that is true too, if it had
+    repeats: int  # earlier searches that had every scan too; 0 if this one had not
 
 
 class Finder:
