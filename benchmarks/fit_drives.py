@@ -31,7 +31,7 @@ SITE_WEIGHTS = {"racks": 1.6, "yard": 1.0, "hall": 1.0, "office": 1.0, "lab": 1.
 FALSE_POSE = 20.0  # of a drive with a false pose
 WRONG_AFTER_A_MISHAP = 4.0  # of an e-fold of the time with false poses
 LATE = 1.6  # of an e-fold of the way to the first pose
-NONE_WHILE_PARKED = 0.7
+NONE_WHILE_PARKED = 0.7  # of having no pose before the robot drives
 GAPS = 12.0  # of having no pose at all after the first one
 ERROR = 4.0  # of an e-fold of the error
 LARGE_ERRORS = 1.2  # e-folds that a large error counts for beside its own
@@ -102,8 +102,7 @@ def _start(name: str, radio: str, has_plan: bool) -> float:
     drive = fleet.drive(name, radio, angle)
     poses = fleet.localize(drive, **(_floor_plan(site["tops"] > 0, float(site["cell"]), angle) if has_plan else {}))
     score = fleet.score(drive, poses)
-    way = min(score["first"], LONGEST_WAY) / (EARLY_WITH_A_PLAN if has_plan else EARLY)
-    late = LATE * np.log(np.hypot(way, 1)) + NONE_WHILE_PARKED * (not score["parked"])
+    late = _lateness(score, EARLY_WITH_A_PLAN if has_plan else EARLY) + NONE_WHILE_PARKED * (not score["parked"])
     return FALSE_POSE * _risk(poses) + late + GAPS * _gaps(score) + _inaccuracy(poses)
 
 
@@ -111,7 +110,7 @@ def _kidnap(name: str, radio: str) -> float:
     drive = fleet.drive(name, radio, kidnap=True)
     score = fleet.score(drive, fleet.localize(drive), kidnap=True)
     wrong = WRONG_AFTER_A_MISHAP * np.log1p(max(score["wrong"] / BRIEFLY - 1, 0))
-    return wrong + LATE * np.log(np.hypot(min(score["first"], LONGEST_WAY) / EARLY, 1))
+    return wrong + _lateness(score, EARLY)
 
 
 def _poor(name: str, radio: str, index: int) -> float:
@@ -156,6 +155,12 @@ def _risk(poses: dict[str, np.ndarray]) -> float:
     falseness = np.minimum(poses["error"], 1) ** 4 * _above(poses["nees"], NEARLY_FALSE)
     seconds = falseness.sum() * sites.STEP
     return float(falseness.max(initial=0) + np.log1p(seconds / BRIEFLY)) / 2
+
+
+def _lateness(score: dict, early: float) -> float:
+    """Of the first pose. `early` is the way in metres within which it is early enough."""
+    way = min(score["first"], LONGEST_WAY)
+    return LATE * np.log(np.hypot(way / early, 1))
 
 
 def _gaps(score: dict) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drive_support import LINE, field_drive, only_stations
+from pml_localization.core.geometry import LIGHT_SPEED
 from pml_localization.estimators.base import Observation
 from pml_localization.estimators.tracking.gathering import ScanGatherer
 from pml_localization.estimators.tracking.hypotheses import Hypotheses
@@ -20,11 +21,11 @@ from pml_localization.radio.array import AntennaArray
 from pml_localization.radio.burst import reduce_burst
 
 CARRIER = 5.9e9  # Hz; the demo's
-WAVELENGTH = 299_792_458 / CARRIER
+WAVELENGTH = LIGHT_SPEED / CARRIER
 STATION = 0.6 + 10j  # the field's western one
 USUAL_RANGE = 20.0  # m
 START = 20 + 10j
-EASTWARD = np.array([20.0, 10.0, 0.0])
+EASTWARD = np.array([START.real, START.imag, 0.0])
 
 
 def site(changes=None):

@@ -68,7 +68,7 @@ class Prior:
         if self._heading is None:
             return np.full(len(yaws), -math.log(2 * np.pi))
         yaw, stddev = self._heading
-        known = np.exp(-0.5 * (wrap(yaws - self._turn - yaw) / stddev) ** 2) / (stddev * math.sqrt(2 * np.pi))
+        known = normal_density(wrap(yaws - self._turn - yaw), np.square(stddev))
         return np.log(_RIGHTLY_GIVEN * known + (1 - _RIGHTLY_GIVEN) / (2 * np.pi))
 
     def likely_headings(self, tried: Floats, present: Floats) -> Floats:
